@@ -1,0 +1,75 @@
+"""The one place where users' files become bytes and text, however they were saved."""
+
+import codecs
+import gzip
+import io
+import zlib
+from pathlib import Path
+
+from netem.errors import InputError
+
+MEGABYTE = 1_000_000
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The file's contents, expanded if gzipped. More than `limit` bytes are refused."""
+    too_large = InputError(
+        f"{path}: the file holds more than the limit of {limit // MEGABYTE} MB. Use a part of it."
+    )
+    try:
+        if path.stat().st_size > limit:
+            raise too_large
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: the gzip data is damaged or cut short. Copy it again.") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Name a file that you can read.") from None
+    if len(data) > limit:
+        raise too_large
+    return data
+
+
+def decode_text(data: bytes, fallback: str | None = "cp1252") -> str:
+    """Text with plain newlines, from any Unicode encoding, or else from the code page `fallback`.
+
+    A file does not name its code page, so pass None wherever a wrong guess could alter a result.
+    """
+    try:
+        text = data.decode(_unicode_encoding(data))
+    except UnicodeDecodeError as error:
+        if fallback is None:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"line {line} is not Unicode text, and its code page is unknown. Save it as UTF-8."
+            ) from None
+        text = data.decode(fallback, errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError("this is a binary file, not text. Save it as plain text.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unicode_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    head = data[:400]
+    if head[1::2].count(0) > len(head) / 4 > head[::2].count(0):
+        return "utf-16-le"
+    if head[::2].count(0) > len(head) / 4 > head[1::2].count(0):
+        return "utf-16-be"
+    return "utf-8"
