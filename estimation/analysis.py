@@ -1,0 +1,75 @@
+"""What can be told about a model without running it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.errors import ModelError
+from estimation.gaussian import Estimate
+from estimation.linalg import Matrix, is_definite
+from estimation.model import Model
+from estimation.setting import Setting
+
+_NEGLIGIBLE = 1e-10  # a singular value, relative to the largest possible
+_UNIT_CIRCLE = 1 - 1e-6  # a repeated eigenvalue is only computed to about √eps
+_LONGEST_TRIAL = 2000  # steps
+
+
+class Mode(NamedTuple):
+    """An eigenvalue of A, and the states that carry most of its eigenvector."""
+
+    eigenvalue: complex
+    states: tuple[int, ...]
+
+
+def undetectable_modes(model: Model) -> list[Mode]:
+    """The modes that neither decay nor show in any reading."""
+    A = model.plant.A
+    unseen = _unobservable_subspace(A, np.vstack([s.C for s in model.sensors.values()]))
+    values, vectors = np.linalg.eig(unseen @ A @ unseen.T)
+    shares = np.abs(vectors.T @ unseen)
+    modes = [
+        Mode(complex(np.round(value, 6)), tuple(np.flatnonzero(share > share.max() / 2).tolist()))
+        for value, share in zip(values, shares, strict=True)
+        if abs(value) >= _UNIT_CIRCLE and value.imag >= 0
+    ]
+    return list(dict.fromkeys(modes))
+
+
+def _unobservable_subspace(A: Matrix, C: Matrix) -> Matrix:
+    """Orthonormal rows that span the null space of [C; C A; C A²; …], with no power formed."""
+    unseen = np.eye(len(A))
+    lengths = np.linalg.norm(C, axis=1, keepdims=True)
+    rows = C / np.where(lengths > 0, lengths, 1)
+    scaled = A / (np.abs(A).max() or 1)
+    while len(rows) and len(unseen):
+        _, values, directions = np.linalg.svd(rows @ unseen.T)
+        rank = np.count_nonzero(values > _NEGLIGIBLE)
+        rows, unseen = directions[:rank] @ unseen @ scaled, directions[rank:] @ unseen
+    return unseen
+
+
+def require_invertible_priors(setting: Setting) -> None:
+    """Refuse a model on which an estimator that sends P⁻¹ would meet a singular P."""
+    model, plant = setting.model, setting.model.plant
+    if not is_definite(plant.P0):
+        raise ModelError(
+            "it sends the inverse of its covariance, and P0 is singular. "
+            'Give a positive definite P0, or use "local" or the base station\'s "kalman".'
+        )
+    if is_definite(plant.Q):
+        return
+    # Noise may reach every direction through A or not, and a direction that it misses may stay
+    # uncertain enough or not. The central filter has the least covariance, so it settles both.
+    readings = {name: np.zeros(sensor.outputs) for name, sensor in model.sensors.items()}
+    estimate = Estimate(np.zeros(plant.states), plant.P0)
+    for step in range(1, min(setting.steps or _LONGEST_TRIAL, _LONGEST_TRIAL)):
+        previous, estimate = estimate, model.filter(step, estimate, readings)
+        if not is_definite(estimate.P) or estimate.P.diagonal().min() < 1e-250:
+            raise ModelError(
+                f"it sends the inverse of its covariance, which is singular by step {step} because "
+                "Q leaves part of the state without noise. Give a positive definite Q, "
+                'or use "local" or the base station\'s "kalman".'
+            )
+        if np.allclose(estimate.P, previous.P, rtol=1e-9, atol=0):
+            return

@@ -1,0 +1,8 @@
+"""What the mathematics refuses."""
+
+
+class ModelError(ValueError):
+    """A model is malformed, or is one that the chosen estimator cannot serve.
+
+    Raised from an estimator's constructor, it stops the run before it starts.
+    """

@@ -1,0 +1,36 @@
+"""Who hears whom."""
+
+from collections.abc import Iterable
+
+
+class Graph:
+    """A directed graph on sensor ids. An arc (a, b) means that b hears a."""
+
+    def __init__(self, names: Iterable[str], arcs: Iterable[tuple[str, str]]) -> None:
+        self.names = tuple(names)
+        self.arcs = tuple(dict.fromkeys(arcs))
+        self.senders: dict[str, list[str]] = {name: [] for name in self.names}
+        self.receivers: dict[str, list[str]] = {name: [] for name in self.names}
+        for sender, receiver in self.arcs:
+            self.senders[receiver].append(sender)
+            self.receivers[sender].append(receiver)
+
+    def parts(self) -> list[list[str]]:
+        """The largest groups within which everyone can reach everyone."""
+        parts: list[list[str]] = []
+        placed: set[str] = set()
+        for name in self.names:
+            if name not in placed:
+                part = _reach(name, self.receivers) & _reach(name, self.senders)
+                parts.append([member for member in self.names if member in part])
+                placed |= part
+        return parts
+
+
+def _reach(start: str, following: dict[str, list[str]]) -> set[str]:
+    reached, frontier = {start}, [start]
+    while frontier:
+        fresh = set(following[frontier.pop()]) - reached
+        reached |= fresh
+        frontier.extend(fresh)
+    return reached

@@ -1,0 +1,82 @@
+"""Turn what users type into vectors and matrices of known shape, or say what is wrong with it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimation.errors import ModelError
+from estimation.linalg import (
+    Matrix,
+    Vector,
+    is_definite,
+    is_semidefinite,
+    is_symmetric,
+    symmetric,
+)
+
+
+def describe(array: Matrix) -> str:
+    """A shape in words: "2x3", "a list of 4" or "one number"."""
+    if array.ndim == 1:
+        return f"a list of {len(array)}"
+    return "x".join(map(str, array.shape)) or "one number"
+
+
+def as_array(name: str, value: ArrayLike) -> Matrix:
+    """A private copy of finite, real numbers."""
+    try:
+        array = np.array(value)
+    except ValueError:
+        raise ModelError(f"{name} has rows of different lengths. Make them equal.") from None
+    if array.dtype.kind not in "iuf" or array.size == 0:
+        raise ModelError(f"{name} must hold real numbers, as in [[1, 0.1], [0, 1]].")
+    if not np.isfinite(array).all():
+        raise ModelError(f"{name} holds nan or inf. Give finite numbers.")
+    return np.array(array, dtype=np.float64, order="C")
+
+
+def as_vector(name: str, value: ArrayLike, size: int, why: str) -> Vector:
+    """A flat vector, from a flat list, one row or one column. `why` explains the size."""
+    array = as_array(name, value)
+    if array.size != size or np.squeeze(array).ndim > 1:
+        raise ModelError(f"{name} is {describe(array)}, but {why}. Give a list of {size}.")
+    return array.reshape(size)
+
+
+def as_matrix(name: str, value: ArrayLike) -> Matrix:
+    """A matrix. A flat list is one row, and a number is 1x1."""
+    array = as_array(name, value)
+    if array.ndim > 2:
+        raise ModelError(f"{name} is {describe(array)}. Give a matrix: a list of rows.")
+    return np.atleast_2d(array)
+
+
+def as_covariance(
+    name: str, value: ArrayLike, size: int, why: str, *, definite: bool = False
+) -> Matrix:
+    """An exactly symmetric covariance. A number means that multiple of the identity."""
+    array = as_array(name, value)
+    if array.ndim == 0 or array.size == size == 1:
+        array = array.item() * np.eye(size)
+    if array.shape != (size, size):
+        raise ModelError(
+            f"{name} is {describe(array)}, but {why}. "
+            f"Give a {size}x{size} matrix, or one number for a multiple of the identity."
+        )
+    if not is_symmetric(array):
+        i, j = np.unravel_index(np.abs(array - array.T).argmax(), array.shape)
+        raise ModelError(
+            f"{name} is not symmetric: [{i}][{j}] is {array[i, j]:.12g} but [{j}][{i}] is "
+            f"{array[j, i]:.12g}. A covariance has them equal."
+        )
+    array = symmetric(array)
+    if not is_semidefinite(array):
+        raise ModelError(
+            f"{name} has a negative eigenvalue, so it is not a covariance. Check its signs, "
+            "and that no correlation exceeds 1."
+        )
+    if definite and not is_definite(array):
+        raise ModelError(
+            f"{name} is singular, which would make a reading exact. "
+            "Give every component some noise of its own, however little."
+        )
+    return array
