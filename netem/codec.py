@@ -1,0 +1,107 @@
+"""Plain data and numpy arrays to msgpack and back. Nothing is ever pickled."""
+
+import math
+import struct
+from functools import lru_cache
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+# msgpack extension types. Every number in them is a little-endian double.
+_VECTOR = 1  # the numbers
+_SYMMETRIC = 2  # the lower triangle, row by row
+_ARRAY = 3  # a byte for the number of axes, a uint32 for the length of each, then the numbers
+
+_DOUBLE = np.dtype("<f8")
+
+
+def encode(value: object) -> bytes:
+    """Pack None, booleans, numbers, text, bytes, arrays, and lists, tuples and dicts of them.
+
+    Arrays travel as doubles. A matrix that is exactly symmetric travels as one triangle.
+    """
+    return msgpack.Packer(default=_pack_numpy, buf_size=4096).pack(value)  # type: ignore[call-arg]
+
+
+def decode(data: bytes) -> Any:
+    """Unpack `data`, with sequences as tuples and arrays read-only. ValueError if malformed."""
+    return msgpack.unpackb(data, ext_hook=_unpack_array, use_list=False)
+
+
+def decode_finite(data: bytes) -> Any:
+    """As `decode`, but NaN or an infinity anywhere is a ValueError too."""
+    return _finite_number(
+        msgpack.unpackb(
+            data,
+            ext_hook=_unpack_finite_array,
+            list_hook=_finite_items,
+            object_hook=_finite_values,
+            use_list=False,
+        )
+    )
+
+
+def _pack_numpy(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
+        raise TypeError(f"a {type(value).__name__} cannot be sent. Send numbers and real arrays.")
+    array = np.asarray(value, _DOUBLE)
+    data = array.tobytes()
+    if array.ndim == 1:
+        return msgpack.ExtType(_VECTOR, data)
+    if array.ndim == 2 and array.shape[0] == array.shape[1] and data == array.T.tobytes():
+        return msgpack.ExtType(_SYMMETRIC, array.take(_triangle(len(array))[0]).tobytes())
+    return msgpack.ExtType(_ARRAY, struct.pack(f"<B{array.ndim}I", array.ndim, *array.shape) + data)
+
+
+def _unpack_array(code: int, data: bytes) -> NDArray[np.float64]:
+    if code == _VECTOR:
+        return np.frombuffer(data, _DOUBLE)
+    if code == _SYMMETRIC:
+        numbers = np.frombuffer(data, _DOUBLE)
+        size = math.isqrt(2 * len(numbers))
+        if size * (size + 1) != 2 * len(numbers):
+            raise ValueError("not a triangle")
+        matrix: NDArray[np.float64] = numbers.take(_triangle(size)[1])
+        matrix.setflags(write=False)
+        return matrix
+    if code == _ARRAY and data and len(data) > 4 * data[0]:
+        shape = struct.unpack_from(f"<{data[0]}I", data, 1)
+        return np.frombuffer(data[1 + 4 * len(shape) :], _DOUBLE).reshape(shape)
+    raise ValueError("not an array")
+
+
+@lru_cache(maxsize=32)
+def _triangle(size: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where the triangle's entries are in the matrix, and the matrix's in the triangle."""
+    rows, columns = np.tril_indices(size)
+    places = np.empty((size, size), np.intp)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return rows * size + columns, places
+
+
+def _unpack_finite_array(code: int, data: bytes) -> NDArray[np.float64]:
+    array = _unpack_array(code, data)
+    if np.count_nonzero(np.isfinite(array)) != array.size:
+        raise ValueError("not finite")
+    return array
+
+
+def _finite_number(value: Any) -> Any:
+    if type(value) is float and not math.isfinite(value):
+        raise ValueError("not finite")
+    return value
+
+
+def _finite_items(items: Any) -> Any:
+    for item in items:
+        _finite_number(item)
+    return items
+
+
+def _finite_values(mapping: Any) -> Any:
+    _finite_items(mapping.values())
+    return mapping

@@ -1,0 +1,116 @@
+"""Several conversations share one packet, each on a named channel. This packs and sorts them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from netem.codec import decode, decode_finite, encode
+from netem.packet import Packet
+
+Content = TypeVar("Content")
+Parser = Callable[[str, Any], Any]  # (sender, content) to content; ValueError if it is malformed
+
+# A packet can be told from its duplicate while it is among this many of its sender's latest steps,
+# beyond the greatest delay.
+_REMEMBERED_STEPS = 1000
+
+
+class Message(NamedTuple, Generic[Content]):
+    """What one sender said on one channel, and when it said it."""
+
+    sender: str
+    step: int
+    slot: int
+    content: Content
+
+
+class Inbox(Generic[Content]):
+    """The messages that arrived in one slot, oldest first. No message ever comes twice."""
+
+    def __init__(self, step: int, slot: int, messages: list[Message[Content]]) -> None:
+        self.step, self.slot = step, slot
+        self._messages = messages
+
+    def __iter__(self) -> Iterator[Message[Content]]:
+        return iter(self._messages)
+
+    def __len__(self) -> int:
+        return len(self._messages)
+
+    @property
+    def current(self) -> dict[str, Content]:
+        """What was sent in this very slot, by sender."""
+        return {m.sender: m.content for m in self if m.step == self.step and m.slot == self.slot}
+
+
+class Mailbox:
+    """One party's post: what it sends is counted, and what it gets is checked and sorted."""
+
+    def __init__(self, owner: str, parsers: Mapping[str, Parser], rounds: int, delay: int) -> None:
+        """`parsers` are by channel. `delay` is the most steps by which a packet can be late."""
+        self.owner = owner
+        self.sent_bytes: Counter[str] = Counter()  # by channel, a broadcast counted once
+        self.rejected: Counter[str] = Counter()  # by reason
+        self.accepted: list[Packet] = []  # the latest slot's
+        self._parsers = parsers
+        self._rounds = rounds
+        self._window = (delay + _REMEMBERED_STEPS) * rounds
+        self._seen: dict[str, tuple[int, int]] = {}  # the newest slot, and a bit for each before
+
+    def pack(
+        self, step: int, slot: int, to: tuple[str, ...], contents: Mapping[str, object]
+    ) -> list[Packet]:
+        """One packet with the channels' contents, or none if all are None or nobody listens."""
+        parts = {name: encode(what) for name, what in contents.items() if to and what is not None}
+        for channel, part in parts.items():
+            self.sent_bytes[channel] += len(part)
+        return [Packet.sealed(self.owner, to, step, slot, encode(parts))] if parts else []
+
+    def open(self, step: int, slot: int, packets: Iterable[Packet]) -> dict[str, Inbox[Any]]:
+        """An inbox for every channel. A bad part of a packet does not spoil the others."""
+        messages: dict[str, list[Message[Any]]] = {channel: [] for channel in self._parsers}
+        self.accepted = []
+        for packet in sorted(packets, key=lambda packet: (packet.step, packet.slot, packet.sender)):
+            if reason := self._objection(step, packet):
+                self.rejected[reason] += 1
+                continue
+            self.accepted.append(packet)
+            for channel, content in self._contents(packet):
+                messages[channel].append(Message(packet.sender, packet.step, packet.slot, content))
+        return {channel: Inbox(step, slot, heard) for channel, heard in messages.items()}
+
+    def take_counts(self) -> tuple[dict[str, int], dict[str, int]]:
+        """The bytes sent and the packets rejected since this was last called."""
+        counts = dict(self.sent_bytes), dict(self.rejected)
+        self.sent_bytes.clear()
+        self.rejected.clear()
+        return counts
+
+    def _objection(self, step: int, packet: Packet) -> str | None:
+        if not packet.intact:
+            return "corrupt"
+        if packet.step > step or packet.slot >= self._rounds:
+            return "mistimed"
+        index = packet.step * self._rounds + packet.slot
+        newest, bits = self._seen.get(packet.sender, (index, 0))
+        if index > newest:
+            bits = (bits << min(index - newest, self._window)) & ((1 << self._window) - 1)
+            newest = index
+        if newest - index >= self._window:
+            return "stale"
+        bit = 1 << (newest - index)
+        self._seen[packet.sender] = newest, bits | bit
+        return "duplicate" if bits & bit else None
+
+    def _contents(self, packet: Packet) -> Iterator[tuple[str, Any]]:
+        try:
+            parts = dict(decode(packet.body))
+        except (ValueError, TypeError):
+            self.rejected["malformed"] += 1
+            return
+        for channel, parse in self._parsers.items():
+            if channel in parts:
+                try:
+                    yield channel, parse(packet.sender, decode_finite(parts[channel]))
+                except (ValueError, TypeError):
+                    self.rejected["malformed"] += 1

@@ -1,0 +1,52 @@
+"""A packet, and what can become of it. Times are whole nanoseconds since the run began."""
+
+from typing import NamedTuple
+from zlib import crc32
+
+MILLISECOND = 1_000_000
+SECOND = 1_000_000_000
+LARGEST_BODY = 32_000_000  # bytes
+
+DELIVERED = "delivered"
+LOST = "lost"  # the link model's doing
+DROPPED = "dropped"  # anything else
+IN_FLIGHT = "in_flight"  # still on its way when the run ended
+
+
+class Packet(NamedTuple):
+    """One transmission, which the switch fans out to the links in `to`."""
+
+    sender: str
+    to: tuple[str, ...] | None  # None: every link that leaves the sender
+    step: int
+    slot: int
+    body: bytes
+    checksum: int
+
+    @classmethod
+    def sealed(
+        cls, sender: str, to: tuple[str, ...] | None, step: int, slot: int, body: bytes
+    ) -> "Packet":
+        if len(body) > LARGEST_BODY:
+            raise ValueError(f"a packet of {len(body)} bytes is over the limit of {LARGEST_BODY}")
+        return cls(sender, to, step, slot, body, crc32(body))
+
+    @property
+    def intact(self) -> bool:
+        return crc32(self.body) == self.checksum
+
+
+class Fate(NamedTuple):
+    """What became of one packet on one directed link."""
+
+    step: int
+    slot: int
+    sender: str
+    receiver: str
+    number: int  # counts the link's packets from 0
+    copy: int  # 0, or 1 for a duplicate that the link made
+    size: int  # the body's, in bytes
+    fate: str
+    reason: str | None  # why it was lost or dropped
+    delay: int | None  # what the link model chose
+    delay_error: int | None  # how much later than that the proxy let it go, in real time

@@ -1,0 +1,185 @@
+"""A ZeroMQ hub and its spokes. A spoke shows the run's token once, and is known by name after.
+
+Every message is one msgpack frame, `[VERSION, kind, *fields]`. The hub ties a name to the
+connection that was admitted under it, so no message can claim another's name.
+"""
+
+import hmac
+import math
+import select
+from collections import Counter
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import zmq
+
+from netem.codec import decode, encode
+from netem.errors import suggest
+
+VERSION = 1
+LARGEST_FRAME = 128_000_000  # bytes
+LOOPBACK = "tcp://127.0.0.1:0"  # The system picks the port.
+
+_MOST_AT_ONCE = 256  # messages, so that a flood cannot keep a loop from its clock
+_SELECT_LIMIT = 1024  # select() takes no higher file descriptor
+# As plain integers: the enums' arithmetic costs more than the calls that take them.
+_DONTWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
+
+Fields = tuple[Any, ...]
+
+
+class Port:
+    """A socket that never lingers, and can be waited on to the microsecond."""
+
+    def __init__(self, context: zmq.Context[Any], kind: int) -> None:
+        self.socket: zmq.Socket[bytes] = context.socket(kind)
+        self.socket.linger = 0
+        self.descriptor: int = self.socket.fileno()
+
+    def readable(self) -> bool:
+        return bool(self.socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
+
+    def close(self) -> None:
+        self.socket.close()
+
+
+def wait(ports: Collection[Port], seconds: float | None) -> None:
+    """Sleep until one of the ports may have a message, or for `seconds`."""
+    # The descriptors signal changes only, so they are of use once the sockets are known empty.
+    if any(port.readable() for port in ports):
+        return
+    seconds = None if seconds is None else max(seconds, 0)
+    descriptors = [port.descriptor for port in ports]
+    if max(descriptors) < _SELECT_LIMIT:
+        select.select(descriptors, [], [], seconds)
+    else:
+        # poll() counts whole milliseconds, and would spin if a fraction were rounded down.
+        milliseconds = -1 if seconds is None else math.ceil(seconds * 1000)
+        zmq.zmq_poll([(port.socket, _POLLIN) for port in ports], milliseconds)
+
+
+class Hub(Port):
+    """A ROUTER that admits each of `names` once, and counts what it turns away."""
+
+    def __init__(
+        self, context: zmq.Context[Any], token: str, names: Collection[str], bind: str = LOOPBACK
+    ) -> None:
+        super().__init__(context, zmq.ROUTER)
+        self.socket.router_mandatory = True
+        self.socket.maxmsgsize = LARGEST_FRAME
+        self.socket.backlog = max(128, len(names))
+        self.socket.bind(bind)
+        self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.rejected: Counter[str] = Counter()  # by reason
+        self._token = token.encode()
+        self._expected = frozenset(names)
+        self._routes: dict[str, bytes] = {}
+        self._names: dict[bytes, str] = {}
+        self._incarnations: dict[str, int] = {}
+
+    def receive(self) -> Iterator[tuple[str, str, Fields]]:
+        """The (name, kind, fields) of the messages that are waiting. It never blocks."""
+        for _ in range(_MOST_AT_ONCE):
+            if not self.readable():
+                return
+            route, *frames = self.socket.recv_multipart()
+            try:
+                (frame,) = frames
+                message = decode(frame)
+            except ValueError:
+                message = None
+            match message:
+                case (int(version), "hello", str(token), str(name), int(incarnation)):
+                    self._greet(route, version, token, name, incarnation)
+                case _ if route not in self._names:
+                    self.rejected["stranger"] += 1
+                case (int(version), str(kind), *fields) if version == VERSION:
+                    yield self._names[route], kind, tuple(fields)
+                case _:
+                    self.rejected["malformed"] += 1
+
+    def send(self, name: str, kind: str, *fields: object) -> str | None:
+        """Send without ever blocking. Returns None, or why the message could not be sent."""
+        route = self._routes.get(name)
+        return "receiver absent" if route is None else self._send(route, kind, *fields)
+
+    def _send(self, route: bytes, kind: str, *fields: object) -> str | None:
+        frame = encode((VERSION, kind, *fields))
+        try:
+            self.socket.send(route, _MORE | _DONTWAIT)
+            self.socket.send(frame, _DONTWAIT)
+        except zmq.Again:
+            return "receiver stalled"
+        except zmq.ZMQError as error:
+            if error.errno != zmq.EHOSTUNREACH:
+                raise
+            return "receiver absent"
+        return None
+
+    def _greet(self, route: bytes, version: int, token: str, name: str, incarnation: int) -> None:
+        if not hmac.compare_digest(token.encode(), self._token):
+            reason, refusal = "wrong token", "the token is wrong"
+        elif version != VERSION:
+            reason, refusal = "wrong version", f"the wire format is {VERSION}, not {version}"
+        elif name not in self._expected:
+            remedy = suggest(name[:100], sorted(self._expected))
+            reason, refusal = "unknown name", f'"{name[:100]}" is not in the network. {remedy}'
+        elif route in self._names or self._is_taken(name, incarnation):
+            reason, refusal = "name taken", f'"{name}" is already connected'
+        else:
+            self._names.pop(self._routes.get(name, b""), None)
+            self._routes[name], self._names[route] = route, name
+            self._incarnations[name] = incarnation
+            self._send(route, "welcome")
+            return
+        self.rejected[reason] += 1
+        self._send(route, "refused", refusal)
+
+    def _is_taken(self, name: str, incarnation: int) -> bool:
+        """A name passes to a later incarnation, or to anyone once its holder has gone."""
+        if name not in self._routes or incarnation > self._incarnations[name]:
+            return False
+        return self.send(name, "probe") != "receiver absent"
+
+
+class Spoke(Port):
+    """A DEALER that has been admitted to a hub. ConnectionError if it is not."""
+
+    def __init__(
+        self,
+        context: zmq.Context[Any],
+        address: str,
+        token: str,
+        name: str,
+        *,
+        incarnation: int = 0,
+        timeout: float = 60.0,
+    ) -> None:
+        super().__init__(context, zmq.DEALER)
+        self.socket.connect(address)
+        self.send("hello", token, name, incarnation)
+        if not self.socket.poll(round(timeout * 1000)):
+            self.close()
+            raise ConnectionError(f"{address} did not answer within {timeout:g} s")
+        kind, fields = self.next()
+        if kind != "welcome":
+            self.close()
+            raise ConnectionRefusedError(f"{address} refused {name}: {fields[0]}")
+
+    def send(self, kind: str, *fields: object) -> None:
+        frame = encode((VERSION, kind, *fields))
+        # The hub would answer a larger frame by cutting the connection.
+        if len(frame) > LARGEST_FRAME:
+            raise ValueError(f"a message of {len(frame)} bytes is over {LARGEST_FRAME}")
+        self.socket.send(frame)
+
+    def next(self) -> tuple[str, Fields]:
+        """The next message's kind and fields, however long it takes."""
+        message = decode(self.socket.recv())
+        return message[1], message[2:]
+
+    def receive(self) -> Iterator[tuple[str, Fields]]:
+        """The messages that are waiting. It never blocks."""
+        while self.readable():
+            yield self.next()

@@ -1,0 +1,104 @@
+"""The link switch: given packets and the time, it says who gets what. It does no I/O."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from itertools import count
+from typing import NamedTuple
+
+from netem.link import Link, LinkModel
+from netem.packet import DELIVERED, DROPPED, IN_FLIGHT, LOST, Fate, Packet
+
+Arrival = tuple[int, Packet]  # when it was due, and the packet
+# Hands arrivals to a receiver. It returns None, or the reason why they had to be dropped.
+Handover = Callable[[str, list[Arrival]], str | None]
+
+_MOST_BYTES_IN_FLIGHT = 2_000_000_000
+_BOOKKEEPING_BYTES = 400  # what a packet in flight costs besides its body
+
+
+class _Transit(NamedTuple):
+    due: int
+    order: int  # breaks ties
+    receiver: str
+    packet: Packet
+    number: int
+    delay: int
+
+
+class Switch:
+    """Every directed link of a network, and the packets that are on their way."""
+
+    def __init__(self, links: Mapping[tuple[str, str], LinkModel], seed: int) -> None:
+        self.fates: list[Fate] = []  # each packet's, once it is final
+        self._links: dict[str, dict[str, Link]] = defaultdict(dict)
+        for (sender, receiver), model in links.items():
+            self._links[sender][receiver] = Link(model, seed, sender, receiver)
+        self._queue: list[_Transit] = []
+        self._queued_bytes = 0
+        self._order = count()
+
+    @property
+    def next_due(self) -> int | None:
+        return self._queue[0].due if self._queue else None
+
+    def offer(self, packet: Packet, sent: int) -> None:
+        """Put a packet on each of the links that it is addressed to."""
+        links = self._links[packet.sender]
+        size = len(packet.body)
+        for receiver in links if packet.to is None else packet.to:
+            if (link := links.get(receiver)) is None:
+                self._settle(packet, receiver, 0, DROPPED, "no such link")
+                continue
+            number, passage = link.carried, link.carry(sent, size)
+            if passage.lost:
+                self._settle(packet, receiver, number, LOST, passage.lost)
+            elif self._queued_bytes > _MOST_BYTES_IN_FLIGHT:
+                self._settle(packet, receiver, number, DROPPED, "proxy full")
+            else:
+                due, order = sent + passage.delay, next(self._order)
+                transit = _Transit(due, order, receiver, packet, number, passage.delay)
+                heapq.heappush(self._queue, transit)
+                self._queued_bytes += size + _BOOKKEEPING_BYTES
+
+    def release(
+        self, before: int, hand_over: Handover, clock: Callable[[], int] | None = None
+    ) -> None:
+        """Deliver all that is due strictly before `before`. A `clock` times the deliveries."""
+        batches: dict[str, list[_Transit]] = defaultdict(list)
+        while self._queue and self._queue[0].due < before:
+            transit = heapq.heappop(self._queue)
+            self._queued_bytes -= len(transit.packet.body) + _BOOKKEEPING_BYTES
+            batches[transit.receiver].append(transit)
+        for receiver, batch in batches.items():
+            now = clock() if clock else None
+            refusal = hand_over(receiver, [(transit.due, transit.packet) for transit in batch])
+            fate = DROPPED if refusal else DELIVERED
+            for due, _, _, packet, number, delay in batch:
+                error = None if now is None else now - due
+                self._settle(packet, receiver, number, fate, refusal, delay, error)
+
+    def close(self) -> None:
+        """End the run: whatever is still on its way stays in flight."""
+        for _, _, receiver, packet, number, delay in sorted(self._queue):
+            self._settle(packet, receiver, number, IN_FLIGHT, None, delay)
+        self._queue.clear()
+
+    def take_fates(self) -> list[Fate]:
+        fates, self.fates = self.fates, []
+        return fates
+
+    def _settle(
+        self,
+        packet: Packet,
+        receiver: str,
+        number: int,
+        fate: str,
+        reason: str | None,
+        delay: int | None = None,
+        error: int | None = None,
+    ) -> None:
+        sender, _, step, slot, body, _ = packet
+        self.fates.append(
+            Fate(step, slot, sender, receiver, number, 0, len(body), fate, reason, delay, error)
+        )

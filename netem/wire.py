@@ -1,0 +1,55 @@
+"""The fields of the two messages that carry packets: "send" to the proxy, "deliver" from it."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, TypeGuard
+
+from netem.packet import LARGEST_BODY, Packet
+from netem.sockets import Fields
+from netem.switch import Arrival
+
+_LARGEST_COUNT = 2**63 - 1
+
+
+class Dispatch(NamedTuple):
+    """A "send" message."""
+
+    sent: int | None  # None: when it reaches the proxy
+    until: int | None  # in virtual time, when the sender next wants its packets
+    packets: list[Packet]
+
+
+def dispatch_fields(sent: int | None, until: int | None, packets: Iterable[Packet]) -> Fields:
+    # The sender's name stays out: the proxy knows it from the connection.
+    return sent, until, [packet[1:] for packet in packets]
+
+
+def read_dispatch(sender: str, fields: Fields) -> Dispatch:
+    """ValueError unless every field is as the wire format says."""
+    match fields:
+        case (sent, until, tuple(items)) if all(t is None or _is_count(t) for t in (sent, until)):
+            return Dispatch(sent, until, [_read_packet(sender, item) for item in items])
+    raise ValueError("not a dispatch")
+
+
+def delivery_fields(arrivals: Iterable[Arrival]) -> Fields:
+    return ([(due, packet.sender, *packet[2:]) for due, packet in arrivals],)
+
+
+def read_delivery(fields: Fields) -> list[Arrival]:
+    return [(due, Packet(sender, None, *rest)) for due, sender, *rest in fields[0]]
+
+
+def _read_packet(sender: str, item: object) -> Packet:
+    match item:
+        case (to, step, slot, bytes(body), int(checksum)) if (
+            _is_count(step)
+            and _is_count(slot)
+            and len(body) <= LARGEST_BODY
+            and (to is None or (type(to) is tuple and all(type(name) is str for name in to)))
+        ):
+            return Packet(sender, to, step, slot, body, checksum)
+    raise ValueError("not a packet")
+
+
+def _is_count(value: object) -> TypeGuard[int]:
+    return type(value) is int and 0 <= value <= _LARGEST_COUNT
