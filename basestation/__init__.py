@@ -1,0 +1,5 @@
+"""What runs at the base station."""
+
+from basestation.estimator import Estimator
+
+__all__ = ["Estimator"]

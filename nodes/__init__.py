@@ -1,0 +1,5 @@
+"""What runs on a sensor."""
+
+from nodes.algorithm import Algorithm
+
+__all__ = ["Algorithm"]
