@@ -1,0 +1,32 @@
+"""Run emulated sensor networks, and open their records."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from launch.api import run
+    from launch.errors import RunError
+    from launch.record.reader import Run, open_run
+    from netem import InputError
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Run", "RunError", "open_run", "run"]
+
+# Loaded on first use: sensor processes and `launch --help` import this package and need none.
+_HOMES = {
+    "InputError": "netem",
+    "Run": "launch.record.reader",
+    "RunError": "launch.errors",
+    "open_run": "launch.record.reader",
+    "run": "launch.api",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'launch' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,86 @@
+"""A node or the station, taken through its steps and slots. Every clock drives one of these."""
+
+import traceback
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation import Estimate, Matrix, Vector
+from launch.blueprint import Blueprint, title_of
+from launch.errors import RunError
+from netem.packet import Packet
+
+
+class Report(NamedTuple):
+    """All that a party has to tell about one step."""
+
+    estimates: list[tuple[Vector, Matrix | None]]  # in the order of its estimators
+    inbox: list[tuple[int, str, int, int]]  # the slot, then each packet's sender, step and slot
+    sent_bytes: dict[str, int]  # by channel
+    rejected: dict[str, int]  # by reason
+    missed: int  # slots that started more than half a slot late
+    late: int  # packets that the host, not the link, made miss their slot
+
+
+class Actor:
+    """Call `send` when a slot starts, and `receive` when it ends."""
+
+    def __init__(self, blueprint: Blueprint, name: str) -> None:
+        self.name = name
+        self.step = self.slot = 0
+        self.missed = self.late = 0  # for a real-time driver to count in
+        self.reports: list[Report] = []
+        self._party = blueprint.party(name)
+        self._period = blueprint.period
+        self._inbox: list[tuple[int, str, int, int]] = []
+
+    @property
+    def start(self) -> int:
+        """When the present slot starts, in nanoseconds."""
+        return self.step * self._period + self.slot * self._period // self._party.slots
+
+    @property
+    def end(self) -> int:
+        return self.step * self._period + (self.slot + 1) * self._period // self._party.slots
+
+    def send(self, reading: Vector | None) -> list[Packet]:
+        """Start the slot. `reading` is the present step's."""
+        try:
+            if self.slot == 0:
+                self._party.begin(self.step, None if reading is None else reading.copy())
+            return self._party.send(self.slot)
+        except Exception as error:
+            raise self._failure(error) from error
+
+    def receive(self, packets: Iterable[Packet]) -> None:
+        """End the slot, and with the last one the step."""
+        party = self._party
+        try:
+            party.receive(self.slot, packets)
+            self._inbox += [(self.slot, p.sender, p.step, p.slot) for p in party.mailbox.accepted]
+            self.slot += 1
+            if self.slot == party.slots:
+                self._finish()
+        except Exception as error:
+            raise self._failure(error) from error
+
+    def take_reports(self) -> list[Report]:
+        reports, self.reports = self.reports, []
+        return reports
+
+    def _finish(self) -> None:
+        # Copies, since an estimator is free to change its arrays in place in the next step.
+        estimates: list[tuple[Vector, Matrix | None]] = [
+            (np.array(e.x), np.array(e.P)) if isinstance(e, Estimate) else (np.array(e), None)
+            for e in self._party.finish()
+        ]
+        sent, rejected = self._party.mailbox.take_counts()
+        self.reports.append(Report(estimates, self._inbox, sent, rejected, self.missed, self.late))
+        self._inbox = []
+        self.missed = self.late = self.slot = 0
+        self.step += 1
+
+    def _failure(self, error: Exception) -> RunError:
+        details = "".join(traceback.format_exception(error)).rstrip()
+        return RunError(f"{title_of(self.name)} failed in step {self.step}:\n{details}")

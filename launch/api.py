@@ -1,0 +1,62 @@
+"""`launch.run`: the commands that run a network, for Python."""
+
+import os
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from launch.conductor import Conductor
+from launch.record.reader import Run
+from launch.scenario import load
+
+
+def run(
+    scenario: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    steps: int | None = None,
+    period: float | None = None,
+    seed: int | None = None,
+    clock: str | None = None,
+    rounds: int | None = None,
+    link: str | None = None,
+    uplink: str | None = None,
+    algorithm: str | Sequence[str] | None = None,
+    base: str | Sequence[str] | None = None,
+    nodes: int | None = None,
+    plant: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> Run:
+    """Run a network, and return its record.
+
+    `scenario` is a ready scenario's name, such as "ring"; the path of a scenario file; or a dict
+    with a file's tables, in which matrices may be numpy arrays. The options are the command line's,
+    and override the scenario.
+
+    Raises InputError before anything starts if the input is bad, and RunError if the run fails.
+    After Ctrl-C the record is completed, and KeyboardInterrupt is raised with its path.
+    """
+    launched = time.monotonic()
+    flags = {
+        "steps": steps,
+        "period": period,
+        "seed": seed,
+        "clock": clock,
+        "rounds": rounds,
+        "link": link,
+        "uplink": uplink,
+        "algorithm": algorithm,
+        "base": base,
+    }
+    loaded = load(scenario, flags, nodes=nodes, plant=plant)
+    conductor = Conductor(loaded, None if out is None else Path(out), overwrite, launched)
+    for warning in loaded.warnings:
+        warnings.warn(warning, stacklevel=2)
+    conductor.conduct()
+    for warning in conductor.warnings[len(loaded.warnings) :]:
+        warnings.warn(warning, stacklevel=2)
+    if conductor.status == "interrupted":
+        raise KeyboardInterrupt(f"The record so far is in {conductor.path}")
+    return Run(conductor.path)

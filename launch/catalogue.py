@@ -1,0 +1,90 @@
+"""From what users type, such as `kalman:buffer=1`, to a class and its options."""
+
+import inspect
+import math
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import UnionType
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+
+from basestation.estimators import ESTIMATORS
+from netem.errors import InputError, suggest
+from nodes.algorithms import ALGORITHMS
+
+SIDES: dict[str, Mapping[str, type]] = {"nodes": ALGORITHMS, "base": ESTIMATORS}
+
+_ELSEWHERE = {
+    "nodes": ("base", "runs at the base station. Give it to --base, or under estimators.base."),
+    "base": ("nodes", "runs on the sensors. Give it to --algorithm, or under estimators.nodes."),
+}
+_KINDS = {int: "a whole number", float: "a number", bool: "true or false", list: "a [list]"}
+_BETWEEN_OPTIONS = re.compile(r"[,:]\s*(?=\w+\s*=)")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """An estimator as the user chose it."""
+
+    label: str
+    kind: Any
+    options: dict[str, Any]
+
+    def build(self, *arguments: object) -> Any:
+        return self.kind(*arguments, **self.options)
+
+
+def choose(side: str, label: str) -> Choice:
+    """`side` is "nodes" or "base". `label` is NAME or NAME:OPTION=VALUE,OPTION=VALUE."""
+    name, _, rest = (part.strip() for part in label.partition(":"))
+    if name not in SIDES[side]:
+        other, remedy = _ELSEWHERE[side]
+        if name in SIDES[other]:
+            raise InputError(f'"{name}" {remedy}')
+        raise InputError(f'"{name}" is not an estimator. {suggest(name, [*SIDES[side], "none"])}')
+    kind = SIDES[side][name]
+    return Choice(label, kind, _options(name, kind, rest))
+
+
+def option_types(kind: type[Any]) -> dict[str, Any]:
+    """An estimator's options: the keyword-only arguments of its constructor."""
+    hints = get_type_hints(kind.__init__)
+    parameters = inspect.signature(kind).parameters.values()
+    return {p.name: hints.get(p.name, Any) for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+
+def _options(name: str, kind: type, text: str) -> dict[str, Any]:
+    types = option_types(kind)
+    options: dict[str, Any] = {}
+    for item in filter(None, _BETWEEN_OPTIONS.split(text)):
+        key, equals, word = (part.strip() for part in item.partition("="))
+        if key not in types:
+            remedy = suggest(key, types) if types else "It takes none."
+            raise InputError(f'"{key}" is not an option of {name}. {remedy}')
+        if not equals or key in options:
+            raise InputError(f'"{key}" needs exactly one value. Write {name}:{key}=VALUE.')
+        options[key] = _value(word)
+        if wanted := _mismatch(options[key], types[key]):
+            raise InputError(f'"{word}" is no value for {name}\'s {key}. Give {wanted}.')
+    return options
+
+
+def _value(word: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {word}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return word
+
+
+def _mismatch(value: Any, annotation: Any) -> str | None:
+    """What the annotation asks for, in words, unless `value` is that."""
+    origin, choices = get_origin(annotation) or annotation, get_args(annotation)
+    if origin in (Union, UnionType):
+        wanted = [_mismatch(value, choice) for choice in choices if choice is not type(None)]
+        return " or ".join(map(str, wanted)) if all(wanted) else None
+    if origin is Literal:
+        return None if value in choices else " or ".join(map(str, choices))
+    if origin is float:
+        return None if type(value) in (int, float) and math.isfinite(value) else _KINDS[float]
+    return _KINDS.get(origin) if type(value) is not origin else None

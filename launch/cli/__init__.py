@@ -1,0 +1,39 @@
+"""The command line. Commands import what they need when they run, so that --help is instant."""
+
+from typing import Annotated
+
+import typer
+
+from launch import __version__
+from launch.cli import browsing, running
+from launch.cli.exits import reporting_errors
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"kalmesh {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _kalmesh(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Kalmesh emulates sensor networks that estimate a shared state over lossy links.
+
+    Try: launch ring --nodes 10
+    """
+
+
+for _name, _command in (running.COMMANDS | browsing.COMMANDS).items():
+    app.command(_name)(reporting_errors(_command))

@@ -1,0 +1,96 @@
+"""The commands that start no network."""
+
+import shlex
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from launch.cli.exits import FAILED, say
+from launch.cli.options import Overwrite, option
+
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's record.")]
+
+
+def init(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("scenario.toml"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a commented scenario file to start from."""
+    from importlib.resources import files
+
+    from launch.outputs import new_file
+
+    with new_file(file, overwrite) as draft:
+        draft.write_bytes((files("launch") / "scenario" / "template.toml").read_bytes())
+    print(f"Wrote {file}. Run it with: launch run {shlex.quote(str(file))}")
+
+
+def list_() -> None:
+    """List the estimators, plants and link models."""
+    from launch.catalogue import SIDES, option_types
+    from launch.scenario.ready import PLANTS
+    from netem.spec import FORMS
+
+    def described(kind: type) -> str:
+        options = ", ".join(option_types(kind))
+        return (kind.__doc__ or "").partition("\n")[0].rstrip(".") + (options and f" [{options}]")
+
+    nodes, base = ({n: described(k) for n, k in kinds.items()} for kinds in SIDES.values())
+    sections = {
+        "On the sensors (--algorithm NAME[:OPTION=VALUE])": nodes,
+        "At the base station (--base NAME[:OPTION=VALUE])": base,
+        "Plants (--plant)": {name: plant.__doc__ or "" for name, plant in PLANTS.items()},
+        "Links (--link, --uplink)": FORMS,
+    }
+    blocks = []
+    for title, lines in sections.items():
+        width = max(map(len, lines))
+        blocks.append("\n".join([title, *(f"  {k:{width}}  {v}" for k, v in lines.items())]))
+    print("\n\n".join(blocks))
+
+
+def export(
+    run: RunArgument,
+    table: Annotated[
+        str, typer.Argument(metavar="TABLE", help="estimates, packets, readings or truth.")
+    ],
+    out: Annotated[
+        Path | None, option("FILE", "Write a .csv, .tsv, .parquet, .npz or .mat.", "-o", "--out")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Print one of a run's tables as CSV, or write it to a file."""
+    from launch.record.export import export, write_csv
+    from launch.record.reader import Record
+
+    record = Record(run)
+    rows = record.table(table)
+    if table == "truth" and "hold_rmse_unseen" in record.summary["reference"]:
+        say(f"{run} is of a real log, which has no truth: the table is empty.")
+    if out is None:
+        write_csv(rows, sys.stdout)
+    else:
+        export(rows, out, overwrite)
+
+
+def check(run: RunArgument) -> None:
+    """Compute a run's estimates again from its record."""
+    from launch.check import check
+    from launch.record.reader import Record
+
+    compared, difference, disagreement = check(Record(run))
+    if disagreement:
+        say(f"{run} does not agree: {disagreement} differs by {difference:.1e} (relative).")
+        raise typer.Exit(FAILED)
+    print(f"All {compared} estimates agree. The largest relative difference is {difference:.1g}.")
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "init": init,
+    "list": list_,
+    "export": export,
+    "check": check,
+}

@@ -1,0 +1,43 @@
+"""Exit statuses, and errors as one plain message with no traceback."""
+
+import os
+import sys
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import typer
+
+import launch
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def say(message: str) -> None:
+    """Write to standard error. Control characters in users' text cannot reach the terminal."""
+    visible = (c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+    print("".join(visible), file=sys.stderr)
+
+
+def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def wrapped(*arguments: Any, **options: Any) -> None:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="backslashreplace")
+        try:
+            command(*arguments, **options)
+            sys.stdout.flush()
+        except launch.InputError as error:
+            say(str(error))
+            raise typer.Exit(BAD_INPUT) from None
+        except launch.RunError as error:
+            say(f"The run failed: {error}")
+            raise typer.Exit(FAILED) from None
+        except KeyboardInterrupt:
+            raise typer.Exit(INTERRUPTED) from None
+        except BrokenPipeError:
+            # The reader, such as head, has had enough. Python would complain again on exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+    return wrapped

@@ -1,0 +1,67 @@
+"""The options that every command that runs a network has."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+
+
+@dataclass
+class ScenarioFlags:
+    """Each overrides a key of the scenario."""
+
+    steps: Annotated[int | None, option("N", "Steps to run; 0 runs until Ctrl-C.")] = None
+    period: Annotated[float | None, option("SECONDS", "The length of a step.")] = None
+    seed: Annotated[int | None, option("N", "Fixes the noise and every packet's fate.")] = None
+    clock: Annotated[str | None, option("NAME", "realtime, lockstep or inline.")] = None
+    rounds: Annotated[int | None, option("N", "Exchanges between neighbours in a step.")] = None
+    link: Annotated[str | None, option("SPEC", 'Between sensors, as "loss 5% delay 9ms".')] = None
+    uplink: Annotated[str | None, option("SPEC", "From each sensor to the base station.")] = None
+    algorithm: Annotated[
+        list[str] | None, option("NAME", "An estimator on the sensors, or none. Repeatable.")
+    ] = None
+    base: Annotated[
+        list[str] | None, option("NAME", "An estimator at the base station, or none. Repeatable.")
+    ] = None
+
+
+@dataclass
+class OutputFlags:
+    out: Annotated[Path | None, option("FILE", "The record's file. Default: one in runs/.")] = None
+    overwrite: Overwrite = False
+    json: Json = False
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass of options as one argument. Typer sees its fields."""
+    parameters: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if hasattr(parameter.annotation, "__dataclass_fields__"):
+            groups[name] = parameter.annotation
+            parameters += inspect.signature(parameter.annotation).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    def flat(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
+        command(**values)
+
+    flat.__doc__ = command.__doc__
+    flat.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    flat.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+        [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    )
+    return flat

@@ -1,0 +1,108 @@
+"""The commands that run a network."""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from launch.cli.exits import INTERRUPTED, say
+from launch.cli.options import OutputFlags, ScenarioFlags, grouped, option
+
+if TYPE_CHECKING:
+    from launch.scenario import Scenario
+
+_READY = {
+    "ring": "Run a ring of sensors.",
+    "line": "Run a line of sensors.",
+    "star": "Run a star, with sensor 0 at its centre.",
+    "tree": "Run a binary tree, whose root alone has an uplink.",
+    "grid": "Run a grid of sensors.",
+    "complete": "Run a network in which everyone hears everyone.",
+    "geometric": "Run randomly placed sensors, linked within radio range.",
+}
+
+
+@dataclass
+class ReadyFlags:
+    nodes: Annotated[int | None, option("N", "The number of sensors. Default: 10.")] = None
+    plant: Annotated[str | None, option("NAME", "heat (the default) or tracking.")] = None
+
+
+@dataclass
+class LogFlags:
+    time: Annotated[str | None, option("COL", "The column of times, by name or number.")] = None
+    sensor: Annotated[str | None, option("COL", "The column of ids, in a long table.")] = None
+    value: Annotated[str | None, option("COL", "The column of readings.")] = None
+
+
+def _ready(topology: str) -> Callable[..., None]:
+    def command(
+        context: typer.Context, ready: ReadyFlags, flags: ScenarioFlags, output: OutputFlags
+    ) -> None:
+        from launch.scenario import load
+
+        _perform(load(topology, asdict(flags), **asdict(ready)), output, context)
+
+    command.__doc__ = _READY[topology]
+    return command
+
+
+def run(
+    context: typer.Context,
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO.toml")],
+    flags: ScenarioFlags,
+    output: OutputFlags,
+) -> None:
+    """Run your own scenario file."""
+    from launch.scenario import load
+
+    _perform(load(scenario, asdict(flags)), output, context)
+
+
+def data(
+    context: typer.Context,
+    log: Annotated[Path, typer.Argument(metavar="LOG")],
+    reading: LogFlags,
+    flags: ScenarioFlags,
+    output: OutputFlags,
+) -> None:
+    """Fit a model to half of a real log, and run the other half."""
+    from launch.logs import read_log
+    from launch.scenario.from_log import from_log
+
+    _perform(from_log(log, read_log(log, **asdict(reading)), asdict(flags)), output, context)
+
+
+def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) -> None:
+    from launch.conductor import Conductor
+    from launch.views import print_summary, watching
+
+    conductor = Conductor(scenario, output.out, output.overwrite, context.obj or time.monotonic())
+    for note in scenario.notes:
+        say(note)
+    for warning in scenario.warnings:
+        say(f"Warning: {warning}")
+    screen = sys.stderr if output.json else sys.stdout
+    try:
+        # Standard output is ours, whatever an estimator prints under the inline clock.
+        with watching(scenario, screen) as show, redirect_stdout(sys.stderr):
+            conductor.conduct(show)
+    finally:
+        if output.json:
+            print(json.dumps(conductor.summary()))
+        else:
+            print_summary(conductor.summary(), screen)
+        for warning in conductor.warnings[len(scenario.warnings) :]:
+            say(f"Warning: {warning}")
+    if conductor.status == "interrupted":
+        raise typer.Exit(INTERRUPTED)
+
+
+COMMANDS = {name: grouped(_ready(name)) for name in _READY}
+COMMANDS |= {"run": grouped(run), "data": grouped(data)}

@@ -1,0 +1,127 @@
+"""One run from start to finish: its record, its clock, its view and how it ends."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from launch.clocks.inline import run_inline
+from launch.clocks.supervisor import run_processes
+from launch.errors import RunError
+from launch.outputs import claim_record
+from launch.processes.capacity import reserve
+from launch.record.writer import Writer
+from launch.scenario import Scenario
+from launch.scoring.board import Board
+from launch.scoring.collector import Collector
+
+_COMMIT_EVERY = 0.4  # seconds
+
+
+class Conductor:
+    """Making one claims the record's file, and is the last thing that can raise InputError."""
+
+    def __init__(
+        self, scenario: Scenario, out: Path | None, overwrite: bool, launched: float
+    ) -> None:
+        self.scenario = scenario
+        self.board = Board(scenario.blueprint, scenario.world)
+        self.status = "running"
+        self.warnings = list(scenario.warnings)
+        self.error: str | None = None
+        reserve(scenario.blueprint)
+        self.path = claim_record(out, scenario.name, overwrite)
+        self._writer = Writer(self.path, scenario.blueprint, self.summary())
+        self._collector = Collector(self.board, self._writer, launched)
+        self._committed = 0.0
+
+    def summary(self) -> dict[str, Any]:
+        blueprint = self.scenario.blueprint
+        return {
+            "run": str(self.path),
+            "name": self.scenario.name,
+            "status": self.status,
+            "clock": blueprint.clock,
+            "seed": blueprint.seed,
+            **self.board.figures(),
+            "notes": self.scenario.notes,
+            "warnings": self.warnings,
+            "error": self.error,
+        }
+
+    def conduct(self, show: Callable[[Board], None] = lambda board: None) -> None:
+        """Run to the end or to Ctrl-C. The record is complete afterwards, even after RunError."""
+        blueprint, world = self.scenario.blueprint, self.scenario.world
+        clock = run_inline if blueprint.clock == "inline" else run_processes
+        # One BLAS thread, as in the children, so that the clocks agree to the last bit.
+        with _interruption() as interrupted, threadpool_limits(1), np.errstate(all="ignore"):
+
+            def go_on() -> bool:
+                self._commit_if_due()
+                show(self.board)
+                return not interrupted.is_set()
+
+            try:
+                clock(blueprint, world, self._collector, go_on)
+                self.status = "interrupted" if interrupted.is_set() else "finished"
+            except BaseException as error:
+                self.status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+                self.error = str(error) if isinstance(error, RunError) else repr(error)
+                raise
+            finally:
+                self._conclude()
+
+    def _commit_if_due(self) -> None:
+        if self.board.began and time.monotonic() - self._committed > _COMMIT_EVERY:
+            self._writer.commit(self.summary())
+            self._committed = time.monotonic()
+
+    def _conclude(self) -> None:
+        board = self.board
+        self._collector.finish()
+        if self.status == "finished" and self.scenario.world.stopped:
+            self.status = "stopped"
+            self.warnings.append(self.scenario.world.stopped)
+        if not board.keeping_time:
+            self.warnings.append(
+                f"This machine did not keep time: {board.missed_deadlines:.1%} of deadlines were "
+                f"missed and {board.late.value or 0:.1%} of packets reached a later slot than "
+                "their link chose, so the scores reflect the host as well as the network. "
+                "Raise --period, lower --rounds, or use --clock lockstep."
+            )
+        for key, score in board.scores.items():
+            if score.diverged_at is not None:
+                self.warnings.append(f"{key} broke down numerically in step {score.diverged_at}.")
+        try:
+            self._writer.commit(self.summary())
+        finally:
+            self._writer.close()
+
+
+@contextmanager
+def _interruption() -> Iterator[threading.Event]:
+    """Turn Ctrl-C and SIGTERM into a flag, so that a run ends between steps and not within one."""
+    flag, first = threading.Event(), 0.0
+
+    def raise_flag(*_: object) -> None:
+        nonlocal first
+        first = first or time.monotonic()
+        flag.set()
+        # An estimator that hangs under the inline clock never looks at the flag.
+        if time.monotonic() - first > 2:
+            raise KeyboardInterrupt
+
+    # Only the main thread can take signals.
+    main = threading.current_thread() is threading.main_thread()
+    before = {n: signal.signal(n, raise_flag) for n in (signal.SIGINT, signal.SIGTERM) if main}
+    try:
+        yield flag
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

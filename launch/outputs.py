@@ -1,0 +1,62 @@
+"""Making files for the user, and never replacing one unasked."""
+
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from netem import InputError
+
+
+def claim_record(out: Path | None, name: str, overwrite: bool) -> Path:
+    """Create an empty file for a run's record: `out`, or else a new one under runs/."""
+    if out is not None:
+        with _making(out):
+            if overwrite:
+                out.unlink(missing_ok=True)
+            out.touch(exist_ok=False)
+            # SQLite would apply an earlier record's journal to the new one.
+            for suffix in ("-wal", "-shm", "-journal"):
+                Path(f"{out}{suffix}").unlink(missing_ok=True)
+        return out
+    stem = f"{re.sub(r'[^A-Za-z0-9_.]+', '-', name)[:60].strip('-.') or 'run'}-"
+    stem += time.strftime("%Y%m%d-%H%M%S")
+    for attempt in count(1):
+        path = Path("runs", f"{stem}.db" if attempt == 1 else f"{stem}-{attempt}.db")
+        with _making(path), suppress(FileExistsError):
+            path.touch(exist_ok=False)
+            break
+    return path
+
+
+@contextmanager
+def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
+    """A place to write to, which becomes `path` once the writing has succeeded."""
+    with _making(path):
+        if path.exists() and not overwrite:
+            raise FileExistsError
+        draft = path.with_name(f".{os.getpid()}-{path.name}")
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _making(path: Path) -> Iterator[None]:
+    try:
+        if path.is_dir() or (path.exists() and not path.is_file()):
+            raise InputError(f"{path} is a folder or a device. Give a file's name.")
+        if not path.parent.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    except FileExistsError:
+        raise InputError(
+            f"{path} exists already. Choose another name, or add --overwrite."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another.") from None

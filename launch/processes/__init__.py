@@ -1,0 +1,1 @@
+"""Starting child processes cheaply, noticing their deaths, and leaving none behind."""

@@ -1,0 +1,39 @@
+"""The record's tables, and how vectors are kept in them."""
+
+import numpy as np
+
+from estimation import Vector
+
+APPLICATION_ID = int.from_bytes(b"KMSH")
+FORMAT = 1
+
+TABLES = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE files (name TEXT PRIMARY KEY, data BLOB NOT NULL);
+CREATE TABLE truth (step INTEGER PRIMARY KEY, x BLOB NOT NULL);
+CREATE TABLE central (step INTEGER PRIMARY KEY, x BLOB NOT NULL, variance BLOB NOT NULL);
+CREATE TABLE readings (step INTEGER NOT NULL, sensor TEXT NOT NULL, y BLOB NOT NULL);
+CREATE TABLE estimates (
+    step INTEGER NOT NULL, place TEXT NOT NULL, estimator TEXT NOT NULL,
+    x BLOB NOT NULL, variance BLOB, squared_error REAL, nees REAL
+);
+CREATE TABLE packets (
+    step INTEGER NOT NULL, slot INTEGER NOT NULL, sender TEXT NOT NULL, receiver TEXT NOT NULL,
+    number INTEGER NOT NULL, copy INTEGER NOT NULL, size INTEGER NOT NULL,
+    fate TEXT NOT NULL, reason TEXT, delay_ns INTEGER, delay_error_ns INTEGER
+);
+CREATE TABLE inbox (
+    step INTEGER NOT NULL, place TEXT NOT NULL, slot INTEGER NOT NULL,
+    sender TEXT NOT NULL, sent_step INTEGER NOT NULL, sent_slot INTEGER NOT NULL
+);
+"""
+
+_DOUBLE = np.dtype("<f8")
+
+
+def to_blob(vector: Vector | None) -> bytes | None:
+    return None if vector is None else vector.astype(_DOUBLE, copy=False).tobytes()
+
+
+def from_blob(blob: bytes | None) -> Vector:
+    return np.frombuffer(blob or b"", _DOUBLE)

@@ -1,0 +1,91 @@
+"""Writing a record as the run goes, so that it opens however the run ends."""
+
+import json
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from estimation import Estimate
+from launch import __version__
+from launch.actor import Report
+from launch.blueprint import Blueprint
+from launch.errors import RunError
+from launch.record.schema import APPLICATION_ID, FORMAT, TABLES, to_blob
+from launch.world import Moment
+from netem.packet import Fate
+
+if TYPE_CHECKING:
+    from launch.scoring.board import Marked
+
+
+class Writer:
+    """Holds rows until `commit`, which writes them and the summary in one transaction."""
+
+    def __init__(self, path: Path, blueprint: Blueprint, summary: Mapping[str, Any]) -> None:
+        """`path` is an empty file."""
+        self.path = path
+        self._rows: dict[str, list[Any]] = defaultdict(list)
+        self._rows["files"] += blueprint.sources.files.items()
+        self._rows["meta"] += [
+            ("kalmesh", json.dumps(__version__)),
+            ("scenario", json.dumps(blueprint.document)),
+        ]
+        with self._writing():
+            self._db = sqlite3.connect(path, timeout=0.2)
+            # With a write-ahead log, readers never hold up the run. It is folded into the main
+            # file at every commit, so that file is complete by itself even after kill -9.
+            self._db.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+                f"PRAGMA wal_autocheckpoint = 1; BEGIN; PRAGMA application_id = {APPLICATION_ID};"
+                f"PRAGMA user_version = {FORMAT}; {TABLES}"
+            )
+        self.commit(summary)
+
+    def add_step(
+        self,
+        moment: Moment,
+        reports: Mapping[str, Report],
+        marked: list["Marked"],
+        central: Estimate | None,
+    ) -> None:
+        rows, step = self._rows, moment.step
+        if central is not None:
+            rows["truth"].append((step, to_blob(moment.truth)))
+            rows["central"].append((step, to_blob(central.x), to_blob(central.P.diagonal())))
+        rows["readings"] += [(step, name, to_blob(y)) for name, y in moment.readings.items()]
+        rows["estimates"] += [
+            (step, name, label, to_blob(x), to_blob(variance), squared, nees)
+            for name, label, x, variance, squared, nees in marked
+        ]
+        rows["inbox"] += [(step, name, *entry) for name, r in reports.items() for entry in r.inbox]
+
+    def add_fates(self, fates: list[Fate]) -> None:
+        self._rows["packets"] += fates
+
+    def commit(self, summary: Mapping[str, Any]) -> None:
+        self._rows["meta"].append(("summary", json.dumps(summary, allow_nan=False)))
+        with self._writing(), self._db:
+            for table, rows in self._rows.items():
+                if rows:
+                    marks = ", ".join("?" * len(rows[0]))
+                    self._db.executemany(f"REPLACE INTO {table} VALUES ({marks})", rows)
+        self._rows.clear()
+
+    def close(self) -> None:
+        # Out of WAL mode, a record opens from a read-only folder too. A reader can prevent this.
+        with suppress(sqlite3.Error):
+            self._db.execute("PRAGMA journal_mode = DELETE")
+        self._db.close()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            raise RunError(
+                f"{self.path}: the record could not be written: {error}. What it held before is "
+                "intact. Make room, or choose another place with --out."
+            ) from None

@@ -1,0 +1,38 @@
+"""From a name, a file or a dict, and the flags that override it, to a checked scenario."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from launch.scenario.ready import READY, ready_tables
+from launch.scenario.resolve import Scenario, resolve
+from launch.scenario.toml import read_toml
+from netem.errors import InputError, suggest
+
+__all__ = ["Scenario", "load"]
+
+
+def load(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    flags: Mapping[str, Any],
+    *,
+    nodes: int | None = None,
+    plant: str | None = None,
+) -> Scenario:
+    """A string is a ready scenario's name if there is one, and otherwise a path."""
+    if isinstance(source, str) and source in READY:
+        return resolve(ready_tables(source, nodes, plant), flags, name=source, label=source)
+    if nodes is not None or plant is not None:
+        raise InputError("nodes and plant are for ready scenarios. Set them in your own instead.")
+    if isinstance(source, Mapping):
+        return resolve(source, flags, name="scenario", label="scenario")
+    path = Path(source)
+    if str(source) in READY and not path.exists():
+        raise InputError(f'{path}: there is no such file. For the ready one, run "launch {path}".')
+    if isinstance(source, str) and source.isalpha() and not path.exists():
+        raise InputError(f'"{source}" is no file and no ready scenario. {suggest(source, READY)}')
+    tables, warnings = read_toml(path)
+    scenario = resolve(tables, flags, name=path.stem, label=str(path), folder=path.parent)
+    scenario.warnings[:0] = warnings
+    return scenario

@@ -1,0 +1,153 @@
+"""Laying the flags over a scenario's tables, and checking all that can be checked before a run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from estimation.analysis import undetectable_modes
+from estimation.setting import BASE
+from launch.blueprint import Blueprint, Document, Sources
+from launch.scenario.network import name_sensors, spell_out
+from launch.scenario.schema import MOST_STATES, validate
+from launch.world import Simulation, World
+from netem.errors import InputError, listed
+from netem.spec import read_link_file
+
+# The scenario key that each flag overrides.
+FLAGS = {
+    "steps": "steps",
+    "period": "period",
+    "seed": "seed",
+    "clock": "clock",
+    "rounds": "network.rounds",
+    "link": "network.link",
+    "uplink": "network.uplink",
+    "algorithm": "estimators.nodes",
+    "base": "estimators.base",
+}
+_USUAL_ESTIMATORS = {"nodes": ["consensus-hybrid"], "base": ["kalman"]}
+_LONGEST_RUN = 200 * 365 * 86_400  # seconds. Time is kept as 63 bits of nanoseconds.
+
+
+@dataclass
+class Scenario:
+    """A run that is ready to start."""
+
+    name: str
+    blueprint: Blueprint
+    world: World
+    warnings: list[str]
+    notes: list[str] = field(default_factory=list)
+
+
+class _Disk(Sources):
+    """Reads files as they are named: a scenario's from its folder, a flag's from here."""
+
+    def __init__(self, label: str, folder: Path, flagged: Mapping[str, str]) -> None:
+        super().__init__({})
+        self._label, self._folder, self._flagged = label, folder, flagged
+
+    def read(self, key: str, name: str) -> bytes:
+        entry = self.entry(key, name) if key in self._flagged else name
+        if entry not in self.files:
+            folder = Path() if key in self._flagged else self._folder
+            self.files[entry] = read_link_file(folder / Path(name).expanduser())
+        return self.files[entry]
+
+    def place(self, key: str) -> str:
+        flag = self._flagged.get(key.partition("[")[0])
+        return f"--{flag}" if flag else f"{self._label}: {key}"
+
+
+def resolve(
+    tables: Mapping[str, Any],
+    flags: Mapping[str, Any],
+    *,
+    name: str,
+    label: str,
+    folder: Path = Path(),
+) -> Scenario:
+    """`name` is for the record's file, and `label` for messages. Flags that are None are unset."""
+    given = {flag: value for flag, value in flags.items() if value is not None}
+    sources = _Disk(label, folder, {FLAGS[flag]: flag for flag in given})
+    merged = _plain({"estimators": _USUAL_ESTIMATORS, **tables})
+    for flag, value in given.items():
+        _assign(merged, FLAGS[flag], _plain(value))
+    document = validate(merged, sources.place)
+    _check_sizes(document, sources)
+    _tidy_estimators(document, sources)
+    names = name_sensors(document["sensors"], sources.place)
+    spell_out(document["network"], names, document["seed"], sources.place)
+
+    blueprint = Blueprint(document, sources)
+    for party in blueprint.parties:
+        blueprint.party(party)  # Estimators refuse now, and not once the processes are up.
+    # Readers of the record take the sizes of its tables from these.
+    document["plant"]["x0"] = blueprint.model.plant.x0.tolist()
+    for entry, sensor in zip(document["sensors"], blueprint.model.sensors.values(), strict=True):
+        entry["C"] = sensor.C.tolist()
+    world = Simulation(blueprint.model, blueprint.seed, blueprint.steps)
+    return Scenario(name, blueprint, world, blueprint.warnings + _doubts(blueprint))
+
+
+def _plain(value: Any) -> Any:
+    """A deep copy that is made of dicts, lists and Python's own numbers."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _assign(tables: dict[str, Any], key: str, value: object) -> None:
+    parent, _, last = key.rpartition(".")
+    table = tables.setdefault(parent, {}) if parent else tables
+    if isinstance(table, dict):  # Otherwise validation has something to say about it.
+        table[last] = value
+
+
+def _check_sizes(document: Document, sources: Sources) -> None:
+    A = document["plant"]["A"]
+    if isinstance(A, list) and len(A) > MOST_STATES:
+        raise InputError(
+            f"{sources.place('plant.A')} has {len(A)} states, and the limit is {MOST_STATES}. "
+            "Reduce the model."
+        )
+    if document["steps"] * document["period"] > _LONGEST_RUN:
+        raise InputError(f"{sources.place('steps')} makes the run over 200 years long. Lower it.")
+
+
+def _tidy_estimators(document: Document, sources: Sources) -> None:
+    for side, typed in document["estimators"].items():
+        labels = list(dict.fromkeys(label.strip() for label in typed))
+        if "none" in labels and len(labels) > 1:
+            place = sources.place(f"estimators.{side}")
+            raise InputError(f'{place}: "none" contradicts the other names. Remove it or them.')
+        document["estimators"][side] = [label for label in labels if label != "none"]
+
+
+def _doubts(blueprint: Blueprint) -> list[str]:
+    """What is allowed, but will not estimate well."""
+    doubts = []
+    if modes := undetectable_modes(blueprint.model):
+        named = (
+            f"eigenvalue {mode.eigenvalue if mode.eigenvalue.imag else mode.eigenvalue.real:g} "
+            f"(mostly {listed(f'x{state}' for state in mode.states)})"
+            for mode in modes
+        )
+        doubts.append(
+            f"The plant is not detectable: no sensor sees its mode of {listed(named)}, which does "
+            "not decay, so no estimator's error there will either. Add a sensor that sees it."
+        )
+    talking = any(choice.label != "local" for choice in blueprint.choices["nodes"])
+    if talking and len(parts := blueprint.setting.graph.parts()) > 1:
+        doubts.append(
+            "The network is split into parts that cannot all reach one another: "
+            f"{listed(f'[{listed(part)}]' for part in parts)}. Add links between them."
+        )
+    if blueprint.choices["base"] and any((n, BASE) not in blueprint.links for n in blueprint.names):
+        doubts.append("In a tree only the root has an uplink, so the base station hears it alone.")
+    return doubts

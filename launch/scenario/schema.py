@@ -1,0 +1,166 @@
+"""The keys of a scenario, their defaults and their limits. Matrices are checked by the model."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from launch.scenario.topologies import TOPOLOGIES
+from netem.errors import InputError, suggest
+
+MOST_SENSORS = 2000
+MOST_STATES = 2000
+MOST_LINKS = 50_000
+
+_MOST_ERRORS = 5
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _numbers_as_text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def _one_or_more(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def _printable(text: str) -> str:
+    if not (text.strip() and text.isprintable() and len(text) <= 100):
+        raise ValueError("should be 1 to 100 printable characters")
+    return text
+
+
+def _one_of(choices: Mapping[str, object] | tuple[str, ...]) -> AfterValidator:
+    def check(word: str) -> str:
+        if word not in choices:
+            raise ValueError(f'cannot be "{word}". {suggest(word, choices)}')
+        return word
+
+    return AfterValidator(check)
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Id = Annotated[str, BeforeValidator(_numbers_as_text), AfterValidator(_printable)]
+Pair = Annotated[list[Id], Field(min_length=2, max_length=2)]
+Names = Annotated[list[str], BeforeValidator(_one_or_more)]
+Clock = Literal["realtime", "lockstep", "inline"]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class PlantTable(_Table):
+    A: Any
+    Q: Any
+    x0: Any = None
+    P0: Any = 1.0
+
+
+class SensorTable(_Table):
+    id: Id | None = None
+    C: Any
+    R: Any
+    every: Annotated[Whole, Field(ge=1, lt=2**63)] = 1
+    start: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+
+
+class OverrideTable(_Table):
+    sender: Id = Field(alias="from")
+    to: Id
+    link: str
+
+
+class NetworkTable(_Table):
+    topology: Annotated[str, _one_of(TOPOLOGIES)] | None = None
+    edges: list[Pair] | None = None
+    arcs: list[Pair] | None = None
+    rounds: Annotated[Whole, Field(ge=1, le=1000)] = 1
+    link: str = "none"
+    uplink: str = "none"
+    overrides: list[OverrideTable] = []
+
+
+class EstimatorsTable(_Table):
+    nodes: Names = []
+    base: Names = []
+
+
+class ScenarioFile(_Table):
+    steps: Annotated[Whole, Field(ge=0, le=10**9)] = 200
+    period: Annotated[float, Field(ge=1e-6, le=86_400)] = 0.1
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    clock: Annotated[str, _one_of(get_args(Clock))] = "realtime"
+    plant: PlantTable
+    sensors: Annotated[list[SensorTable], Field(min_length=1, max_length=MOST_SENSORS)]
+    network: NetworkTable = NetworkTable()
+    estimators: EstimatorsTable
+
+
+_TABLES: dict[str, type[_Table]] = {
+    "": ScenarioFile,
+    "plant": PlantTable,
+    "sensors": SensorTable,
+    "network": NetworkTable,
+    "overrides": OverrideTable,
+    "estimators": EstimatorsTable,
+}
+_EXPECTED = {
+    "model_type": "should be a table, with its name in [brackets] above its keys",
+    "list_type": "should be a list, in [brackets]",
+    "string_type": "should be text, in quotation marks",
+    "int_type": "should be a whole number",
+    "float_type": "should be a number",
+    "greater_than_equal": "should be at least {ge:g}",
+    "less_than_equal": "should be at most {le:g}",
+    "less_than": "should be under {lt:g}",
+    "too_short": "has {actual_length} entries, and needs at least {min_length}",
+    "too_long": "has too many entries: the limit is {max_length}",
+}
+
+
+def validate(tables: Mapping[str, Any], place: Callable[[str], str]) -> dict[str, Any]:
+    """The tables with defaults filled in. `place` says where the user set a dotted key."""
+    try:
+        return ScenarioFile.model_validate(tables).model_dump(by_alias=True)
+    except ValidationError as failure:
+        # A misspelt key is also a missing one, and the misspelling is the better thing to hear.
+        errors = [error for error in failure.errors() if error["type"] == "extra_forbidden"]
+        lines = [_explain(error, place) for error in errors or failure.errors()]
+        raise InputError("\n".join(lines[:_MOST_ERRORS])) from None
+
+
+def _explain(error: ErrorDetails, place: Callable[[str], str]) -> str:
+    path, kind, value = error["loc"], error["type"], error["input"]
+    where = place("".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in path)[1:])
+    if kind == "extra_forbidden":
+        parents = ["", *(part for part in path[:-1] if isinstance(part, str))]
+        return f"{where} is not a key. {_remedy_for_key(str(path[-1]), parents[-1])}"
+    if kind == "missing":
+        return f'{where} is missing. Add it; "launch init" writes an example.'
+    if kind == "value_error":
+        return f"{where} {str(error['ctx']['error']).rstrip('.')}.".replace("?.", "?")
+    if kind == "list_type" and isinstance(value, dict):
+        return f"{where} should be a list of tables. Head each one with [[double brackets]]."
+    expected = _EXPECTED.get(kind, error["msg"].removeprefix("Input ")).format(
+        **error.get("ctx", {})
+    )
+    shown = "" if isinstance(value, list | dict) else f", not {value!r:.40}"
+    return f"{where} {expected}{shown}."
+
+
+def _remedy_for_key(key: str, table: str) -> str:
+    keys = {
+        name: [field.alias or key for key, field in model.model_fields.items()]
+        for name, model in _TABLES.items()
+    }
+    homes = [name for name, known in keys.items() if key in known]
+    if homes and key.lower() not in map(str.lower, keys[table]):
+        return (
+            f"It belongs {f'under [{homes[0]}]' if homes[0] else 'at the top, before any table'}."
+        )
+    return suggest(key, keys[table])

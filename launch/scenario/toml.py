@@ -1,0 +1,57 @@
+"""Reading a scenario file, however it was saved."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from netem.errors import InputError, located
+from netem.files import MEGABYTE, decode_text, read_bytes
+
+LARGEST_SCENARIO = 50 * MEGABYTE
+
+# What a line that TOML refuses may look like, and the likely remedy.
+_REMEDIES = {
+    r"[“”„‘’]": 'Use straight quotation marks (").',
+    r"=\s*\[[^\"]*(;|\d\s+-?\d)": "Write a matrix as a list of rows: [[1, 0.1], [0, 1]].",
+    r"=\s*-?\d+,\d+\s*(#|$)": "Write decimals with a point.",
+    r"[=\[,]\s*-?\.\d|\d\.(\D|$)": "Put a digit on both sides of a decimal point.",
+    r'"[^"]*\\': "Write paths with / or in 'single quotes'.",
+    r"=\s*\[?\s*[A-Za-z]": "Put text in quotation marks.",
+}
+_USUAL_REMEDY = 'Mend it there; "launch init" writes a file to compare with.'
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The file's tables, and warnings about how it was read."""
+    data = read_bytes(path, LARGEST_SCENARIO)
+    warnings = []
+    with located(str(path)):
+        try:
+            text = decode_text(data, fallback=None)
+        except InputError:
+            text = decode_text(data)
+            warnings.append(
+                f"{path} is not Unicode, and was read as Windows-1252. Save it as UTF-8."
+            )
+        # Text that was pasted from a page or a document brings no-break spaces with it.
+        text = text.replace("\xa0", " ")
+        try:
+            return tomllib.loads(text), warnings
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(_explain(str(error), text.split("\n"))) from None
+        except (RecursionError, ValueError):
+            raise InputError("a value is too long or nested too deeply. Simplify it.") from None
+
+
+def _explain(error: str, lines: list[str]) -> str:
+    match = re.fullmatch(
+        r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", error, re.DOTALL
+    )
+    if not match:
+        return f"{error}. {_USUAL_REMEDY}"
+    number = int(match[2] or len(lines))
+    line = lines[number - 1].strip()[:200]
+    remedies = (remedy for pattern, remedy in _REMEDIES.items() if re.search(pattern, line))
+    cause = match[1][0].lower() + match[1][1:]
+    return f"line {number} is not TOML ({cause}): {line[:60]!r}. {next(remedies, _USUAL_REMEDY)}"

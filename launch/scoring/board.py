@@ -1,0 +1,174 @@
+"""The state of a run as it goes: what views draw, and what the summary is made of."""
+
+import math
+import time
+from collections import Counter, deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from estimation import Estimate, Matrix, Vector
+from estimation.accuracy import nees
+from estimation.setting import BASE
+from launch.actor import Report
+from launch.blueprint import Blueprint, side_of
+from launch.scoring.accuracy import HISTORY, Mean, Score
+from launch.scoring.traffic import Traffic
+from launch.scoring.unseen import Unseen
+from launch.world import Moment, Playback, World
+
+MOST_MISSED = 0.01  # A run that misses a larger share of its deadlines has not kept time.
+MOST_LATE = 0.05  # The same for packets that the host made miss their slot.
+
+# where, estimator, x, its variances, squared error, NEES
+Marked = tuple[str, str, Vector, Vector | None, float | None, float | None]
+
+
+class Board:
+    def __init__(self, blueprint: Blueprint, world: World) -> None:
+        self.blueprint = blueprint
+        self.steps = 0  # that every party has finished
+        self.scores = {
+            f"{side}/{choice.label}": Score()
+            for side, choices in blueprint.choices.items()
+            for choice in choices
+        }
+        self.central = Score()
+        self.central_estimate: Estimate | None = None
+        self.unseen = Unseen(blueprint.model, world) if isinstance(world, Playback) else None
+        self.traffic = Traffic()
+        # The truth (or a log's readings), and each estimator's estimate at its first place.
+        self.recent: deque[tuple[Vector, dict[str, Vector]]] = deque(maxlen=HISTORY)
+
+        self.netem_pid: int | None = None
+        self.pids: dict[str, int] = {}
+        self.startup = 0.0
+        self.began: float | None = None  # when step 0 started, on the monotonic clock
+        self.ended: float | None = None
+        self.progress: Counter[str] = Counter()  # the steps that each party has reported
+        self.missed = {name: Mean() for name in blueprint.parties}
+        self.late = Mean()
+        self._channels = {
+            f"{side}/{choice.label}": choice.kind.needs if side == "base" else choice.label
+            for side, choices in blueprint.choices.items()
+            for choice in choices
+        }
+        self._labels = {name: blueprint.labels(name) for name in blueprint.parties}
+
+    def score(self, moment: Moment, reports: Mapping[str, Report]) -> list[Marked]:
+        """Take in a step that every party has finished."""
+        step, truth, readings = moment
+        if self.unseen:
+            self.unseen.advance(step, reports)
+        marked: list[Marked] = []
+        shown: dict[str, Vector] = {}
+        sent: Counter[str] = Counter()
+        for name, report in reports.items():
+            for label, (x, P) in zip(self._labels[name], report.estimates, strict=True):
+                key = f"{side_of(name)}/{label}"
+                shown.setdefault(key, x)
+                marks = self._mark(self.scores[key], moment, name, x, P)
+                marked.append((name, label, x, None if P is None else P.diagonal(), *marks))
+            sent.update(report.sent_bytes)
+            self.traffic.rejected.update(report.rejected)
+            self.missed[name].add(report.missed, 1 if name == BASE else self.blueprint.rounds)
+            self.late.add(report.late, len(report.inbox))
+        for key, score in self.scores.items():
+            score.sent_bytes += sent[self._channels[key]]
+            score.end_step()
+
+        if truth is None:
+            truth = np.array([readings.get(name, [np.nan])[0] for name in self.blueprint.names])
+        else:
+            self.central_estimate = self.blueprint.model.filter(
+                step, self.central_estimate, readings
+            )
+            self._mark(self.central, moment, BASE, *self.central_estimate)
+            self.central.end_step()
+        self.recent.append((truth, shown))
+        self.steps = step + 1
+        return marked
+
+    def _mark(
+        self, score: Score, moment: Moment, name: str, x: Vector, P: Matrix | None
+    ) -> tuple[float | None, float | None]:
+        normalised = None
+        if moment.truth is None:
+            assert self.unseen
+            squared = None
+            score.unseen.add(*self.unseen.miss(name, x))
+            finite = bool(np.isfinite(x).all())
+        else:
+            error = x - moment.truth
+            squared = float(error.dot(error))
+            score.squared_error.add(squared)
+            finite = math.isfinite(squared)
+            if P is not None:
+                normalised = nees(error, P)
+                if not (finite and math.isnan(normalised)):
+                    score.nees.add(normalised)
+        if not finite and score.diverged_at is None:
+            score.diverged_at = moment.step
+        return squared, normalised
+
+    @property
+    def elapsed(self) -> float:
+        return 0.0 if self.began is None else max(0, (self.ended or time.monotonic()) - self.began)
+
+    @property
+    def missed_deadlines(self) -> float:
+        means = self.missed.values()
+        return sum(mean.total for mean in means) / max(1, sum(mean.count for mean in means))
+
+    @property
+    def keeping_time(self) -> bool:
+        return self.missed_deadlines <= MOST_MISSED and (self.late.value or 0) <= MOST_LATE
+
+    def hold_rmse(self, side: str | None = None) -> float | None:
+        """The error of holding the last value: by default, at the base station if it is in use."""
+        side = side or ("base" if self.blueprint.choices["base"] else "nodes")
+        return self.unseen.hold[side].root if self.unseen else None
+
+    def figures(self) -> dict[str, Any]:
+        """The measured part of the summary."""
+        reference = {"central_mse": self.central.squared_error.value}
+        if self.unseen:
+            reference["hold_rmse_unseen"] = self.hold_rmse()
+        traffic = self.traffic
+        return {
+            "steps": self.steps,
+            "pids": {
+                "netem": self.netem_pid,
+                "base": self.pids.get(BASE),
+                "nodes": {name: pid for name, pid in self.pids.items() if name != BASE},
+            },
+            "estimators": {key: self._figures(key, score) for key, score in self.scores.items()},
+            "reference": reference,
+            "packets": dict(traffic.counts),
+            "reasons": dict(sorted(traffic.reasons.items())),
+            "rejected": dict(sorted(traffic.rejected.items())),
+            "timing": {
+                "startup_s": round(self.startup, 3),
+                "elapsed_s": round(self.elapsed, 4),
+                "missed_deadlines": self.missed_deadlines,
+                "late_packets": self.late.value or 0.0,
+                "delay_error_ms": {
+                    "p50": traffic.delay_error_ms(0.5),
+                    "p99": traffic.delay_error_ms(0.99),
+                },
+            },
+        }
+
+    def _figures(self, key: str, score: Score) -> dict[str, Any]:
+        figures = {
+            "mse": score.squared_error.value,
+            "nees": score.nees.value,
+            "bytes": score.sent_bytes,
+        }
+        if self.unseen:
+            figures["rmse_unseen"] = score.unseen.root
+            figures["hold_rmse_unseen"] = self.hold_rmse(key.partition("/")[0])
+        if score.diverged_at is not None:
+            figures["diverged_at"] = score.diverged_at
+        return figures

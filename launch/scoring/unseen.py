@@ -1,0 +1,71 @@
+"""Scoring without truth: how well were the readings guessed that had not yet arrived?"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from estimation import Model, Vector
+from estimation.setting import BASE
+from launch.actor import Report
+from launch.blueprint import side_of
+from launch.scoring.accuracy import Mean
+from launch.world import Playback
+
+
+class Unseen:
+    """Tracks which of a log's readings had reached each party by the end of their step."""
+
+    def __init__(self, model: Model, log: Playback) -> None:
+        self.hold = {"nodes": Mean(), "base": Mean()}  # the squared error of holding the last value
+        self._log = log
+        self._C = np.vstack([sensor.C for sensor in model.sensors.values()])
+        self._column = {name: index for index, name in enumerate(log.names)}
+        self._held = {name: log.earlier.copy() for name in [*log.names, BASE]}
+        self._held_step = np.full(len(log.names), -1)  # at the base station
+        self._unseen: dict[str, np.typing.NDArray[np.bool_]] = {}
+
+    def advance(self, step: int, reports: Mapping[str, Report]) -> None:
+        """Take in a step's inboxes, and score holding the last value."""
+        self._row = row = self._log.values[step]
+        present = np.isfinite(row)
+        reached = self._reached_nodes(step, reports)
+        for name, seen in reached.items():
+            np.copyto(self._held[name], row, where=seen & present)
+        reached[BASE] = self._reached_base(step, reports[BASE])
+        for name, seen in reached.items():
+            self._unseen[name] = present & ~seen
+            self.hold[side_of(name)].add(*self._miss(name, self._held[name]))
+
+    def miss(self, name: str, x: Vector) -> tuple[float, int]:
+        """The summed squared error of an estimate on a party's unseen readings, and their count."""
+        return self._miss(name, self._C @ x)
+
+    def _miss(self, name: str, guess: Vector) -> tuple[float, int]:
+        error = (guess - self._row)[self._unseen[name]]
+        return float(error @ error), len(error)
+
+    def _reached_base(self, step: int, report: Report) -> np.typing.NDArray[np.bool_]:
+        for _, sender, sent, _ in report.inbox:
+            column = self._column[sender]
+            if sent > self._held_step[column] and np.isfinite(self._log.values[sent, column]):
+                self._held_step[column] = sent
+                self._held[BASE][column] = self._log.values[sent, column]
+        return np.asarray(self._held_step == step)
+
+    def _reached_nodes(
+        self, step: int, reports: Mapping[str, Report]
+    ) -> dict[str, np.typing.NDArray[np.bool_]]:
+        """A reading has reached a node if a chain of this step's packets could have brought it."""
+        known = dict(zip(self._log.names, np.eye(len(self._column), dtype=bool), strict=True))
+        hops = sorted(
+            (slot, sent_slot, sender, name)
+            for name in known
+            for slot, sender, sent, sent_slot in reports[name].inbox
+            if sent == step and sender != BASE
+        )
+        at_start = [known.copy()]  # of each slot
+        for slot, sent_slot, sender, name in hops:
+            while len(at_start) <= slot:
+                at_start.append(known.copy())
+            known[name] = known[name] | at_start[sent_slot][sender]
+        return known
