@@ -39,6 +39,13 @@ class LogFlags:
     time: Annotated[str | None, option("COL", "The column of times, by name or number.")] = None
     sensor: Annotated[str | None, option("COL", "The column of ids, in a long table.")] = None
     value: Annotated[str | None, option("COL", "The column of readings.")] = None
+    interval: Annotated[str | None, option("TIME", "The log's spacing, such as 30s.")] = None
+    missing: Annotated[list[str] | None, option("WORD", "Means no reading. Repeatable.")] = None
+    date_order: Annotated[str | None, option("ORDER", "dmy, mdy or ymd.")] = None
+    timezone: Annotated[str | None, option("ZONE", "Of the log's local times.")] = None
+    decimal: Annotated[str | None, option("MARK", "The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, option("NAME", "The code page, such as cp1251.")] = None
+    sheet: Annotated[str | None, option("NAME", "The workbook's sheet.")] = None
 
 
 def _ready(topology: str) -> Callable[..., None]:
@@ -76,7 +83,8 @@ def data(
     from launch.logs import read_log
     from launch.scenario.from_log import from_log
 
-    _perform(from_log(log, read_log(log, **asdict(reading)), asdict(flags)), output, context)
+    options = {name: value for name, value in asdict(reading).items() if value is not None}
+    _perform(from_log(log, read_log(log, **options), asdict(flags)), output, context)
 
 
 def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) -> None:
