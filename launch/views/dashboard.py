@@ -49,7 +49,7 @@ def _timing(board: Board) -> Text:
     return Text.assemble(
         ("● keeping time", "green") if kept else ("▲ falling behind", "bold red"),
         f" {board.missed_deadlines:.1%} missed",
-        (f"  netem {board.netem_pid} late {errors} ms (p50/p99)  base {board.pids[BASE]}", "dim"),
+        (f"  netem {board.netem_pid}, error {errors} ms (p50/p99)  base {board.pids[BASE]}", "dim"),
     )
 
 
@@ -86,14 +86,14 @@ def _scores(board: Board, colours: dict[str, str], width: int, rows: int) -> lis
     hidden = len(keys) - rows + 1 if len(keys) > rows else 0
     keys = keys[: len(keys) - hidden]
     named = min(max(map(len, keys), default=0), width // 3 + 4)
-    length = max(4, width - named - 27)
+    length = max(4, width - named - 26)
     histories = {key: list(board.scores[key].history)[-length:] for key in keys}
     # One scale for all, so that heights compare.
     pooled = [v for history in histories.values() for v in history if 0 < v < math.inf] or [1.0]
     low, high = np.quantile(pooled, [0.02, 0.98])
     titles = ("RMSE", "× hold", "") if board.unseen else ("MSE", "× central", "NEES")
     heading = "Error on readings that had not arrived" if board.unseen else "Error"
-    lines = [rule(heading, width, "{:>7} {:>9} {:>7}".format(*titles))]
+    lines = [rule(heading, width, "{:>6}  {:>9} {:>6}".format(*titles))]
     for key in keys:
         score = board.scores[key]
         error = score.unseen.root if board.unseen else score.squared_error.value
@@ -104,9 +104,9 @@ def _scores(board: Board, colours: dict[str, str], width: int, rows: int) -> lis
                 fit(key, named, colours[key]),
                 " ",
                 fit(sparkline(histories[key], low, high), length, colours[key], right=True),
-                f"{figure(error):>8} {ratio(error, reference):>9} ",
+                f"{figure(error):>7} {ratio(error, reference):>10} ",
                 (
-                    f"{'' if board.unseen else ratio(nees, 1):>7}",
+                    f"{'' if board.unseen else ratio(nees, 1):>6}",
                     "red" if (nees or 0) > 1.5 else "",
                 ),
             )

@@ -10,7 +10,7 @@ from estimation import Vector
 
 COLOURS = ("cyan", "yellow", "magenta", "green", "blue", "red")
 
-_BLOCKS = "▁▂▃▄▅▆▇█"
+_BLOCKS = "▁▂▃▄▅▆▇"  # Without the full block, rows do not run into one another.
 _BRAILLE = 0x2800
 _DOTS = ((0x01, 0x08), (0x02, 0x10), (0x04, 0x20), (0x40, 0x80))  # by row and column in a cell
 
