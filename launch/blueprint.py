@@ -4,7 +4,7 @@ The launcher, its child processes and `launch check` all build from one, so they
 Sensor processes import this module: keep it light.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -27,6 +27,7 @@ class Sources:
 
     def __init__(self, files: dict[str, bytes]) -> None:
         self.files = files
+        self.notes: list[str] = []  # about what was read from them
 
     def read(self, key: str, name: str) -> bytes:
         """The file that the scenario calls `name` under the dotted `key`."""
@@ -59,12 +60,12 @@ class Blueprint:
         self.links = self._links()
         self.setting = Setting(
             model=self.model,
-            graph=Graph(self.names, map(tuple, document["network"]["arcs"])),
+            graph=Graph(self.names, ((a, b) for a, b, *_ in document["network"]["arcs"])),
             rounds=self.rounds,
             steps=self.steps,
             period=document["period"],
-            link_delay=self._steps_late(lambda to: to != BASE, last_slot=self.rounds - 1),
-            uplink_delay=self._steps_late(lambda to: to == BASE, last_slot=0),
+            link_delay=self._steps_late("nodes", last_slot=self.rounds - 1),
+            uplink_delay=self._steps_late("base", last_slot=0),
         )
 
     @property
@@ -112,7 +113,7 @@ class Blueprint:
         link = self._link("network.link", network["link"])
         uplink = self._link("network.uplink", network["uplink"])
         uplinked = self.names[:1] if network.get("topology") == "tree" else self.names
-        links = dict.fromkeys(map(tuple, network["arcs"]), link)
+        links = {(a, b): link.delivering(*p) if p else link for a, b, *p in network["arcs"]}
         links |= {(name, BASE): uplink for name in uplinked}
         parsed: dict[str, LinkModel] = {}
         for index, override in enumerate(network["overrides"]):
@@ -125,6 +126,7 @@ class Blueprint:
             if (spec := override["link"]) not in parsed:
                 parsed[spec] = self._link(f"{key}.link", spec)
             links[ends] = parsed[spec]
+        _check_groups([link, uplink, *parsed.values()], self.sources.place("network"))
         return links
 
     def _link(self, key: str, spec: str) -> LinkModel:
@@ -133,11 +135,19 @@ class Blueprint:
             read = partial(self.sources.read, key)
             model = parse_link(spec, period=self.document["period"], read=read)
         self.warnings += [f"{place}: {warning}" for warning in model.warnings]
+        self.sources.notes += [note for note in model.notes if note not in self.sources.notes]
         return model
 
-    def _steps_late(self, wanted: Callable[[str], bool], last_slot: int) -> int:
-        delays = (link.longest_delay for (_, to), link in self.links.items() if wanted(to))
+    def _steps_late(self, side: str, last_slot: int) -> int:
+        size = self.packet_size(side)
+        delays = (m.longest_delay(size) for (_, to), m in self.links.items() if side_of(to) == side)
         return (last_slot * self.period // self.rounds + max(delays, default=0)) // self.period
+
+    def packet_size(self, side: str) -> int:
+        """Enough bytes for a reading and for each estimator's matrix. Only a `rate` minds."""
+        n, outputs = self.model.plant.states, max(s.outputs for s in self.model.sensors.values())
+        matrices = sum(getattr(c.kind, "needs", "") != "readings" for c in self.choices[side])
+        return 30 + 9 * outputs + matrices * (40 + 4 * n * (n + 3))
 
     @contextmanager
     def _blaming(self, key: str, joint: str) -> Iterator[None]:
@@ -145,6 +155,16 @@ class Blueprint:
             yield
         except ModelError as error:
             raise InputError(f"{self.sources.place(key)}{joint}{error}") from None
+
+
+def _check_groups(models: list[LinkModel], place: str) -> None:
+    first: dict[str, LinkModel] = {}
+    for model in models:
+        if model.group is not None and not model.moves_with(first.setdefault(model.group, model)):
+            raise InputError(
+                f'{place}: the links of group "{model.group}" differ in their chain or seed, so '
+                "they cannot share it. Make those the same, or use two groups."
+            )
 
 
 def side_of(name: str) -> str:

@@ -62,6 +62,15 @@ def decode_text(data: bytes, fallback: str | None = "cp1252") -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def decode_noting(data: bytes, notes: list[str]) -> str:
+    """As `decode_text`, for a file with ids in it: a guess at the code page goes into `notes`."""
+    try:
+        return decode_text(data, fallback=None)
+    except InputError:
+        notes.append("It is not Unicode, and was read as Windows-1252. Save it as UTF-8.")
+        return decode_text(data)
+
+
 def _unicode_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

@@ -35,6 +35,13 @@ class Packet(NamedTuple):
     def intact(self) -> bool:
         return crc32(self.body) == self.checksum
 
+    def with_flipped(self, bit: int) -> "Packet":
+        if not self.body:
+            return self._replace(checksum=self.checksum ^ 1)
+        body = bytearray(self.body)
+        body[bit // 8] ^= 1 << bit % 8
+        return self._replace(body=bytes(body))
+
 
 class Fate(NamedTuple):
     """What became of one packet on one directed link."""

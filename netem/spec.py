@@ -1,11 +1,13 @@
 """The link language: tc-netem's words, and a few of our own."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from netem.errors import InputError, suggest
 from netem.files import MEGABYTE, read_bytes
-from netem.impairments import delay, loss, trace
+from netem.impairments import chain, corrupt, delay, duplicate, limit, loss, rate, reorder, trace
 from netem.impairments.base import Impairment
 from netem.link import LinkModel
 from netem.packet import SECOND
@@ -14,18 +16,47 @@ from netem.words import Words
 LARGEST_FILE = 50 * MEGABYTE
 
 # In the order in which they act on a packet, whatever their order in the spec.
-_PARSERS: dict[str, Callable[[Words], Impairment]] = {
+_IMPAIRMENTS: dict[str, Callable[[Words], Impairment]] = {
     "loss": loss.parse,
+    "chain": chain.parse,
     "trace": trace.parse,
+    "duplicate": duplicate.parse,
+    "corrupt": corrupt.parse,
     "delay": delay.parse,
+    "reorder": reorder.parse,
+    "limit": limit.parse,
+    "rate": rate.parse,
 }
+_PARSERS: dict[str, Callable[[Words], Any]] = {
+    **_IMPAIRMENTS,
+    "distribution": delay.parse_distribution,
+    "gap": lambda words: words.whole("a number of packets, such as 5", 1, 2**32),
+    "seed": lambda words: words.whole("a seed, such as 7", 0, 2**64),
+    "group": lambda words: words.take("the group's name"),
+}
+_SYNONYMS = {"drop": "loss", "latency": "delay"}  # tc's
+_UNSUPPORTED = {
+    "slot": 'For a duty-cycled medium the nearest is "delay TIME JITTER", or a "trace".',
+    "ecn": 'No packet here has a congestion mark. Leave it out, and "loss" loses the packets.',
+}
+_COMMAND_STARTS = ("$", "#", "sudo", "ip", "tc", "/sbin/tc", "/usr/sbin/tc", "qdisc", "netem")
 
 FORMS = {
     "none": "A perfect link",
     "loss P": "Independent loss",
     "loss gemodel P [R [1-H [1-K]]]": "Bursty loss: good to bad P, bad to good R",
+    "loss state P13 [P31 ...]": "tc's four-state loss",
     "delay TIME [JITTER]": "A bounded delay, in ms, us, s or steps",
-    "trace FILE": "Replays recorded delays and losses",
+    "distribution NAME": "The jitter's: normal, pareto or paretonormal",
+    "duplicate P": "A second copy",
+    "corrupt P": "A flipped bit, which the checksum catches",
+    "reorder P [gap N]": "Some packets skip the delay",
+    "rate RATE": "Transmission time and queueing, as 250kbit",
+    "limit N": "The most packets that the link holds",
+    "chain FILE": "A Markov chain over delays in steps, and loss",
+    "trace FILE [rtt half|full]": "Replays a ping log, delays or sequence numbers",
+    "group NAME": "Links of one group follow one chain",
+    "seed N": "This link's own seed",
 }
 
 
@@ -47,16 +78,59 @@ def parse_link(
         if words:
             raise InputError('"none" is a perfect link, so nothing can follow it. Remove it.')
         return LinkModel()
-    found: dict[str, Impairment] = {}
+    if words.peek() in _COMMAND_STARTS:
+        _skip_command(words)
+    found = _clauses(words)
+    _combine(found)
+    impairments = {keyword: found[keyword] for keyword in _IMPAIRMENTS if keyword in found}
+    remarks = tuple(words.warnings), tuple(words.notes)
+    return LinkModel(impairments, found.get("seed"), found.get("group"), *remarks)
+
+
+def _skip_command(words: Words) -> None:
+    """Pass over what `tc qdisc add` has, or `tc qdisc show` prints, before the impairments."""
+    while not words.skip("netem"):
+        if not words:
+            raise InputError('this tc line is not for netem. Give one that has "netem" in it.')
+        words.take("netem")
+    while words.peek().endswith(":") or words.peek() in ("root", "dev", "parent", "refcnt"):
+        if words.take("a handle") in ("dev", "parent", "refcnt"):
+            words.take("its value")
+
+
+def _clauses(words: Words) -> dict[str, Any]:
+    found: dict[str, Any] = {}
     while words:
         surplus = words.has_number()
         word = words.take("an impairment")
-        keyword = word.lower()
+        keyword = _SYNONYMS.get(word.lower(), word.lower())
         if surplus and found:
             raise InputError(f'"{word}" is one number too many for "{[*found][-1]}". Remove it.')
+        if keyword in _UNSUPPORTED:
+            raise InputError(f'"{keyword}" is not supported. {_UNSUPPORTED[keyword]}')
         if keyword not in _PARSERS:
             raise InputError(f'"{word}" is not an impairment. {suggest(word, [*_PARSERS, "none"])}')
         if keyword in found:
             raise InputError(f'"{keyword}" is given twice. Keep one.')
         found[keyword] = _PARSERS[keyword](words)
-    return LinkModel({key: found[key] for key in _PARSERS if key in found}, tuple(words.warnings))
+    return found
+
+
+def _combine(found: dict[str, Any]) -> None:
+    """Settle the clauses that depend on one another."""
+    if "distribution" in found:
+        if "delay" not in found or not found["delay"].jitter:
+            raise InputError('"distribution" shapes the jitter. Add one, as in "delay 20ms 5ms".')
+        found["delay"] = replace(found["delay"], distribution=found["distribution"])
+    if "gap" in found:
+        if "reorder" not in found:
+            raise InputError('"gap" spaces reordered packets. Add "reorder", as in "reorder 25%".')
+        found["reorder"] = replace(found["reorder"], gap=found["gap"])
+    if "reorder" in found and not found.keys() & {"delay", "chain", "trace"}:
+        raise InputError('"reorder" lets packets skip the delay, and there is none. Add "delay".')
+    if found.keys() >= {"chain", "trace"}:
+        raise InputError('"chain" and "trace" each decide every packet\'s fate. Keep one.')
+    if "group" in found and not found.keys() & {"loss", "chain", "trace"}:
+        raise InputError('a group shares its "loss", "chain" or "trace". Add one of them.')
+    if "rate" in found:
+        found.setdefault("limit", limit.Limit())

@@ -23,7 +23,9 @@ class _Transit(NamedTuple):
     receiver: str
     packet: Packet
     number: int
+    copy: int
     delay: int
+    corrupt: bool
 
 
 class Switch:
@@ -48,18 +50,20 @@ class Switch:
         size = len(packet.body)
         for receiver in links if packet.to is None else packet.to:
             if (link := links.get(receiver)) is None:
-                self._settle(packet, receiver, 0, DROPPED, "no such link")
+                self._settle(packet, receiver, 0, 0, DROPPED, "no such link")
                 continue
-            number, passage = link.carried, link.carry(sent, size)
-            if passage.lost:
-                self._settle(packet, receiver, number, LOST, passage.lost)
-            elif self._queued_bytes > _MOST_BYTES_IN_FLIGHT:
-                self._settle(packet, receiver, number, DROPPED, "proxy full")
-            else:
-                due, order = sent + passage.delay, next(self._order)
-                transit = _Transit(due, order, receiver, packet, number, passage.delay)
-                heapq.heappush(self._queue, transit)
-                self._queued_bytes += size + _BOOKKEEPING_BYTES
+            number = link.carried
+            for copy, passage in enumerate(link.carry(sent, size, packet.step)):
+                if passage.lost:
+                    self._settle(packet, receiver, number, copy, LOST, passage.lost)
+                elif self._queued_bytes > _MOST_BYTES_IN_FLIGHT:
+                    self._settle(packet, receiver, number, copy, DROPPED, "proxy full")
+                else:
+                    delay, bit = passage.delay, passage.flipped
+                    carried = packet if bit is None else packet.with_flipped(bit)
+                    rest = receiver, carried, number, copy, delay, bit is not None
+                    heapq.heappush(self._queue, _Transit(sent + delay, next(self._order), *rest))
+                    self._queued_bytes += size + _BOOKKEEPING_BYTES
 
     def release(
         self, before: int, hand_over: Handover, clock: Callable[[], int] | None = None
@@ -74,14 +78,17 @@ class Switch:
             now = clock() if clock else None
             refusal = hand_over(receiver, [(transit.due, transit.packet) for transit in batch])
             fate = DROPPED if refusal else DELIVERED
-            for due, _, _, packet, number, delay in batch:
-                error = None if now is None else now - due
-                self._settle(packet, receiver, number, fate, refusal, delay, error)
+            for due, _, _, packet, number, copy, delay, corrupt in batch:
+                if corrupt:  # It is handed over, but its receiver can make nothing of it.
+                    self._settle(packet, receiver, number, copy, LOST, "corrupt")
+                else:
+                    error = None if now is None else now - due
+                    self._settle(packet, receiver, number, copy, fate, refusal, delay, error)
 
     def close(self) -> None:
         """End the run: whatever is still on its way stays in flight."""
-        for _, _, receiver, packet, number, delay in sorted(self._queue):
-            self._settle(packet, receiver, number, IN_FLIGHT, None, delay)
+        for _, _, receiver, packet, number, copy, delay, _ in sorted(self._queue):
+            self._settle(packet, receiver, number, copy, IN_FLIGHT, None, delay)
         self._queue.clear()
 
     def take_fates(self) -> list[Fate]:
@@ -93,6 +100,7 @@ class Switch:
         packet: Packet,
         receiver: str,
         number: int,
+        copy: int,
         fate: str,
         reason: str | None,
         delay: int | None = None,
@@ -100,5 +108,5 @@ class Switch:
     ) -> None:
         sender, _, step, slot, body, _ = packet
         self.fates.append(
-            Fate(step, slot, sender, receiver, number, 0, len(body), fate, reason, delay, error)
+            Fate(step, slot, sender, receiver, number, copy, len(body), fate, reason, delay, error)
         )

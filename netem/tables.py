@@ -11,6 +11,7 @@ from netem.errors import InputError
 _DELIMITERS = "\t;,|"
 _LINES_BEFORE_HEADER = 100
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # 1,234 is either of two numbers
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # and not a spreadsheet's #DIV/0!
 _SPACES = re.compile(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}\b)")
 
 
@@ -46,11 +47,34 @@ def find_table(text: str, is_header: Callable[[list[str]], bool]) -> Table | Non
     return None
 
 
+def loose_rows(text: str) -> list[Row]:
+    """The rows of a table that may have no header, split as most of its last lines suggest."""
+    lines = text.split("\n")
+    sample = [line.strip(" ") for line in lines if line.strip() and line.lstrip()[0] not in "#%"]
+    sample = sample[-_LINES_BEFORE_HEADER:]
+
+    def usual(pattern: str) -> bool:
+        return 2 * sum(re.search(pattern, line) is not None for line in sample) >= len(sample)
+
+    # In "0,5 0,5" the spaces divide the cells, and the commas are decimal marks.
+    spaced = usual(r"(^|\s)[-+]?\d+,\d+\s+[-+]?\d|\d\s+[-+]?\d+,\d+$") and not usual(r",\s|,\S*,")
+    delimiter = next((m for m in _DELIMITERS if usual(re.escape(m) + r"\s*\S")), " ")
+    rows = list(split_rows(lines, " " if delimiter == "," and spaced else delimiter))
+    for row in rows:
+        row.cells[-1] = row.cells[-1].rstrip(";")
+        while row.cells and not row.cells[-1]:
+            row.cells.pop()
+    rows = [row for row in rows if row.cells and not re.match(r"%|sep=", row.cells[0])]
+    while rows and not any(row.cells[0] for row in rows):
+        rows = [Row(line, cells[1:]) for line, cells in rows]
+    return rows
+
+
 def split_rows(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Row]:
     """The rows that hold something. Lines that start with # are comments."""
     for number, line in enumerate(lines, first):
         cells = _split(line, delimiter)
-        if any(cells) and not cells[0].startswith("#"):
+        if any(cells) and not _COMMENT.match(cells[0]):
             yield Row(number, cells)
 
 
@@ -77,31 +101,37 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def numbers(cells: Sequence[tuple[int, str]], wanted: str) -> list[float]:
+def numbers(cells: Sequence[tuple[int, str]], wanted: str, unit: str = "line") -> list[float]:
     """The finite numbers in (line, text) cells, which share a decimal point or a decimal comma."""
     with_comma = [(line, text) for line, text in cells if "," in text]
     if with_comma and all(_GROUPED.fullmatch(text) for _, text in with_comma):
         if not any("." in text for _, text in cells):
             line, text = with_comma[0]
             raise InputError(
-                f'line {line}: "{text}" could be {text.replace(",", ".")} or '
+                f'{unit} {line}: "{text}" could be {text.replace(",", ".")} or '
                 f"{text.replace(',', '')}. Write it as one of those."
             )
         cells = [(line, text.replace(",", "")) for line, text in cells]
-    return [_number(line, text, wanted) for line, text in cells]
+    values = [_number(text) for _, text in cells]
+    for (line, text), value in zip(cells, values, strict=True):
+        if not math.isfinite(value):
+            raise InputError(f'{unit} {line}: "{text[:40]}" is not a number. Give {wanted}.')
+    return values
 
 
-def _number(line: int, text: str, wanted: str) -> float:
+def is_number(text: str) -> bool:
+    return math.isfinite(_number(text))
+
+
+def _number(text: str) -> float:
     try:
-        value = float(text)
+        return float(text)
     except ValueError:
         plain = _SPACES.sub("", text).replace("−", "-")
-        # Of a point and a comma, the later one is the decimal mark.
-        plain = plain.replace("," if plain.rfind(".") > plain.rfind(",") else ".", "", "," in plain)
-        try:
-            value = float(plain.replace(",", "."))
-        except ValueError:
-            value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f'line {line}: "{text[:40]}" is not a number. Give {wanted}.')
-    return value
+    scale, plain = 100 if plain.endswith("%") else 1, plain.removesuffix("%")
+    # Of a point and a comma, the later one is the decimal mark.
+    plain = plain.replace("," if plain.rfind(".") > plain.rfind(",") else ".", "", "," in plain)
+    try:
+        return float(plain.replace(",", ".")) / scale
+    except ValueError:
+        return math.nan

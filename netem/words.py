@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections import deque
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 
@@ -18,7 +19,7 @@ _TIME_UNITS = {
     **dict.fromkeys(("ns", "nsec", "nsecs"), 1),
 }
 _STEP_UNITS = ("step", "steps")
-_LONGEST_SPEC = 10_000  # characters
+_LONGEST_SPEC = 500_000  # characters
 
 
 class Words:
@@ -27,16 +28,19 @@ class Words:
     def __init__(self, spec: str, period: int | None, read: Callable[[str], bytes]) -> None:
         if len(spec) > _LONGEST_SPEC:
             raise InputError(f"the spec is over {_LONGEST_SPEC} characters. Shorten it.")
-        lexer = shlex.shlex(spec.replace("\xa0", " "), posix=True)
+        # A command that was pasted may go on over several lines.
+        spec = re.sub(r"\xa0|\\\r?\n", " ", spec).strip().removesuffix(";")
+        lexer = shlex.shlex(spec, posix=True)
         lexer.whitespace_split = True
         lexer.escape = lexer.commenters = ""  # Backslashes and # belong to file names.
         try:
-            self._words = list(lexer)
+            self._words = deque(lexer)
         except ValueError:
             raise InputError("a quotation mark is never closed. Add the closing one.") from None
         self.period = period
         self.read = read
         self.warnings: list[str] = []
+        self.notes: list[str] = []
 
     def __bool__(self) -> bool:
         return bool(self._words)
@@ -48,11 +52,11 @@ class Words:
     def take(self, wanted: str) -> str:
         if not self._words:
             raise InputError(f"the spec ends too soon. Add {wanted}.")
-        return self._words.pop(0)
+        return self._words.popleft()
 
     def skip(self, *words: str) -> bool:
         """Take the next word if it is one of `words`."""
-        return self.peek() in words and bool(self._words.pop(0))
+        return self.peek() in words and bool(self._words.popleft())
 
     def has_number(self) -> bool:
         return re.match(r"[-+]?\.?\d", self.peek()) is not None
@@ -87,6 +91,29 @@ class Words:
                 f"If it is a probability, write {float(percent * 100):g}%."
             )
         return float(percent / 100)
+
+    def no_correlation(self, after: str, alternative: str) -> None:
+        """Refuse tc's correlation argument, unless it is 0."""
+        if self.probability(0.0):
+            raise InputError(
+                f"a correlation after {after} is not supported, because tc's formula for it "
+                f"changes the distribution. Leave it out. {alternative}"
+            )
+
+    def whole(self, wanted: str, least: int, most: int) -> int:
+        word = self.take(wanted)
+        if not re.fullmatch(r"[-+]?[0-9]{1,30}", word) or not least <= int(word) <= most:
+            raise InputError(f'"{word}" is no whole number from {least} to {most}. Give {wanted}.')
+        return int(word)
+
+    def bracketed(self) -> str:
+        """The words from an opening bracket to the one that closes it, as text."""
+        parts: list[str] = []
+        depth = 0
+        while depth > 0 or not parts:
+            parts.append(self.take('a closing "]"'))
+            depth += parts[-1].count("[") - parts[-1].count("]")
+        return " ".join(parts)
 
     def duration(self) -> int:
         """A time in nanoseconds."""

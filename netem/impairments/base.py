@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
 
+from netem.markov import Law
+
 
 @dataclass(slots=True)
 class Passage:
@@ -12,8 +14,12 @@ class Passage:
 
     sent: int
     size: int
+    step: int = 0
     delay: int = 0
     lost: str | None = None  # the reason
+    doubled: bool = False
+    flipped: int | None = None  # which bit
+    hurried: bool = False  # It overtakes whatever is waiting.
 
 
 Stage = Callable[[Passage], None]
@@ -30,6 +36,17 @@ class Impairment(ABC):
         one of them leaves this one's choices as they were.
         """
 
-    def longest_delay(self) -> int:
-        """The most that it can add to a packet's delay, in nanoseconds."""
+    def start_in_group(self, random: Random, group: str) -> Stage:
+        """As `start`, on one of several links whose common chances are all seeded by `group`."""
+        return self.start(random)
+
+    def longest_delay(self, size: int) -> int:
+        """The most that it can add to the delay of packets of `size` bytes, in nanoseconds."""
         return 0
+
+    def mean_loss(self) -> float:
+        return 0.0
+
+    def amend(self, law: Law, period: int) -> Law | None:
+        """`law` with this impairment after it, or None if only simulation can tell."""
+        return None

@@ -1,35 +1,86 @@
 """`delay`: a fixed time, with bounded jitter."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from random import Random
+from statistics import NormalDist
 
-from netem.errors import InputError
+from netem.errors import InputError, suggest
 from netem.impairments.base import Impairment, Passage, Stage
+from netem.markov import Law
 from netem.words import Words
+
+CUT = 4  # No delay is further from the mean than this many times the jitter, as in tc's tables.
+
+_STANDARD = NormalDist()
+_LAST = 1 - 2**-53  # the greatest number that random() gives
+
+
+def _normal(u: float) -> float:
+    return max(-CUT, min(_STANDARD.inv_cdf(max(u, 1e-9)), CUT))
+
+
+def _pareto(u: float) -> float:
+    # Shape 3, moved to a mean of 0 and scaled as tc scales it.
+    return min(4 / 3 * (math.pow(1 - u, -1 / 3) - 1.5), CUT)
+
+
+# Quantile functions, in units of the jitter.
+DISTRIBUTIONS: dict[str, Callable[[float], float]] = {
+    "uniform": lambda u: 2 * u - 1,
+    "normal": _normal,
+    "pareto": _pareto,
+    "paretonormal": lambda u: (_normal(u) + 3 * _pareto(u)) / 4,
+}
 
 
 @dataclass(frozen=True)
 class Delay(Impairment):
-    """Uniform on [time − jitter, time + jitter), and never negative."""
+    """The time, plus the jitter times a draw from the distribution. It is never negative."""
 
     time: int
     jitter: int = 0
+    distribution: str = "uniform"
+
+    def quantile(self, u: float) -> int:
+        return max(0, self.time + math.floor(self.jitter * DISTRIBUTIONS[self.distribution](u)))
 
     def start(self, random: Random) -> Stage:
         def stage(passage: Passage) -> None:
-            spread = int(random.random() * 2 * self.jitter)
-            passage.delay += max(0, self.time - self.jitter + spread)
+            passage.delay += self.quantile(random.random())
 
         return stage
 
-    def longest_delay(self) -> int:
-        return self.time + max(0, self.jitter - 1)
+    def longest_delay(self, size: int) -> int:
+        return self.quantile(_LAST)
+
+    def amend(self, law: Law, period: int) -> Law:
+        inner = range(period, self.longest_delay(0) + 1, period)
+        shares = [0.0, *map(self._share_under, inner), 1.0]
+        return law.then(Law.memoryless(*(b - a for a, b in pairwise(shares)), 0))
+
+    def _share_under(self, limit: int) -> float:
+        low, high = 0.0, _LAST
+        for _ in range(53):  # a bit of the answer each
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.quantile(middle) < limit else (low, middle)
+        return low
 
 
 def parse(words: Words) -> Impairment:
     """delay TIME [JITTER]"""
     time = words.duration()
     jitter = words.duration() if words.has_number() else 0
-    if words.probability(0.0):
-        raise InputError("a correlation after the jitter is not supported. Leave it out.")
+    words.no_correlation("the jitter", 'For delays that persist, use "chain FILE".')
     return Delay(time, jitter)
+
+
+def parse_distribution(words: Words) -> str:
+    word = words.take("a distribution, such as normal")
+    if word.lower() == "experimental":
+        raise InputError('"experimental" is not supported. Replay your own with "trace FILE".')
+    if word.lower() not in DISTRIBUTIONS:
+        raise InputError(f'"{word}" is not a distribution. {suggest(word, DISTRIBUTIONS)}')
+    return word.lower()

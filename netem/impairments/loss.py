@@ -1,49 +1,34 @@
 """`loss`: independent, or in bursts from a hidden Markov chain."""
 
-from dataclasses import dataclass
-from random import Random
-
 from netem.errors import InputError, suggest
-from netem.impairments.base import Impairment, Passage, Stage
+from netem.impairments.base import Impairment
+from netem.impairments.hidden import HiddenChain
 from netem.words import Words
 
 
-@dataclass(frozen=True)
-class GilbertElliott(Impairment):
-    """A link that is good or bad, and loses packets at a different rate in each state."""
+def gilbert_elliott(
+    p: float, r: float, bad_loss: float = 1.0, good_loss: float = 0.0
+) -> HiddenChain:
+    """Good to bad with chance p, and back with r. The losses are tc's 1-h and 1-k."""
+    return HiddenChain(((1 - p, p), (r, 1 - r)), (good_loss, bad_loss))
 
-    p: float  # good to bad
-    r: float  # bad to good
-    bad_loss: float = 1.0  # tc's 1-h
-    good_loss: float = 0.0  # tc's 1-k
 
-    @classmethod
-    def independent(cls, loss: float) -> "GilbertElliott":
-        return cls(loss, 1 - loss)
-
-    def start(self, random: Random) -> Stage:
-        # A chain that never moves has no one stationary law. Like tc's, it is then good.
-        bad = random.random() * (self.p + self.r) < self.p
-
-        def stage(passage: Passage) -> None:
-            nonlocal bad
-            if random.random() < (self.bad_loss if bad else self.good_loss):
-                passage.lost = "loss"
-            bad = random.random() < (1 - self.r if bad else self.p)
-
-        return stage
+def independent(loss: float) -> HiddenChain:
+    return HiddenChain(((1 - loss, loss),) * 2, (0.0, 1.0))
 
 
 def parse(words: Words) -> Impairment:
-    """loss [random] P | loss gemodel P [R [1-H [1-K]]]"""
+    """loss [random] P | loss gemodel P [R [1-H [1-K]]] | loss state P13 [P31 [P32 [P23 [P14]]]]"""
     if words.skip("gemodel"):
-        p = words.probability()
-        return GilbertElliott(
-            p, words.probability(1 - p), words.probability(1.0), words.probability(0.0)
-        )
+        p = _named(words, "p")
+        r = _named(words, "r", 1 - p)
+        return gilbert_elliott(p, r, _named(words, "1-h", 1.0), _named(words, "1-k", 0.0))
+    if words.skip("state"):
+        return _four_states(words)
     if not words.skip("random") and words and not words.has_number():
         word = words.take("a loss model")
-        raise InputError(f'"{word}" is not a loss model. {suggest(word, ["random", "gemodel"])}')
+        remedy = suggest(word, ["random", "gemodel", "state"])
+        raise InputError(f'"{word}" is not a loss model. {remedy}')
     loss = words.probability()
     if correlation := words.probability(0.0):
         # The two-state chain with this mean loss and this correlation between neighbours.
@@ -52,4 +37,26 @@ def parse(words: Words) -> Impairment:
             "a correlation after the loss rate is not supported, because tc's formula for it "
             f'changes the rate. For such bursts write "loss gemodel {100 * p:.4g}% {100 * r:.4g}%".'
         )
-    return GilbertElliott.independent(loss)
+    return independent(loss)
+
+
+def _four_states(words: Words) -> HiddenChain:
+    """1 is good, 2 arrives within a burst, 3 is lost within a burst, and 4 is a lone loss."""
+    p13 = _named(words, "p13")
+    p31, p32 = _named(words, "p31", 1 - p13), _named(words, "p32", 0.0)
+    p23, p14 = _named(words, "p23", 1.0), _named(words, "p14", 0.0)
+    for names, total in (("p13 and p14", p13 + p14), ("p31 and p32", p31 + p32)):
+        if total > 1 + 1e-12:
+            raise InputError(f"{names} add up to {100 * total:.4g}%, over 100%. Lower one of them.")
+    rows = (
+        (max(0.0, 1 - p13 - p14), 0.0, p13, p14),
+        (0.0, 1 - p23, p23, 0.0),
+        (p31, p32, max(0.0, 1 - p31 - p32), 0.0),
+        (1.0, 0.0, 0.0, 0.0),
+    )
+    return HiddenChain(rows, (0.0, 0.0, 1.0, 1.0))
+
+
+def _named(words: Words, name: str, default: float | None = None) -> float:
+    """A percentage, which `tc qdisc show` prints after its name."""
+    return words.probability(None if words.skip(name) else default)

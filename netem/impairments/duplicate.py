@@ -1,0 +1,25 @@
+"""`duplicate`: a second copy of a packet that was not lost, with a delay of its own."""
+
+from dataclasses import dataclass
+from random import Random
+
+from netem.impairments.base import Impairment, Passage, Stage
+from netem.words import Words
+
+
+@dataclass(frozen=True)
+class Duplicate(Impairment):
+    chance: float
+
+    def start(self, random: Random) -> Stage:
+        def stage(passage: Passage) -> None:
+            passage.doubled = random.random() < self.chance and not passage.lost
+
+        return stage
+
+
+def parse(words: Words) -> Impairment:
+    """duplicate P"""
+    chance = words.probability()
+    words.no_correlation("duplicate", "Packets are then doubled independently.")
+    return Duplicate(chance)

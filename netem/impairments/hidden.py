@@ -1,0 +1,84 @@
+"""What the Markov impairments share: a hidden state decides each packet's loss and delay."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, islice
+from random import Random
+
+import numpy as np
+
+from netem.impairments.base import Impairment, Passage, Stage
+from netem.markov import Array, Law, stationary_law
+
+# A group's chain is drawn afresh every so many steps, so a link can join it at any step quickly.
+_ERA = 100_000
+
+
+@dataclass(frozen=True)
+class HiddenChain(Impairment):
+    """Starts from its stationary law, and moves once a packet."""
+
+    transition: tuple[tuple[float, ...], ...]
+    losses: tuple[float, ...]  # the chance in each state
+    step: int = 0  # State i delays a packet by i times this many nanoseconds.
+
+    def start(self, random: Random) -> Stage:
+        states = _walk(self._thresholds, random)
+        return lambda passage: self._apply(next(states), random, passage)
+
+    def start_in_group(self, random: Random, group: str) -> Stage:
+        """The chain moves once a step, so links that carry unequal traffic stay together."""
+        states: Iterator[int] = iter(())
+        reached, state, thresholds = -1, 0, self._thresholds
+
+        def stage(passage: Passage) -> None:
+            nonlocal states, reached, state
+            era = passage.step // _ERA
+            if era != reached // _ERA or passage.step < reached:
+                states, reached = _walk(thresholds, Random(f"{group}{era}")), era * _ERA - 1
+            if passage.step > reached:
+                state = next(islice(states, passage.step - reached - 1, None))
+                reached = passage.step
+            self._apply(state, random, passage)
+
+        return stage
+
+    def longest_delay(self, size: int) -> int:
+        return self.step * max((i for i, loss in enumerate(self.losses) if loss < 1), default=0)
+
+    def mean_loss(self) -> float:
+        return float(self._stationary @ self.losses)
+
+    def amend(self, law: Law, period: int) -> Law | None:
+        if self.step % period:
+            return None
+        outcomes = np.zeros((len(self.losses), self.longest_delay(0) // period + 2))
+        outcomes[:, -1] = self.losses
+        for state, loss in enumerate(self.losses):
+            if loss < 1:
+                outcomes[state, state * self.step // period] = 1 - loss
+        return law.then(Law(np.array(self.transition), outcomes))
+
+    def _apply(self, state: int, random: Random, passage: Passage) -> None:
+        passage.delay += state * self.step
+        if random.random() < self.losses[state]:
+            passage.lost = "loss"
+
+    @cached_property
+    def _stationary(self) -> Array:
+        return stationary_law(np.array(self.transition, float))
+
+    @cached_property
+    def _thresholds(self) -> list[list[float]]:
+        """The running sums of each row, and last those of the stationary law."""
+        return [list(accumulate(row)) for row in (*self.transition, self._stationary.tolist())]
+
+
+def _walk(thresholds: list[list[float]], random: Random) -> Iterator[int]:
+    row = thresholds[-1]
+    while True:
+        state = bisect_right(row, random.random() * row[-1])
+        yield state
+        row = thresholds[state]

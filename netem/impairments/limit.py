@@ -1,0 +1,35 @@
+"""`limit`: a link holds so many packets, and loses any that comes while it is full."""
+
+import heapq
+from dataclasses import dataclass
+from random import Random
+
+from netem.impairments.base import Impairment, Passage, Stage
+from netem.words import Words
+
+
+@dataclass(frozen=True)
+class Limit(Impairment):
+    packets: int = 1000
+
+    def start(self, random: Random) -> Stage:
+        dues: list[int] = []
+        previous: Passage | None = None
+
+        def stage(passage: Passage) -> None:
+            nonlocal previous
+            # A packet's delay is final only once the later stages have seen it.
+            if previous and not previous.lost:
+                heapq.heappush(dues, previous.sent + previous.delay)
+            previous = passage
+            while dues and dues[0] <= passage.sent:
+                heapq.heappop(dues)
+            if len(dues) >= self.packets and not passage.lost:
+                passage.lost = "limit"
+
+        return stage
+
+
+def parse(words: Words) -> Impairment:
+    """limit PACKETS"""
+    return Limit(words.whole("a number of packets, such as 100", least=1, most=2**32))

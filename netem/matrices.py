@@ -1,0 +1,97 @@
+"""A matrix from CSV, from text with spaces, from .npy, or from rows in brackets."""
+
+import io
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from netem.errors import InputError
+from netem.files import decode_text
+from netem.markov import Array
+from netem.tables import Row, is_number, loose_rows, numbers
+
+
+class Grid(NamedTuple):
+    values: Array
+    lines: list[int]  # of each row, if it came from lines of text
+
+    def place(self, index: int) -> str:
+        return f"row {index + 1}" + (f" (line {self.lines[index]})" if self.lines else "")
+
+
+def read_matrix(data: bytes, square: bool = False) -> Grid:
+    """Titles, and names of rows and columns, are passed over.
+
+    Names that are just 0, 1, 2, … can be told from entries only if the matrix must be `square`.
+    """
+    if data.startswith(b"\x93NUMPY"):
+        return Grid(_npy(data), [])
+    text = decode_text(data)
+    if text.lstrip().startswith("["):
+        return inline_matrix(text)
+    rows = _body(loose_rows(text), square)
+    return Grid(_values(rows, "line"), [row.line for row in rows])
+
+
+def inline_matrix(text: str) -> Grid:
+    """[[1, 2], [3, 4]], or MATLAB's [1 2; 3 4]."""
+    pieces = re.split(r"\]" if text.count("[") > 1 else r"[;\n]", text)
+    cells = filter(None, (re.findall(r"[^][,;\s]+", piece) for piece in pieces))
+    return Grid(_values([Row(number, row) for number, row in enumerate(cells, 1)], "row"), [])
+
+
+def _npy(data: bytes) -> Array:
+    try:
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+    except Exception:  # numpy parses the header as Python, which can fail in many ways.
+        array = None
+    if array is None or array.dtype.kind not in "biuf" or array.ndim > 2 or not array.size:
+        raise InputError("this .npy file is damaged, or is not a matrix of numbers. Save it again.")
+    matrix = np.atleast_2d(array).astype(float)
+    for row in np.flatnonzero(~np.isfinite(matrix).all(axis=1)):
+        raise InputError(f"row {row + 1} holds nan or inf. Give finite numbers.")
+    return matrix
+
+
+def _body(rows: list[Row], square: bool) -> list[Row]:
+    corner, *titles = rows[0].cells if rows else ["no rows"]
+    if not corner and (_counts(titles) or not all(map(is_number, titles))):
+        return [
+            Row(line, cells[1:]) for line, cells in rows[1:]
+        ]  # An empty corner: both are named.
+    while len(rows) > 1 and _is_heading(rows[0].cells, len(rows[-1].cells)):
+        rows = rows[1:]
+    named = [len(cells) > 1 and not is_number(cells[0]) for _, cells in rows]
+    if rows and (all(named) or rows[-1].cells[0].lower() == "lost"):
+        rows = [Row(line, cells[1:]) for line, cells in rows]
+    if square and rows:
+        if len(rows) == len(rows[-1].cells) + 1 and _counts(rows[0].cells):
+            return rows[1:]
+        if len(rows) + 1 == len(rows[-1].cells) and _counts([row.cells[0] for row in rows]):
+            return [Row(line, cells[1:]) for line, cells in rows]
+    return rows
+
+
+def _is_heading(cells: list[str], width: int) -> bool:
+    if cells[-1].lower() == "lost" or not any(map(is_number, cells)):
+        return True
+    return not is_number(cells[0]) and (len(cells) != width or not all(map(is_number, cells[1:])))
+
+
+def _counts(cells: list[str]) -> bool:
+    return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+
+
+def _values(rows: list[Row], unit: str) -> Array:
+    if not rows:
+        raise InputError("there are no numbers. Give a row of the matrix on each line.")
+    width = len(rows[0].cells)
+    for line, cells in rows:
+        if len(cells) != width:
+            raise InputError(
+                f"{unit} {line} has {len(cells)} entries, but {unit} {rows[0].line} has {width}. "
+                "Make them equal."
+            )
+    flat = [(line, cell) for line, cells in rows for cell in cells]
+    return np.array(numbers(flat, "an entry of the matrix", unit)).reshape(len(rows), width)

@@ -1,0 +1,79 @@
+"""What a trace says, and how sequence numbers are made into it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from netem.errors import InputError
+
+MOST_PACKETS = 5_000_000
+
+_EARLY = 10  # A counter that has started again is first heard at or below this.
+_LONG_SILENCE = 1000  # packets
+
+
+@dataclass
+class Recording:
+    delays: list[int | None]  # in nanoseconds and in order of sending; None for a lost packet
+    round_trips: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+class Sighting(NamedTuple):
+    """A line that names a packet."""
+
+    line: int
+    number: int
+    delay: int | None  # None: the line says that it is missing
+    marked: bool = False  # as a duplicate
+
+
+@dataclass
+class Series:
+    """The packets of one run of a counter, by their numbers with its wrapping undone."""
+
+    delays: dict[int, int | None] = field(default_factory=dict)
+    duplicates: int = 0
+
+    @property
+    def received(self) -> int:
+        return sum(delay is not None for delay in self.delays.values())
+
+    def spelt_out(self, first: int, last: int, room: int) -> list[int | None]:
+        if last - first >= room:
+            raise InputError(
+                f"the sequence numbers run from {first} to {last}, which is over the limit of "
+                f"{MOST_PACKETS:,} packets in a trace. Use a part of it."
+            )
+        return [self.delays.get(number) for number in range(first, last + 1)]
+
+
+def split_series(sightings: Sequence[Sighting], modulus: int | None) -> list[Series]:
+    """Follow a counter that wraps at `modulus`, and that may start again."""
+    every: list[Series] = []
+    highest = 0
+    for index, sighting in enumerate(sightings):
+        number = sighting.number
+        if modulus:  # A packet may be a little late. Otherwise the counter has moved on.
+            back = modulus // 16
+            number = highest + (number - highest + back) % modulus - back
+        if not every or _starts_again(sightings[index : index + 2], number, highest, every[-1]):
+            every.append(Series())
+            highest = number = sighting.number
+        series, highest = every[-1], max(highest, number)
+        if series.delays.get(number) is None:
+            series.delays[number] = sighting.delay
+        elif sighting.delay is not None:
+            series.duplicates += 1
+    return every
+
+
+def _starts_again(pair: Sequence[Sighting], number: int, highest: int, series: Series) -> bool:
+    this, following = pair[0], pair[-1]
+    if this.marked or this.number > _EARLY:
+        return False
+    if number > highest:
+        return number - highest > _LONG_SILENCE
+    # After a mere duplicate, the count goes on from where it had got to.
+    goes_on = 0 < following.number - this.number <= highest - number and not following.marked
+    return goes_on and highest - number > 1 and series.delays.get(number) is not None
