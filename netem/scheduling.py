@@ -1,0 +1,35 @@
+"""Asking Linux to move packets before it runs filters, in ways that need no privilege."""
+
+import ctypes
+import os
+import platform
+import struct
+import sys
+
+_SCHED_SETATTR = {"x86_64": 314, "aarch64": 274, "riscv64": 274}
+_NORMAL, _BATCH = 0, 3  # policies
+_SHORTEST_TURN = 100_000  # nanoseconds
+
+
+def prefer_latency() -> None:
+    """Give this thread, and those that it starts later, short turns on the processor.
+
+    From Linux 6.12 such a thread interrupts others when it wakes, instead of waiting some 3 ms for
+    their turn to end. Its share of the processor stays the same.
+    """
+    _schedule(_NORMAL, _SHORTEST_TURN, 0)
+
+
+def give_way() -> None:
+    """Keep this thread from interrupting others when it wakes, and lower its share a little."""
+    _schedule(_BATCH, 0, 2)
+
+
+def _schedule(policy: int, turn: int, nicer: int) -> None:
+    if sys.platform != "linux" or platform.machine() not in _SCHED_SETATTR or sys.maxsize < 2**32:
+        return
+    if os.sched_getscheduler(0) == _NORMAL:  # Any other is the user's choice.
+        # struct sched_attr: size, policy, flags, nice, priority, runtime, deadline, period
+        nice = min(os.nice(0) + nicer, 19)
+        attributes = struct.pack("IIQiIQQQ", 48, policy, 0, nice, 0, turn, 0, 0)
+        ctypes.CDLL(None).syscall(_SCHED_SETATTR[platform.machine()], 0, attributes, 0)
