@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/launch ring --nodes 10
@@ -16,6 +16,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+bench: $(VENV)/.has-core
+	$(BIN)/python benchmarks/delay_error.py
 
 clean:
 	rm -rf $(VENV) build dist .*_cache .hypothesis

@@ -71,6 +71,7 @@ class _Supervisor:
         self._unready = {NETEM, *self._parties}
         self._awaited: list[str] = []  # by netem, in lockstep
         self._fed = 0
+        self._epoch = 2**63  # when step 0 starts, once that is settled
         self._ended = self._closed = False
         estimates = sum(len(blueprint.labels(name)) for name in blueprint.parties)
         step_bytes = 8 * blueprint.model.plant.states**2 * max(estimates, 1)
@@ -83,6 +84,7 @@ class _Supervisor:
         for title, name in self._parties.items():
             self._family.start(title, name, self._contacts, self._batch)
         self._await_ready(set(self._parties))
+        self._feed()
         # In real time, step 0 is far enough off for everyone to have heard when it is.
         lead = 0.05 + 0.001 * len(self._parties) if self._realtime else 0.0
         self._epoch = time.monotonic_ns() + round(lead * SECOND)

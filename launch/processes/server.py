@@ -24,6 +24,7 @@ from launch.blueprint import Blueprint, Sources
 from launch.clocks.party import Contacts, live
 from launch.clocks.relay import relay
 from launch.errors import RunError
+from netem.scheduling import prefer_latency
 
 _ORDERS = 0
 _LONGEST_EVENT = 4000  # bytes. Up to 4096, writes to a shared pipe do not interleave.
@@ -106,6 +107,8 @@ def _reap(children: dict[int, str]) -> Iterator[tuple[str, int]]:
 def _work(blueprint: Blueprint, job: Any, events: int, lifeline: int) -> NoReturn:
     title, name, contacts, batch = job
     try:
+        if blueprint.clock == "realtime":
+            prefer_latency()  # ZeroMQ's threads inherit it, so no packet waits behind a filter.
         watcher = threading.Thread(target=_exit_when_closed, args=[lifeline], daemon=True)
         watcher.start()
         _tell(events, "started", title, os.getpid())
