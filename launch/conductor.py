@@ -36,7 +36,7 @@ class Conductor:
         self.warnings = list(scenario.warnings)
         self.error: str | None = None
         reserve(scenario.blueprint)
-        self.path = claim_record(out, scenario.name, overwrite)
+        self.path = claim_record(out, scenario.name, overwrite, scenario.inputs)
         self._writer = Writer(self.path, scenario.blueprint, self.summary())
         self._collector = Collector(self.board, self._writer, launched)
         self._committed = 0.0

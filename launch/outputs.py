@@ -11,10 +11,14 @@ from pathlib import Path
 from netem import InputError
 
 
-def claim_record(out: Path | None, name: str, overwrite: bool) -> Path:
+def claim_record(out: Path | None, name: str, overwrite: bool, inputs: list[Path]) -> Path:
     """Create an empty file for a run's record: `out`, or else a new one under runs/."""
     if out is not None:
         with _making(out):
+            if overwrite and out.exists() and any(out.samefile(path) for path in inputs):
+                raise InputError(
+                    f"{out} is an input of this run. Choose another name for the record."
+                )
             if overwrite:
                 out.unlink(missing_ok=True)
             out.touch(exist_ok=False)

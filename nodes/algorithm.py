@@ -1,7 +1,7 @@
 """What a filter that runs on the sensors must provide."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from estimation import Estimate, Setting, Vector
 from netem import Inbox
@@ -15,6 +15,9 @@ class Algorithm(ABC, Generic[Content]):
     Each step calls `sense`, then `send` and `receive` once a slot, then `estimate`. Options are
     keyword-only arguments of the constructor, which raises ModelError to refuse a setting.
     """
+
+    # Whether it ignores packets that miss their slot, so that a run on slow links gets a warning.
+    needs_timely: ClassVar[bool] = False
 
     def __init__(self, setting: Setting, name: str) -> None:
         self.setting = setting

@@ -65,8 +65,11 @@ def export(
     """Print one of a run's tables as CSV, or write it to a file."""
     from launch.record.export import export, write_csv
     from launch.record.reader import Record
+    from netem import InputError
 
     record = Record(run)
+    if out is not None and out.exists() and out.samefile(run):
+        raise InputError(f"{out} is the record itself. Choose another name for the table.")
     rows = record.table(table)
     if table == "truth" and "hold_rmse_unseen" in record.summary["reference"]:
         say(f"{run} is of a real log, which has no truth: the table is empty.")

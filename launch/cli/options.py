@@ -21,7 +21,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and n
 class ScenarioFlags:
     """Each overrides a key of the scenario."""
 
-    steps: Annotated[int | None, option("N", "Steps to run; 0 runs until Ctrl-C.")] = None
+    steps: Annotated[int | None, option("N", "Steps to run; 0 sets no limit.")] = None
     period: Annotated[float | None, option("SECONDS", "The length of a step.")] = None
     seed: Annotated[int | None, option("N", "Fixes the noise and every packet's fate.")] = None
     clock: Annotated[str | None, option("NAME", "realtime, lockstep or inline.")] = None

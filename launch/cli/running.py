@@ -60,6 +60,28 @@ def _ready(topology: str) -> Callable[..., None]:
     return command
 
 
+@dataclass
+class MeshFlags:
+    range: Annotated[float | None, option("DISTANCE", "The radio's, if FILE has positions.")] = None
+    channel: Annotated[int | None, option("N", "Of a k7 trace. Default: hop over all.")] = None
+    directed: Annotated[bool, typer.Option("--directed", help="Edges go one way.")] = False
+    plant: Annotated[str | None, option("NAME", "tracking (the default) or heat.")] = None
+
+
+def mesh(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    reading: MeshFlags,
+    flags: ScenarioFlags,
+    output: OutputFlags,
+) -> None:
+    """Run on an edge list, positions or a k7 trace."""
+    from launch.scenario.from_mesh import from_mesh
+
+    given = asdict(flags) | {"range": reading.range, "channel": reading.channel}
+    _perform(from_mesh(file, given, reading.plant, reading.directed), output, context)
+
+
 def run(
     context: typer.Context,
     scenario: Annotated[Path, typer.Argument(metavar="SCENARIO.toml")],
@@ -113,4 +135,4 @@ def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) 
 
 
 COMMANDS = {name: grouped(_ready(name)) for name in _READY}
-COMMANDS |= {"run": grouped(run), "data": grouped(data)}
+COMMANDS |= {"mesh": grouped(mesh), "run": grouped(run), "data": grouped(data)}

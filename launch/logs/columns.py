@@ -72,7 +72,7 @@ def wide_columns(
 ) -> list[int]:
     """The columns that each hold one sensor's readings."""
     others = [at for at in table.positions if at not in times]
-    _refuse_long(table, times, others)
+    _refuse_long(table, times, others, value is not None)
     if value is not None:
         chosen = table.find("--value", value)
         _check_distinct(table, times + chosen)
@@ -98,7 +98,7 @@ def wide_columns(
     return chosen
 
 
-def _refuse_long(table: Table, times: list[int], others: list[int]) -> None:
+def _refuse_long(table: Table, times: list[int], others: list[int], chosen: bool) -> None:
     """Read as wide, a long table would have its ids taken for readings."""
     rows = table.cells.drop_duplicates() if table.cells.duplicated(times).any() else table.cells
     repeats = rows.duplicated(times).sum()
@@ -113,6 +113,15 @@ def _refuse_long(table: Table, times: list[int], others: list[int]) -> None:
             raise InputError(
                 f"this looks like a long table, with a sensor's id in {_label(table, at)}. "
                 f"Give --sensor {quoted(table.name(at))}, and the readings' column with --value."
+            )
+    for at in few if not table.header and not chosen else ():
+        # With no header either, ids show as the column whose every change sends the clock back.
+        moved = rows[at].ne(rows[at].shift()).to_numpy(dtype=bool, na_value=True)[1:]
+        stamps = rows[times[0]].to_numpy()
+        if 2 < moved.sum() < 2 * counts[at] and (stamps[1:] < stamps[:-1])[moved].mean() > 0.8:
+            raise InputError(
+                f"this looks like a long table, grouped by the ids in {_label(table, at)}. "
+                f"Give --sensor {at + 1}, and the readings' column with --value."
             )
 
 

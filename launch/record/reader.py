@@ -16,7 +16,7 @@ from estimation import Matrix
 from estimation.setting import BASE
 from launch.record.schema import APPLICATION_ID, FORMAT, from_blob
 from launch.record.tables import Table, table
-from netem.errors import InputError, suggest
+from netem.errors import InputError, listed, suggest
 
 
 class Record:
@@ -99,7 +99,8 @@ class Run:
         side, _, label = of.partition("/")
         ids = [sensor["id"] for sensor in self.scenario["sensors"]]
         if side == "nodes" and str(where) not in ids:
-            raise InputError(f"{of} runs on every sensor: say where. {suggest(str(where), ids)}")
+            cause = "say where" if where is None else f'"{where}" is not one'
+            raise InputError(f"{of} runs on every sensor: {cause}. Choose from: {listed(ids)}.")
         if label:
             query = "SELECT x FROM estimates WHERE step < ? AND place = ? AND estimator = ?"
             rows = record.rows(query, record.steps, BASE if side == "base" else str(where), label)

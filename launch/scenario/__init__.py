@@ -35,4 +35,5 @@ def load(
     tables, warnings = read_toml(path)
     scenario = resolve(tables, flags, name=path.stem, label=str(path), folder=path.parent)
     scenario.warnings[:0] = warnings
+    scenario.inputs.append(path)
     return scenario

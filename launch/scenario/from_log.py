@@ -41,7 +41,9 @@ def from_log(path: Path, log: Log, flags: Mapping[str, Any]) -> Scenario:
     scenario.world = Playback(list(log.sensors), future[:steps], earlier)
     scenario.notes = [
         *log.notes,
+        *scenario.notes,
         f"Fitted a correlated random walk to the first {len(past)} steps; "
         f"running {steps} of the {len(future)} that follow.",
     ]
+    scenario.inputs.append(path)
     return scenario

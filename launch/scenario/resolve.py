@@ -1,19 +1,18 @@
 """Laying the flags over a scenario's tables, and checking all that can be checked before a run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from estimation.analysis import undetectable_modes
-from estimation.setting import BASE
 from launch.blueprint import Blueprint, Document, Sources
+from launch.scenario.doubts import doubts
 from launch.scenario.network import name_sensors, spell_out
 from launch.scenario.schema import MOST_STATES, validate
 from launch.world import Simulation, World
-from netem.errors import InputError, listed
+from netem.errors import InputError
 from netem.spec import read_link_file
 
 # The scenario key that each flag overrides.
@@ -27,6 +26,8 @@ FLAGS = {
     "uplink": "network.uplink",
     "algorithm": "estimators.nodes",
     "base": "estimators.base",
+    "range": "network.range",
+    "channel": "network.channel",
 }
 _USUAL_ESTIMATORS = {"nodes": ["consensus-hybrid"], "base": ["kalman"]}
 _LONGEST_RUN = 200 * 365 * 86_400  # seconds. Time is kept as 63 bits of nanoseconds.
@@ -40,7 +41,8 @@ class Scenario:
     blueprint: Blueprint
     world: World
     warnings: list[str]
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
+    inputs: list[Path]  # the files that it was read from
 
 
 class _Disk(Sources):
@@ -49,12 +51,14 @@ class _Disk(Sources):
     def __init__(self, label: str, folder: Path, flagged: Mapping[str, str]) -> None:
         super().__init__({})
         self._label, self._folder, self._flagged = label, folder, flagged
+        self.paths: list[Path] = []
 
     def read(self, key: str, name: str) -> bytes:
         entry = self.entry(key, name) if key in self._flagged else name
         if entry not in self.files:
             folder = Path() if key in self._flagged else self._folder
-            self.files[entry] = read_link_file(folder / Path(name).expanduser())
+            self.paths.append(folder / Path(name).expanduser())
+            self.files[entry] = read_link_file(self.paths[-1])
         return self.files[entry]
 
     def place(self, key: str) -> str:
@@ -80,7 +84,7 @@ def resolve(
     _check_sizes(document, sources)
     _tidy_estimators(document, sources)
     names = name_sensors(document["sensors"], sources.place)
-    spell_out(document["network"], names, document["seed"], sources.place)
+    spell_out(document["network"], names, document["seed"], sources)
 
     blueprint = Blueprint(document, sources)
     for party in blueprint.parties:
@@ -90,7 +94,8 @@ def resolve(
     for entry, sensor in zip(document["sensors"], blueprint.model.sensors.values(), strict=True):
         entry["C"] = sensor.C.tolist()
     world = Simulation(blueprint.model, blueprint.seed, blueprint.steps)
-    return Scenario(name, blueprint, world, blueprint.warnings + _doubts(blueprint))
+    warnings = blueprint.warnings + doubts(blueprint)
+    return Scenario(name, blueprint, world, warnings, sources.notes, sources.paths)
 
 
 def _plain(value: Any) -> Any:
@@ -127,27 +132,3 @@ def _tidy_estimators(document: Document, sources: Sources) -> None:
             place = sources.place(f"estimators.{side}")
             raise InputError(f'{place}: "none" contradicts the other names. Remove it or them.')
         document["estimators"][side] = [label for label in labels if label != "none"]
-
-
-def _doubts(blueprint: Blueprint) -> list[str]:
-    """What is allowed, but will not estimate well."""
-    doubts = []
-    if modes := undetectable_modes(blueprint.model):
-        named = (
-            f"eigenvalue {mode.eigenvalue if mode.eigenvalue.imag else mode.eigenvalue.real:g} "
-            f"(mostly {listed(f'x{state}' for state in mode.states)})"
-            for mode in modes
-        )
-        doubts.append(
-            f"The plant is not detectable: no sensor sees its mode of {listed(named)}, which does "
-            "not decay, so no estimator's error there will either. Add a sensor that sees it."
-        )
-    talking = any(choice.label != "local" for choice in blueprint.choices["nodes"])
-    if talking and len(parts := blueprint.setting.graph.parts()) > 1:
-        doubts.append(
-            "The network is split into parts that cannot all reach one another: "
-            f"{listed(f'[{listed(part)}]' for part in parts)}. Add links between them."
-        )
-    if blueprint.choices["base"] and any((n, BASE) not in blueprint.links for n in blueprint.names):
-        doubts.append("In a tree only the root has an uplink, so the base station hears it alone.")
-    return doubts

@@ -34,6 +34,35 @@ def _printable(text: str) -> str:
     return text
 
 
+def _links(value: object) -> object:
+    """A file's name, or a list of [from, to] and [from, to, chance of delivery]."""
+    if isinstance(value, str):
+        return value
+    if not isinstance(value, list):
+        raise ValueError('should be a file\'s name, or a list such as [["a", "b"], ["b", "c"]]')
+    links = []
+    for index, entry in enumerate(value):
+        match entry:
+            case [str() | int() as a, str() | int() as b, *share] if len(share) < 2 and all(
+                type(chance) in (int, float) and 0 <= chance <= 1 for chance in share
+            ):
+                links.append([str(a), str(b), *share])
+            case _:
+                raise ValueError(
+                    f"has {entry!r:.60} at [{index}]. Give two ids, then perhaps a chance of "
+                    'delivery from 0 to 1: ["a", "b", 0.9]'
+                )
+    return links
+
+
+def _inline_chain(value: object) -> object:
+    if isinstance(value, dict):
+        if list(value) != ["chain"] or not isinstance(value["chain"], list):
+            raise ValueError("should be a spec in quotation marks, or { chain = [[…], […]] }")
+        return f"chain {value['chain']}"
+    return value
+
+
 def _one_of(choices: Mapping[str, object] | tuple[str, ...]) -> AfterValidator:
     def check(word: str) -> str:
         if word not in choices:
@@ -45,7 +74,8 @@ def _one_of(choices: Mapping[str, object] | tuple[str, ...]) -> AfterValidator:
 
 Whole = Annotated[int, BeforeValidator(_whole)]
 Id = Annotated[str, BeforeValidator(_numbers_as_text), AfterValidator(_printable)]
-Pair = Annotated[list[Id], Field(min_length=2, max_length=2)]
+Links = Annotated[Any, AfterValidator(_links)]
+Spec = Annotated[str, BeforeValidator(_inline_chain)]
 Names = Annotated[list[str], BeforeValidator(_one_or_more)]
 Clock = Literal["realtime", "lockstep", "inline"]
 
@@ -72,16 +102,21 @@ class SensorTable(_Table):
 class OverrideTable(_Table):
     sender: Id = Field(alias="from")
     to: Id
-    link: str
+    link: Spec
 
 
 class NetworkTable(_Table):
     topology: Annotated[str, _one_of(TOPOLOGIES)] | None = None
-    edges: list[Pair] | None = None
-    arcs: list[Pair] | None = None
+    edges: Links = None
+    arcs: Links = None
+    positions: str | None = None
+    range: Annotated[float, Field(gt=0)] | None = None
+    path_loss: Annotated[float, Field(gt=0, le=100)] | None = None
+    k7: str | None = None
+    channel: Whole | None = None
     rounds: Annotated[Whole, Field(ge=1, le=1000)] = 1
-    link: str = "none"
-    uplink: str = "none"
+    link: Spec = "none"
+    uplink: Spec = "none"
     overrides: list[OverrideTable] = []
 
 
@@ -116,6 +151,7 @@ _EXPECTED = {
     "int_type": "should be a whole number",
     "float_type": "should be a number",
     "greater_than_equal": "should be at least {ge:g}",
+    "greater_than": "should be over {gt:g}",
     "less_than_equal": "should be at most {le:g}",
     "less_than": "should be under {lt:g}",
     "too_short": "has {actual_length} entries, and needs at least {min_length}",

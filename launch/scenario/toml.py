@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from netem.errors import InputError, located
-from netem.files import MEGABYTE, decode_text, read_bytes
+from netem.files import MEGABYTE, decode_noting, read_bytes
 
 LARGEST_SCENARIO = 50 * MEGABYTE
 
@@ -25,15 +25,10 @@ _USUAL_REMEDY = 'Mend it there; "launch init" writes a file to compare with.'
 def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
     """The file's tables, and warnings about how it was read."""
     data = read_bytes(path, LARGEST_SCENARIO)
-    warnings = []
+    notes: list[str] = []
     with located(str(path)):
-        try:
-            text = decode_text(data, fallback=None)
-        except InputError:
-            text = decode_text(data)
-            warnings.append(
-                f"{path} is not Unicode, and was read as Windows-1252. Save it as UTF-8."
-            )
+        text = decode_noting(data, notes)
+        warnings = [f"{path}: {note}" for note in notes]
         # Text that was pasted from a page or a document brings no-break spaces with it.
         text = text.replace("\xa0", " ")
         try:

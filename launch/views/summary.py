@@ -69,9 +69,14 @@ def _log_table(summary: Mapping[str, Any]) -> Table:
         table.add_row(
             key, figure(error, 4), ratio(error, row["hold_rmse_unseen"]), byte_size(row["bytes"])
         )
-    hold = summary["reference"]["hold_rmse_unseen"]
-    table.add_row("holding the last value", figure(hold, 4), ratio(hold, hold), style="dim")
-    if hold is None:
+    holds = {
+        k.partition("/")[0]: row["hold_rmse_unseen"] for k, row in summary["estimators"].items()
+    }
+    for side, hold in holds.items():
+        table.add_row(
+            f"{side}, holding the last value", figure(hold, 4), ratio(hold, hold), style="dim"
+        )
+    if summary["reference"]["hold_rmse_unseen"] is None:
         table.caption = "Every reading arrived in time, so there is nothing to score."
     return table
 

@@ -11,6 +11,8 @@ from nodes.algorithm import Algorithm
 class InformationConsensus(Algorithm[Information]):
     """Averages posterior information. Cautious under any loss."""
 
+    needs_timely = True
+
     def __init__(self, setting: Setting, name: str) -> None:
         super().__init__(setting, name)
         setting.once(require_invertible_priors)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from launch.logs import read_log
+from netem import InputError
 
 DATA = Path(os.environ.get("KALMESH_DATA", ""))
 pytestmark = pytest.mark.skipif(
@@ -31,3 +32,8 @@ def test_telosb_motes_of_different_lengths_share_a_grid():
     assert log.sensors == ("1", "2", "3", "4")
     assert log.values.shape == (5041, 4)
     assert (log.values[0, 0], log.values[-1, 3]) == (27.97, 23.05)
+
+
+def test_the_intel_log_is_not_taken_for_a_wide_table(real_data):
+    with pytest.raises(InputError, match="Give --sensor 4"):
+        read_log(next((real_data / "intel-lab").glob("*.gz")))

@@ -1,0 +1,31 @@
+"""What any file of a network comes to."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from netem.errors import InputError
+from netem.tables import numbers
+
+
+@dataclass
+class Mesh:
+    names: list[str]
+    arcs: dict[tuple[str, str], float]  # each directed link's chance of delivering a packet
+    notes: list[str] = field(default_factory=list)
+    lines: dict[str, int] = field(default_factory=dict)  # where each name first stands
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """Each once: by number if all are numbers, and otherwise as they came."""
+    unique = list(dict.fromkeys(names))
+    numbered = all(name.isdecimal() and len(name) < 20 for name in unique)
+    return sorted(unique, key=int) if numbered else unique
+
+
+def chances(cells: list[tuple[int, str]]) -> list[float]:
+    wanted = "a chance of delivery from 0 to 1, or a percentage with its %"
+    values = numbers(cells, wanted)
+    for (line, text), value in zip(cells, values, strict=True):
+        if not 0 <= value <= 1:
+            raise InputError(f'line {line}: "{text}" is out of range. Give {wanted}.')
+    return values

@@ -1,0 +1,58 @@
+"""What a scenario is allowed to do, but will not estimate well."""
+
+from collections.abc import Iterator
+
+from estimation.analysis import undetectable_modes
+from estimation.setting import BASE
+from launch.blueprint import Blueprint
+from netem.errors import listed
+from netem.link import Link
+from netem.packet import MILLISECOND
+
+_TRIALS = 200  # packets
+
+
+def doubts(blueprint: Blueprint) -> list[str]:
+    return [*_undetectable(blueprint), *_split(blueprint), *_too_slow(blueprint)]
+
+
+def _undetectable(blueprint: Blueprint) -> Iterator[str]:
+    if modes := undetectable_modes(blueprint.model):
+        named = (
+            f"eigenvalue {mode.eigenvalue if mode.eigenvalue.imag else mode.eigenvalue.real:g} "
+            f"(mostly {listed(f'x{state}' for state in mode.states)})"
+            for mode in modes
+        )
+        yield (
+            f"The plant is not detectable: no sensor sees its mode of {listed(named)}, which does "
+            "not decay, so no estimator's error there will either. Add a sensor that sees it."
+        )
+
+
+def _split(blueprint: Blueprint) -> Iterator[str]:
+    talking = any(choice.label != "local" for choice in blueprint.choices["nodes"])
+    if talking and len(parts := blueprint.setting.graph.parts()) > 1:
+        yield (
+            "The network is split into parts that cannot all reach one another: "
+            f"{listed(f'[{listed(part)}]' for part in parts)}. Add links between them."
+        )
+    if blueprint.choices["base"] and any((n, BASE) not in blueprint.links for n in blueprint.names):
+        yield "In a tree only the root has an uplink, so the base station hears it alone."
+
+
+def _too_slow(blueprint: Blueprint) -> Iterator[str]:
+    """Packets that are delivered after their slot look fine in the accounts, and are of no use."""
+    hasty = [choice.label for choice in blueprint.choices["nodes"] if choice.kind.needs_timely]
+    arcs, slot = blueprint.setting.graph.arcs, blueprint.period // blueprint.rounds
+    if not (hasty and arcs):
+        return
+    links = [Link(blueprint.links[arc], 0, *arc) for arc in arcs[:: 1 + len(arcs) // 10]]
+    size = blueprint.packet_size("nodes")
+    trials = (link.carry(k * slot, size, 0)[0] for link in links for k in range(_TRIALS))
+    late = [passage.delay >= slot for passage in trials if not passage.lost]
+    if 2 * sum(late) > len(late):
+        yield (
+            f"About {sum(late) / len(late):.0%} of packets between sensors take longer than a slot "
+            f"({slot / MILLISECOND:.3g} ms), and for {listed(hasty)} those count as lost. "
+            "Lower --rounds or the delay, or raise --period."
+        )
