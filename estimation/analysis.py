@@ -9,6 +9,7 @@ from estimation.gaussian import Estimate
 from estimation.linalg import Matrix, is_definite
 from estimation.model import Model
 from estimation.setting import Setting
+from estimation.traits import Trait
 
 _NEGLIGIBLE = 1e-10  # a singular value, relative to the largest possible
 _UNIT_CIRCLE = 1 - 1e-6  # a repeated eigenvalue is only computed to about √eps
@@ -25,7 +26,7 @@ class Mode(NamedTuple):
 def undetectable_modes(model: Model) -> list[Mode]:
     """The modes that neither decay nor show in any reading."""
     A = model.plant.A
-    unseen = _unobservable_subspace(A, np.vstack([s.C for s in model.sensors.values()]))
+    unseen = unobservable_subspace(A, model.C)
     values, vectors = np.linalg.eig(unseen @ A @ unseen.T)
     shares = np.abs(vectors.T @ unseen)
     modes = [
@@ -36,7 +37,7 @@ def undetectable_modes(model: Model) -> list[Mode]:
     return list(dict.fromkeys(modes))
 
 
-def _unobservable_subspace(A: Matrix, C: Matrix) -> Matrix:
+def unobservable_subspace(A: Matrix, C: Matrix) -> Matrix:
     """Orthonormal rows that span the null space of [C; C A; C A²; …], with no power formed."""
     unseen = np.eye(len(A))
     lengths = np.linalg.norm(C, axis=1, keepdims=True)
@@ -49,6 +50,10 @@ def _unobservable_subspace(A: Matrix, C: Matrix) -> Matrix:
     return unseen
 
 
+def spectral_radius(A: Matrix) -> float:
+    return float(np.abs(np.linalg.eigvals(A)).max())
+
+
 def require_invertible_priors(setting: Setting) -> None:
     """Refuse a model on which an estimator that sends P⁻¹ would meet a singular P."""
     model, plant = setting.model, setting.model.plant
@@ -57,7 +62,7 @@ def require_invertible_priors(setting: Setting) -> None:
             "it sends the inverse of its covariance, and P0 is singular. "
             'Give a positive definite P0, or use "local" or the base station\'s "kalman".'
         )
-    if is_definite(plant.Q):
+    if is_definite(plant.Q) or Trait.NONLINEAR in model.traits:
         return
     # Noise may reach every direction through A or not, and a direction that it misses may stay
     # uncertain enough or not. The central filter has the least covariance, so it settles both.

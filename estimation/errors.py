@@ -6,3 +6,7 @@ class ModelError(ValueError):
 
     Raised from an estimator's constructor, it stops the run before it starts.
     """
+
+
+class UnboundedError(ModelError):
+    """A design's equations have no solution, because no gains keep the error bounded."""

@@ -11,6 +11,7 @@ from estimation.linalg import (
     is_semidefinite,
     is_symmetric,
     symmetric,
+    whitener,
 )
 
 
@@ -75,6 +76,14 @@ class Observation(NamedTuple):
     def nothing(cls, states: int) -> "Observation":
         return cls(np.empty(0), np.empty((0, states)))
 
+    @classmethod
+    def of(cls, y: Vector, C: Matrix, R: Matrix) -> "Observation":
+        """From y = C x + v with cov(v) = R, without the components of y that are NaN."""
+        if not (present := np.isfinite(y)).any():
+            return cls.nothing(C.shape[1])
+        W = whitener(R[np.ix_(present, present)])
+        return cls(W @ y[present], W @ C[present])
+
     def information(self) -> Information:
         """s = C' R⁻¹ y and S = C' R⁻¹ C."""
         return Information(self.z @ self.H, symmetric(self.H.T @ self.H))
@@ -90,3 +99,10 @@ def _vector_and_matrix(content: object, states: int) -> tuple[Vector, Matrix]:
         ):
             return vector, matrix
     raise ValueError(f"expected a vector of {states} and a positive semidefinite matrix")
+
+
+def parse_vector(content: object, size: int) -> Vector:
+    """The vector that was received as `content`. ValueError if it cannot be one."""
+    if isinstance(content, np.ndarray) and content.shape == (size,):
+        return content
+    raise ValueError(f"expected a vector of {size}")

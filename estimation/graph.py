@@ -34,3 +34,28 @@ def _reach(start: str, following: dict[str, list[str]]) -> set[str]:
         reached |= fresh
         frontier.extend(fresh)
     return reached
+
+
+class Tree:
+    """Routes to a root, by fewest hops. A sensor that has no route is not in it."""
+
+    def __init__(self, graph: Graph, root: str) -> None:
+        self.root = root
+        self.parents: dict[str, str] = {}
+        self.children: dict[str, list[str]] = {name: [] for name in graph.names}
+        self.depths = {root: 0}
+        for parent in (reached := [root]):
+            for child in graph.senders[parent]:
+                if child not in self.depths:
+                    self.parents[child], self.depths[child] = parent, self.depths[parent] + 1
+                    self.children[parent].append(child)
+                    reached.append(child)
+        self.height = max(self.depths.values())
+
+    def below(self, name: str) -> list[str]:
+        """The sensor and all its descendants."""
+        return sorted(_reach(name, self.children))
+
+    def slot(self, name: str) -> int:
+        """When a sensor passes its news up: the deepest go first, and a hop takes a slot."""
+        return self.height - self.depths[name]

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-Vector: TypeAlias = NDArray[np.float64]  # shape (n,), never a column
-Matrix: TypeAlias = NDArray[np.float64]
+Vector: TypeAlias = NDArray[np.floating]  # shape (n,), never a column
+Matrix: TypeAlias = NDArray[np.floating]
 
 # An eigenvalue of a unit-diagonal matrix counts as zero below this.
 RANK_TOLERANCE = 1e-12

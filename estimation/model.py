@@ -1,95 +1,87 @@
-"""The plant and its sensors: x(k+1) = A x + w and y_i = C_i x + v_i."""
+"""A plant and the sensors that watch it."""
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Iterable, Mapping
+from functools import cached_property, reduce
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
 from estimation import kalman
 from estimation.errors import ModelError
-from estimation.gaussian import Estimate, Information, Observation
-from estimation.linalg import Vector, whitener
-from estimation.shapes import as_covariance, as_matrix, as_vector, describe
+from estimation.gaussian import Estimate, Observation
+from estimation.linalg import Matrix, Vector, is_definite
+from estimation.plant import Plant
+from estimation.sensor import Sensor
+from estimation.shapes import as_matrix, describe, has
+from estimation.traits import Trait
 
 Readings: TypeAlias = Mapping[str, Vector]  # one step's, by sensor; NaN marks a missing component
 
 
-class Plant:
-    """x(k+1) = A x(k) + w(k), with cov(w) = Q. x(0) has mean x0 and covariance P0."""
+class Model:
+    """A plant and its sensors by id. `correlations` has E[v_a v_b'] for pairs of ids (a, b)."""
 
     def __init__(
-        self, A: ArrayLike, Q: ArrayLike, x0: ArrayLike | None = None, P0: ArrayLike = 1.0
+        self,
+        plant: Plant,
+        sensors: Mapping[str, Sensor],
+        correlations: Mapping[tuple[str, str], ArrayLike] | None = None,
     ) -> None:
-        self.A = as_matrix("A", A)
-        self.states = n = len(self.A)
-        if self.A.shape != (n, n):
-            raise ModelError(f"A is {describe(self.A)}. It must be square: a row for each state.")
-        why = f"the plant has {n} state{'s' * (n != 1)}"
-        self.Q = as_covariance("Q", Q, n, why)
-        self.x0 = np.zeros(n) if x0 is None else as_vector("x0", x0, n, why)
-        self.P0 = as_covariance("P0", P0, n, why)
-
-    def prior(self, step: int, previous: Estimate | None) -> Estimate:
-        """x(k|k−1) for k = `step`, from x(k−1|k−1). Step 0 has no previous estimate: pass None."""
-        if previous is None:
-            return Estimate(self.x0, self.P0)
-        return kalman.predict(previous, self.A, self.Q)
-
-
-class Sensor:
-    """y(k) = C x(k) + v(k), with cov(v) = R, read at steps start, start + every, …"""
-
-    def __init__(self, C: ArrayLike, R: ArrayLike, *, every: int = 1, start: int = 0) -> None:
-        self.C = as_matrix("C", C)
-        self.outputs = p = len(self.C)
-        self.R = as_covariance("R", R, p, f"C has {p} row{'s' * (p != 1)}", definite=True)
-        if every < 1 or start < 0:
-            raise ModelError("every must be at least 1, and start at least 0.")
-        self.every, self.start = every, start
-        self._whitener = whitener(self.R)
-        self._H = self._whitener @ self.C
-
-    def samples_at(self, step: int) -> bool:
-        return step >= self.start and (step - self.start) % self.every == 0
-
-    def observation(self, step: int, reading: Vector | None) -> Observation:
-        """The reading of `step` scaled to unit noise, without the components that are NaN."""
-        if reading is None:
-            return Observation.nothing(self.C.shape[1])
-        if reading.shape != (self.outputs,):
-            raise ModelError(f"the reading is {describe(reading)}, not a list of {self.outputs}.")
-        present = np.isfinite(reading)
-        if present.all():
-            return Observation(self._whitener.dot(reading), self._H)
-        if not present.any():
-            return Observation.nothing(self.C.shape[1])
-        W = whitener(self.R[np.ix_(present, present)])
-        return Observation(W @ reading[present], W @ self.C[present])
-
-    def information(self, step: int, reading: Vector | None) -> Information:
-        """The reading's information pair (s, S), which is zero if there is no reading."""
-        return self.observation(step, reading).information()
-
-
-class Model:
-    """A plant and the sensors that watch it, by id."""
-
-    def __init__(self, plant: Plant, sensors: Mapping[str, Sensor]) -> None:
         for index, sensor in enumerate(sensors.values()):
             if sensor.C.shape[1] != plant.states:
                 raise ModelError(
-                    f"sensors[{index}].C is {describe(sensor.C)}, but the plant has "
-                    f"{plant.states} state{'s' * (plant.states != 1)}. Give it a column for each."
+                    f"sensors[{index}].C is {describe(sensor.C)}, but {has(plant.states)}. "
+                    "Give it a column for each."
                 )
         self.plant = plant
         self.sensors = dict(sensors)
+        edges = np.cumsum([0, *(sensor.outputs for sensor in sensors.values())]).tolist()
+        # Where each sensor's reading is when all are stacked.
+        self.rows = dict(zip(sensors, map(slice, edges, edges[1:]), strict=True))
+        self.outputs: int = edges[-1]
+        self.traits = reduce(operator.or_, (s.traits for s in sensors.values()), plant.traits)
         self._rank = {name: index for index, name in enumerate(sensors)}
+        self._correlated = bool(correlations)
+        if correlations:
+            self._correlate(correlations)
 
-    def observation(self, step: int, readings: Readings) -> Observation:
+    @cached_property
+    def C(self) -> Matrix:
+        """Every sensor's rows, stacked."""
+        return np.vstack([sensor.C for sensor in self.sensors.values()])
+
+    @cached_property
+    def R(self) -> Matrix:
+        """The covariance of all the sensors' noise."""
+        return np.asarray(block_diag(*(sensor.R for sensor in self.sensors.values())))
+
+    def stacked(self, readings: Readings) -> Vector:
+        """All sensors' readings as one vector, with NaN where there is none."""
+        y = np.full(self.outputs, np.nan)
+        for name, reading in readings.items():
+            y[self.rows[name]] = reading
+        return y
+
+    def scheduled(self, step: int, names: Iterable[str] | None = None) -> Readings:
+        """Zeros for the sensors that sample at `step`: all that a covariance depends on."""
+        sensors = ((name, self.sensors[name]) for name in names or self.sensors)
+        return {name: np.zeros(s.outputs) for name, s in sensors if s.samples_at(step)}
+
+    def observation(
+        self, step: int, readings: Readings, about: Vector | None = None
+    ) -> Observation:
         """The readings stacked in the sensors' order, so that order of arrival changes no bit."""
         names = sorted(readings, key=self._rank.__getitem__)
-        parts = [self.sensors[name].observation(step, readings[name]) for name in names]
+        if self._correlated and names:
+            y, C = self.stacked({}), self.C.copy()
+            for name in names:
+                rows = self.rows[name]
+                y[rows], C[rows] = self.sensors[name].linear(step, readings[name], about)
+            return Observation.of(y, C, self.R)
+        parts = [self.sensors[name].observation(step, readings[name], about) for name in names]
         if len(parts) <= 1:
             return parts[0] if parts else Observation.nothing(self.plant.states)
         return Observation(
@@ -98,4 +90,21 @@ class Model:
 
     def filter(self, step: int, previous: Estimate | None, readings: Readings) -> Estimate:
         """One step of the Kalman filter: x(k|k) from x(k−1|k−1), which is None at step 0."""
-        return kalman.update(self.plant.prior(step, previous), self.observation(step, readings))
+        prior = self.plant.prior(step, previous)
+        return kalman.update(prior, self.observation(step, readings, prior.x))
+
+    def _correlate(self, correlations: Mapping[tuple[str, str], ArrayLike]) -> None:
+        for index, ((a, b), value) in enumerate(correlations.items()):
+            block, wanted = (
+                as_matrix(f"correlations[{index}].R", value),
+                self.R[self.rows[a], self.rows[b]],
+            )
+            if block.shape != wanted.shape:
+                raise ModelError(
+                    f"correlations[{index}].R is {describe(block)}. Make it {describe(wanted)}: a "
+                    f'row for each component of "{a}", and a column for each of "{b}".'
+                )
+            self.R[self.rows[a], self.rows[b]], self.R[self.rows[b], self.rows[a]] = block, block.T
+        if not is_definite(self.R):
+            raise ModelError("correlations are too strong for the sensors' own R. Weaken them.")
+        self.traits |= Trait.CORRELATED

@@ -1,11 +1,13 @@
 """All that an estimator may know before a run. The truth and the seed are not in it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from estimation.graph import Graph
+from estimation.chain import Chain
+from estimation.graph import Graph, Tree
 from estimation.model import Model
+from estimation.traits import NOTHING, Trait
 
 Design = TypeVar("Design")
 
@@ -26,12 +28,31 @@ class Setting:
     steps: int = 0  # 0 if the run has no set end
     period: float = 1.0  # in seconds
     link_delay: int = 0  # the most steps by which a packet between sensors can be late
-    uplink_delay: int = 0  # the same on the way to the base station
+    uplink_delay: int = 0  # the same for a reading on its whole way to the base station
+    tree: Tree | None = None  # None if every sensor has its own uplink
+    uplink: Callable[[str], Chain] = lambda name: Chain.gilbert(0)  # a sensor's, as a chain
+    gaps: bool = False  # whether readings may be missing at steps that are not known in advance
     _designs: dict[object, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
-    def once(self, design: Callable[["Setting"], Design]) -> Design:
-        """`design(self)`, computed once however many nodes ask."""
-        if design not in self._designs:
-            self._designs[design] = design(self)
-        result: Design = self._designs[design]
+    @property
+    def traits(self) -> Trait:
+        several = Trait.SEVERAL if len(self.model.sensors) > 1 else NOTHING
+        routed = Trait.TREE if self.tree and self.tree.height else NOTHING
+        return self.model.traits | several | routed | (Trait.GAPS if self.gaps else NOTHING)
+
+    def once(self, design: Callable[..., Design], *arguments: Hashable) -> Design:
+        """`design(self, *arguments)`, computed once however many nodes ask."""
+        if (key := (design, *arguments)) not in self._designs:
+            self._designs[key] = design(self, *arguments)
+        result: Design = self._designs[key]
         return result
+
+    def children(self, name: str) -> list[str]:
+        """Those who report to a sensor, or to the base station."""
+        if self.tree is None:
+            return list(self.model.sensors) if name == BASE else []
+        return [self.tree.root] if name == BASE else self.tree.children[name]
+
+    def below(self, name: str) -> list[str]:
+        """The sensors whose readings a sensor's reports are made of."""
+        return self.tree.below(name) if self.tree else [name]

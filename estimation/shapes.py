@@ -1,5 +1,8 @@
 """Turn what users type into vectors and matrices of known shape, or say what is wrong with it."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,6 +15,8 @@ from estimation.linalg import (
     is_symmetric,
     symmetric,
 )
+
+Varying: TypeAlias = ArrayLike | Callable[[int], ArrayLike]
 
 
 def describe(array: Matrix) -> str:
@@ -48,6 +53,41 @@ def as_matrix(name: str, value: ArrayLike) -> Matrix:
     if array.ndim > 2:
         raise ModelError(f"{name} is {describe(array)}. Give a matrix: a list of rows.")
     return np.atleast_2d(array)
+
+
+def as_varying(name: str, value: Varying) -> tuple[Matrix, Callable[[int], Matrix] | None]:
+    """The matrix of step 0, and a function of the step if there are others.
+
+    `value` is a matrix, a function of the step, or a list of matrices that is gone round and round.
+    """
+    if not callable(value):
+        stack = as_array(name, value)
+        if stack.ndim != 3:
+            return as_matrix(name, stack), None
+        return stack[0], lambda step: stack[step % len(stack)]
+    first = as_matrix(f"{name}(0)", value(0))
+
+    def at(step: int) -> Matrix:
+        matrix = as_matrix(f"{name}({step})", value(step))
+        if matrix.shape != first.shape:
+            raise ModelError(f"{name}({step}) is {describe(matrix)}, unlike {name}(0).")
+        return matrix
+
+    return first, at
+
+
+def as_columns(name: str, value: ArrayLike, rows: int) -> Matrix:
+    """A matrix with a row for each state. A flat list is one column."""
+    array = as_array(name, value)
+    matrix = array.reshape(rows, 1) if array.ndim < 2 and array.size == rows else array
+    matrix = as_matrix(name, matrix)
+    if len(matrix) != rows:
+        raise ModelError(f"{name} is {describe(array)}, but {has(rows)}. Give it a row for each.")
+    return matrix
+
+
+def has(states: int) -> str:
+    return f"the plant has {states} state{'s' * (states != 1)}"
 
 
 def as_covariance(

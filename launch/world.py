@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from estimation import Matrix, Model, Vector
+from estimation import Matrix, Model, Trait, Vector
 from estimation.linalg import factor
 
 _BLOCK = 64  # steps of noise that are drawn at once
@@ -44,35 +44,45 @@ class Simulation:
         self.stopped: str | None = None
 
     def __iter__(self) -> Iterator[Moment]:
-        plant, sensors = self.model.plant, self.model.sensors
-        C = np.vstack([sensor.C for sensor in sensors.values()])
-        edges = np.cumsum([0, *(sensor.outputs for sensor in sensors.values())]).tolist()
-        rows = list(zip(sensors.items(), map(slice, edges, edges[1:]), strict=True))
-        weights = self._round_off_weights(C)
-        process = self._noise([(("plant",), plant.Q)])
+        model, plant, sensors = self.model, self.model.plant, self.model.sensors
+        rows = [(name, sensor, model.rows[name]) for name, sensor in sensors.items()]
+        weights = self._round_off_weights(model.C)
+        process = self._noise([("plant",)], [plant.Q])
         # Noise is drawn for the steps that a sensor skips too, so runs at other rates stay paired.
-        sensing = self._noise([(("sensor", name), sensor.R) for name, sensor in sensors.items()])
+        sensing = self._noise(
+            [("sensor", name) for name in sensors],
+            [sensor.R for sensor in sensors.values()],
+            model.R if Trait.CORRELATED in model.traits else None,
+        )
+        constant = not model.traits & (Trait.VARYING | Trait.NONLINEAR)
 
-        x = plant.x0 + next(self._noise([(("start",), plant.P0)]))
+        x = plant.x0 + next(self._noise([("start",)], [plant.P0]))
         for step in range(self.steps) if self.steps else count():
-            if (weights @ np.abs(x)).max() > 1:
+            if not (weights @ np.abs(x)).max() <= 1:
                 self.stopped = (
                     f"The run stopped after {step} steps: the state reached {np.abs(x).max():.1e}, "
                     "where doubles begin to lose the noise. Study an unstable plant with many "
                     "short runs."
                 )
                 return
-            y = C @ x + next(sensing)
-            yield Moment(step, x, {name: y[at] for (name, s), at in rows if s.samples_at(step)})
-            x = plant.A @ x + next(process)
+            exact = model.C @ x if constant else np.hstack([s.read(step, x) for _, s, _ in rows])
+            y = exact + next(sensing)
+            yield Moment(step, x, {name: y[at] for name, s, at in rows if s.samples_at(step)})
+            x = plant.move(step, x) + next(process)
 
-    def _noise(self, sources: list[tuple[tuple[str, ...], Matrix]]) -> Iterator[Vector]:
-        """Each step's noise from independent sources of given covariance, end to end."""
-        streams = [(stream(self.seed, *purpose), factor(M)) for purpose, M in sources]
+    def _noise(
+        self,
+        purposes: list[tuple[str, ...]],
+        covariances: list[Matrix],
+        joint: Matrix | None = None,
+    ) -> Iterator[Vector]:
+        """Each step's noise from several sources, end to end: independent, unless `joint`."""
+        roots = [factor(M) if joint is None else np.eye(len(M)) for M in covariances]
+        streams = [(stream(self.seed, *why), L) for why, L in zip(purposes, roots, strict=True)]
+        mixing = None if joint is None else factor(joint).T
         while True:
-            yield from np.hstack(
-                [rng.standard_normal((_BLOCK, len(L))) @ L.T for rng, L in streams]
-            )
+            block = np.hstack([rng.standard_normal((_BLOCK, len(L))) @ L.T for rng, L in streams])
+            yield from block if mixing is None else block @ mixing
 
     def _round_off_weights(self, C: Matrix) -> Matrix:
         """W such that an entry of W |x| exceeds 1 when x is too large for some noise to show."""

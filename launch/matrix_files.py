@@ -1,0 +1,94 @@
+"""Matrices that a scenario gives by a file's name: FILE, or FILE:VARIABLE for .mat and .npz."""
+
+import io
+import re
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from estimation import Matrix
+from netem.errors import InputError, suggest
+from netem.files import MEGABYTE
+from netem.matrices import read_matrix
+
+MOST_ENTRIES = 20_000_000  # of one matrix
+
+_NAMED = re.compile(r"(.+\.(?:mat|npz))(?::(\w+))?", re.IGNORECASE)
+
+
+def split_reference(reference: str) -> tuple[str, str | None]:
+    """The file, and the variable if one is named."""
+    match = _NAMED.fullmatch(reference)
+    return (match[1], match[2]) if match else (reference, None)
+
+
+def holds_variables(file: str) -> bool:
+    return _NAMED.fullmatch(file) is not None
+
+
+def read_named(data: bytes, file: str, variable: str, square: bool) -> Matrix:
+    if not holds_variables(file):
+        return read_matrix(data, square).values
+    found = variables(data)
+    if variable not in found:
+        raise InputError(f'there is no matrix "{variable}". {suggest(variable, found)}')
+    return dense(variable, found[variable])
+
+
+def variables(data: bytes) -> dict[str, Any]:
+    """What a .mat or .npz file holds. Sparse matrices are left sparse."""
+    if data.startswith(b"MATLAB 7.3"):
+        raise InputError("this is MATLAB's HDF5 format. Save it with: save(FILE, '-v7')")
+    try:
+        return _npz(data) if data.startswith(b"PK") else _mat(data)
+    except InputError:
+        raise
+    except Exception:  # Neither reader says what it may raise.
+        raise InputError(
+            "this is no .mat or .npz of numbers, or is damaged. Save it again."
+        ) from None
+
+
+def dense(name: str, value: Any) -> Matrix:
+    """Doubles, from a sparse matrix or one of any real type."""
+    _check_size(name, value.shape)
+    array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f'"{name}" is not a matrix of real numbers. Save it as one.')
+    return array.astype(float)
+
+
+def _check_size(name: str, shape: tuple[int, ...]) -> None:
+    if np.prod(shape, dtype=float) > MOST_ENTRIES:
+        size = "x".join(map(str, shape))
+        raise InputError(f'"{name}" is {size}, over the limit of {MOST_ENTRIES:,} entries.')
+
+
+def _npz(data: bytes) -> dict[str, Any]:
+    if (
+        sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        > 500 * MEGABYTE
+    ):
+        raise InputError("it expands to over the limit of 500 MB. Save the matrices alone.")
+    found = dict(np.load(io.BytesIO(data), allow_pickle=False))
+    if {"format", "shape", "data"} <= found.keys():  # one sparse matrix, from SciPy
+        from scipy.sparse import load_npz
+
+        return dict.fromkeys("ABCGQR", load_npz(io.BytesIO(data)))
+    return found
+
+
+def _mat(data: bytes) -> dict[str, Any]:
+    from scipy.io import loadmat, whosmat
+
+    file: Any = io.BytesIO(data)
+    for name, shape, kind in whosmat(file):
+        if kind != "sparse":
+            _check_size(name, shape)
+    found = {k: v for k, v in loadmat(file).items() if not k.startswith("__")}
+    # The fields of a struct, such as sys.A, count as variables too.
+    for value in list(found.values()):
+        if value.dtype.names and value.size == 1:
+            found = {field: value[field].item() for field in value.dtype.names} | found
+    return found

@@ -1,0 +1,30 @@
+"""The files that a scenario names, which travel with it and go into its record."""
+
+from types import ModuleType
+from typing import Any
+
+Document = dict[str, Any]  # a scenario file's tables, with defaults filled in and arcs spelt out
+
+
+class Sources:
+    def __init__(self, files: dict[str, bytes], origins: dict[str, str] | None = None) -> None:
+        self.files = files
+        self.origins = origins or {}  # where each was on disk, if that is known
+        self.notes: list[str] = []  # about what was read from them
+        self.modules: dict[str, ModuleType] = {}  # those of them that are Python, once run
+
+    def find(self, key: str, name: str) -> str:
+        """The entry for the file that the scenario calls `name` under the dotted `key`."""
+        return self.entry(key, name) if self.entry(key, name) in self.files else name
+
+    def read(self, key: str, name: str) -> bytes:
+        return self.files[self.find(key, name)]
+
+    def place(self, key: str) -> str:
+        """Where the user set the dotted `key`, for messages."""
+        return key
+
+    @staticmethod
+    def entry(key: str, name: str) -> str:
+        """A flag's file is kept apart, since the scenario's folder may hold another of its name."""
+        return f"{key}: {name}"
