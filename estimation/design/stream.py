@@ -1,0 +1,115 @@
+"""What a design starts from: a steady model, and the chain of each uplink."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimation.analysis import undetectable_modes
+from estimation.chain import Chain
+from estimation.errors import UnboundedError
+from estimation.linalg import Matrix, Vector
+from estimation.setting import Setting
+
+NEVER = 2**31  # the delay of a lost packet
+MOST_MODES = 300
+
+_MOST_UNKNOWNS = 20_000  # in the moments of several links
+
+
+class Modes(NamedTuple):
+    """A chain over all that bears on one step's update. Every mode has some chance."""
+
+    transition: Matrix
+    law: Vector
+    delays: NDArray[np.int64]  # a row for each mode, and a column for each row of C
+
+    def arrived(self, age: int) -> NDArray[np.bool_]:
+        """As a factor for a stack of gains: it zeroes the columns whose readings are missing."""
+        return (self.delays <= age)[:, None, :]
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    A: Matrix
+    Q: Matrix
+    C: Matrix
+    R: Matrix
+    P0: Matrix
+    chains: list[Chain]  # one for each sensor
+    sizes: list[int]  # the rows of C that each has
+
+    @classmethod
+    def of(cls, setting: Setting) -> "Stream":
+        model, plant = setting.model, setting.model.plant
+        chains = [setting.uplink(name) for name in model.sensors]
+        sizes = [sensor.outputs for sensor in model.sensors.values()]
+        return cls(plant.A, plant.Q, model.C, model.R, plant.P0, chains, sizes)
+
+    @classmethod
+    def lossless(cls, setting: Setting) -> "Stream":
+        model, plant = setting.model, setting.model.plant
+        return cls(
+            plant.A, plant.Q, model.C, model.R, plant.P0, [Chain.gilbert(0)], [model.outputs]
+        )
+
+    @property
+    def depth(self) -> int:
+        return max(chain.depth for chain in self.chains)
+
+    @property
+    def start(self) -> Matrix:
+        """A positive definite matrix of about the size of the error, for solvers to start from."""
+        sizes = self.Q.diagonal() + self.P0.diagonal()
+        return np.diag(np.where(sizes > 0, sizes, sizes.max() or 1))
+
+    @property
+    def independent(self) -> bool:
+        groups = [chain.group for chain in self.chains if chain.group is not None]
+        return len(groups) == len(set(groups))
+
+    @property
+    def memoryless(self) -> bool:
+        return self.independent and all(chain.memoryless for chain in self.chains)
+
+    @property
+    def tractable(self) -> bool:
+        """Whether an exact steady error can be had."""
+        return self.memoryless or self.modes is not None
+
+    @cached_property
+    def together(self) -> Matrix:
+        """1 where two rows of C travel in one packet, and 0 elsewhere."""
+        sensor = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        return np.equal.outer(sensor, sensor).astype(float)
+
+    def arrived(self, age: int) -> Vector:
+        """For each row of C, the chance that its reading has come by this age."""
+        return np.repeat([chain.arrived(age) for chain in self.chains], self.sizes)
+
+    @cached_property
+    def modes(self) -> Modes | None:
+        """The links' joint chain. None if it is too large, or they are not independent."""
+        kept = [np.flatnonzero(chain.stationary) for chain in self.chains]
+        most = MOST_MODES if len(kept) == 1 else min(MOST_MODES, _MOST_UNKNOWNS // self.A.size)
+        if math.prod(map(len, kept)) > max(most, 1) or not self.independent:
+            return None
+        pairs = list(zip(self.chains, kept, strict=True))
+        delays = [np.where(states < chain.depth, states, NEVER) for chain, states in pairs]
+        return Modes(
+            reduce(np.kron, (chain.transition[np.ix_(states, states)] for chain, states in pairs)),
+            reduce(np.kron, (chain.stationary[states] for chain, states in pairs)),
+            np.repeat(list(product(*delays)), self.sizes, axis=1),
+        )
+
+
+def require_detectable(setting: Setting) -> None:
+    if undetectable_modes(setting.model):
+        raise UnboundedError(
+            "the plant is not detectable, so it has no steady gain. Add a sensor that sees the "
+            "mode which does not decay."
+        )
