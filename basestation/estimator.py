@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, Generic, TypeVar
 
-from estimation import Estimate, Setting, Vector
+from estimation import Estimate, Matrix, Prediction, Setting, Trait, Vector
 from netem import Inbox
 
 Content = TypeVar("Content")
@@ -16,8 +16,11 @@ class Estimator(ABC, Generic[Content]):
     serve the setting.
     """
 
-    # What the sensors must send: "readings" (each a vector) or "estimates" (each an Estimate).
+    # What the sensors must send: "readings" (each a vector), "estimates" (each an Estimate), or
+    # another name in `estimation.feeds`. On a tree, a message's sender is its first source.
     needs: ClassVar[str] = "readings"
+    refuses: ClassVar[Trait] = Trait(0)  # A scenario with any of these is refused before the run.
+    attains_bound: ClassVar[bool] = False  # If so, the summary shows the bound unasked.
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -26,3 +29,11 @@ class Estimator(ABC, Generic[Content]):
     @abstractmethod
     def estimate(self, step: int, inbox: Inbox[Content]) -> Estimate | Vector:
         """x(k|k) for k = `step`, given the messages that arrived during it, late ones included."""
+
+    def predict(self) -> Prediction | None:
+        """The steady MSE in theory, for `launch design` and the summary."""
+        return None
+
+    def gains(self) -> dict[str, Matrix]:
+        """What was designed before the run, by names that MATLAB accepts."""
+        return {}

@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any
 
 from basestation.estimator import Estimator
-from basestation.feeds import PARSERS
 from estimation import Estimate, Setting, Vector
+from estimation.feeds import FEEDS
 from estimation.setting import BASE
+from netem import Inbox, Message
 from netem.mailbox import Mailbox
 from netem.packet import Packet
 
@@ -18,19 +19,51 @@ class Station:
     name = BASE
     slots = 1
 
-    def __init__(self, setting: Setting, estimators: Mapping[str, Estimator[Any]]) -> None:
-        self._estimators = list(estimators.values())
-        parsers = {e.needs: partial(PARSERS[e.needs], setting.model) for e in self._estimators}
+    def __init__(
+        self,
+        setting: Setting,
+        estimators: Mapping[str, Estimator[Any]],
+        channels: Mapping[str, str],
+    ) -> None:
+        """`channels` gives, for each estimator, the channel on which its feed comes."""
+        self.estimators, self._channels = estimators, channels
+        feeds = {channels[label]: FEEDS[each.needs] for label, each in estimators.items()}
+        parsers = {channel: partial(feed.unpack, setting) for channel, feed in feeds.items()}
         self.mailbox = Mailbox(BASE, parsers, setting.rounds, setting.uplink_delay)
+        self._answered = [channel for channel, feed in feeds.items() if feed.acknowledged]
+        self._owed: dict[
+            str, dict[str, int]
+        ] = {}  # by sensor and channel: its newest report's step
 
     def begin(self, step: int, reading: Vector | None) -> None:
         self._step = step
 
     def send(self, slot: int) -> list[Packet]:
-        return []
+        owed, self._owed = self._owed, {}
+        return [
+            p for to, acks in owed.items() for p in self.mailbox.pack(self._step, 0, (to,), acks)
+        ]
 
     def receive(self, slot: int, packets: Iterable[Packet]) -> None:
-        self._inboxes = self.mailbox.open(self._step, slot, packets)
+        reports = self.mailbox.open(self._step, slot, packets)
+        for channel in self._answered:
+            for report in reports[channel]:
+                self._owed.setdefault(report.sender, {})[channel] = report.step
+        self._inboxes = {channel: _spread(inbox) for channel, inbox in reports.items()}
 
     def finish(self) -> list[Estimate | Vector]:
-        return [e.estimate(self._step, self._inboxes[e.needs]) for e in self._estimators]
+        return [
+            estimator.estimate(self._step, self._inboxes[self._channels[label]])
+            for label, estimator in self.estimators.items()
+        ]
+
+
+def _spread(reports: Inbox[Any]) -> Inbox[Any]:
+    """A message for each value in the reports, as if its source had sent it in its own step."""
+    messages = [
+        Message(source, report.step - age, 0, value)
+        for report in reports
+        for age, source, value in report.content
+        if age <= report.step
+    ]
+    return Inbox(reports.step, reports.slot, sorted(messages, key=lambda message: message.step))

@@ -1,14 +1,43 @@
-"""Fusing local filters' estimates into one (Brighenti, Maddalena and Tassarolo, 2008, 2.4.1.2)."""
+"""Fusing what several sources have worked out (Brighenti, Maddalena and Tassarolo, 2008, 2.4.1)."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from estimation.gaussian import Estimate, Information
 from estimation.kalman import add_information
-from estimation.linalg import symmetric, whitener
-from estimation.model import Plant
+from estimation.linalg import Vector, symmetric, whitener
+from estimation.model import Model
+from estimation.plant import Plant
+
+Value = TypeVar("Value")
 
 
-class EstimateFusion:
+class _News(Generic[Value]):
+    """The newest value of each source, where that has changed in this step."""
+
+    def __init__(self, predict: Callable[[int, Value], Value]) -> None:
+        self._predict = predict
+        self._newest: dict[str, int] = {}
+        self._news: dict[str, Value] = {}
+
+    def add(self, step: int, source: str, value: Value) -> None:
+        """Take in a source's value for `step`, unless a newer one is already here."""
+        if step > self._newest.get(source, -1):
+            self._newest[source] = step
+            self._news[source] = value
+
+    def _take(self, step: int) -> Iterator[tuple[str, Value]]:
+        """The news, predicted to `step`."""
+        news, self._news = self._news, {}
+        for source, value in sorted(news.items()):
+            for k in range(self._newest[source] + 1, step + 1):
+                value = self._predict(k, value)
+            yield source, value
+
+
+class EstimateFusion(_News[Estimate]):
     """Adds to a fused prior whatever each source has learnt since it was last heard.
 
     With no loss this is the central filter. Under loss a source's news spans several steps and
@@ -16,40 +45,71 @@ class EstimateFusion:
     """
 
     def __init__(self, plant: Plant) -> None:
+        super().__init__(plant.prior)
         self._plant = plant
         self._fused: Estimate | None = None
         # A source that has never been heard is held at what the model alone predicts.
         self._unheard: Estimate | None = None
         self._held: dict[str, Estimate] = {}
-        self._newest: dict[str, int] = {}
-        self._news: dict[str, Estimate] = {}
-
-    def add(self, step: int, source: str, estimate: Estimate) -> None:
-        """Take in a source's x(k|k) for k = `step`, unless a newer one is already here."""
-        if step > self._newest.get(source, -1):
-            self._newest[source] = step
-            self._news[source] = estimate
 
     def close(self, step: int) -> Estimate:
         """End `step`, and return the fused estimate. Call it once for every step."""
         plant = self._plant
-        prior = plant.prior(step, self._fused)
         self._unheard = plant.prior(step, self._unheard)
         self._held = {source: plant.prior(step, held) for source, held in self._held.items()}
-
-        # Pairs are taken about the fused prior's mean, so a large state costs no digits.
-        gained = Information(np.zeros_like(prior.x), np.zeros_like(prior.P))
-        for source, news in sorted(self._news.items()):
-            for k in range(self._newest[source] + 1, step + 1):
-                news = plant.prior(k, news)
-            held = self._held.get(source, self._unheard)
-            gained += _pair_about(prior, news) - _pair_about(prior, held)
+        changes = []
+        for source, news in self._take(step):
+            changes.append((self._held.get(source, self._unheard), news))
             self._held[source] = news
-        self._news.clear()
-
-        shift, P = add_information(Estimate(np.zeros_like(prior.x), prior.P), gained)
-        self._fused = Estimate(prior.x + shift, P)
+        self._fused = _fuse(plant.prior(step, self._fused), changes)
         return self._fused
+
+
+class FixedFusion(_News[Vector]):
+    """As `EstimateFusion`, but every covariance is that of a run with no loss, so none is sent."""
+
+    def __init__(self, model: Model, sources: Mapping[str, list[str]]) -> None:
+        """`sources` gives the sensors that each source's estimate is made of."""
+        super().__init__(model.plant.mean)
+        self._model, self._sources = model, sources
+        self._fused: Estimate | None = None
+        self._held: dict[str, Estimate] = {}
+
+    def close(self, step: int) -> Estimate:
+        model, news, changes = self._model, dict(self._take(step)), []
+        for source, sensors in self._sources.items():
+            held = self._held.get(source)
+            prior = model.plant.prior(step, held)
+            P = model.filter(step, held, model.scheduled(step, sensors)).P
+            self._held[source] = Estimate(news.get(source, prior.x), P)
+            changes.append((prior, self._held[source]))
+        self._fused = _fuse(model.plant.prior(step, self._fused), changes)
+        return self._fused
+
+
+class SumFusion(_News[Vector]):
+    """Adds the sources' partial sums. One that is missing is predicted from its last."""
+
+    def __init__(self, plant: Plant) -> None:
+        super().__init__(lambda step, part: plant.A_at(step - 1) @ part)
+        self._nothing = np.zeros(plant.states)
+        self._held: dict[str, Vector] = {}
+
+    def close(self, step: int) -> Vector:
+        self._held = {source: self._predict(step, part) for source, part in self._held.items()}
+        self._held.update(self._take(step))
+        return sum(self._held.values(), self._nothing)
+
+
+def _fuse(prior: Estimate, changes: list[tuple[Estimate, Estimate]]) -> Estimate:
+    """Add to the prior, for each (before, after), the pair of after less the pair of before."""
+    # Pairs are taken about the prior's mean, so a large state costs no digits.
+    origin = Estimate(np.zeros_like(prior.x), prior.P)
+    gained = Information(np.zeros_like(prior.x), np.zeros_like(prior.P))
+    for before, after in changes:
+        gained += _pair_about(prior, after) - _pair_about(prior, before)
+    shift, P = add_information(origin, gained)
+    return Estimate(prior.x + shift, P)
 
 
 def _pair_about(origin: Estimate, estimate: Estimate) -> Information:

@@ -48,7 +48,7 @@ class Actor:
         """Start the slot. `reading` is the present step's."""
         try:
             if self.slot == 0:
-                self._party.begin(self.step, None if reading is None else reading.copy())
+                self._party.begin(self.step, reading)
             return self._party.send(self.slot)
         except Exception as error:
             raise self._failure(error) from error

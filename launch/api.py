@@ -22,6 +22,8 @@ def run(
     rounds: int | None = None,
     link: str | None = None,
     uplink: str | None = None,
+    downlink: str | None = None,
+    bound: bool | None = None,
     algorithm: str | Sequence[str] | None = None,
     base: str | Sequence[str] | None = None,
     nodes: int | None = None,
@@ -47,6 +49,8 @@ def run(
         "rounds": rounds,
         "link": link,
         "uplink": uplink,
+        "downlink": downlink,
+        "bound": bound,
         "algorithm": algorithm,
         "base": base,
     }

@@ -6,14 +6,18 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from basestation.estimators import ESTIMATORS
-from netem.errors import InputError, suggest
+from estimation import ModelError, Setting
+from estimation.feeds import FEEDS
+from launch.sources import Sources
+from netem.errors import InputError, listed, suggest
 from nodes.algorithms import ALGORITHMS
 
-SIDES: dict[str, Mapping[str, type]] = {"nodes": ALGORITHMS, "base": ESTIMATORS}
+SIDES: dict[str, Mapping[str, Any]] = {"nodes": ALGORITHMS, "base": ESTIMATORS}
 
 _ELSEWHERE = {
     "nodes": ("base", "runs at the base station. Give it to --base, or under estimators.base."),
@@ -27,15 +31,38 @@ _BETWEEN_OPTIONS = re.compile(r"[,:]\s*(?=\w+\s*=)")
 class Choice:
     """An estimator as the user chose it."""
 
+    side: str
     label: str
     kind: Any
     options: dict[str, Any]
 
-    def build(self, *arguments: object) -> Any:
-        return self.kind(*arguments, **self.options)
+    @property
+    def channel(self) -> str:
+        """The name under which its messages travel. Base estimators with one feed share one."""
+        if self.side == "nodes":
+            return self.label
+        return ":".join([self.kind.needs, *map(str, self._feed_options.values())])
+
+    def build(self, setting: Setting, *name: str) -> Any:
+        if unserved := self.kind.refuses & setting.traits:
+            able = [
+                name for name, kind in SIDES[self.side].items() if not kind.refuses & setting.traits
+            ]
+            remedy = f"These can: {listed(able)}." if able else "None on this side can."
+            raise ModelError(f"it cannot serve {unserved.words}. {remedy}")
+        return self.kind(setting, *name, **self.options)
+
+    def feed(self, setting: Setting, name: str) -> Any:
+        """The sensor's part in a base estimator."""
+        return FEEDS[self.kind.needs](setting, name, **self._feed_options)
+
+    @cached_property
+    def _feed_options(self) -> dict[str, Any]:
+        taken = option_types(FEEDS[self.kind.needs])
+        return {key: value for key, value in self.options.items() if key in taken}
 
 
-def choose(side: str, label: str) -> Choice:
+def choose(side: str, label: str, sources: Sources) -> Choice:
     """`side` is "nodes" or "base". `label` is NAME or NAME:OPTION=VALUE,OPTION=VALUE."""
     name, _, rest = (part.strip() for part in label.partition(":"))
     if name not in SIDES[side]:
@@ -44,7 +71,7 @@ def choose(side: str, label: str) -> Choice:
             raise InputError(f'"{name}" {remedy}')
         raise InputError(f'"{name}" is not an estimator. {suggest(name, [*SIDES[side], "none"])}')
     kind = SIDES[side][name]
-    return Choice(label, kind, _options(name, kind, rest))
+    return Choice(side, label, kind, _options(name, kind, rest))
 
 
 def option_types(kind: type[Any]) -> dict[str, Any]:

@@ -10,10 +10,11 @@ import numpy as np
 
 from estimation import Vector
 from launch.actor import Actor
-from launch.blueprint import Blueprint, Sources, title_of
+from launch.blueprint import Blueprint, title_of
 from launch.clocks.inline import play_step
 from launch.record.reader import Record
 from launch.record.schema import from_blob
+from launch.sources import Sources
 from netem.packet import Packet
 
 TOLERANCE = 1e-9  # relative. On the machine that made the record, the difference is 0.

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
-_MOST_LISTED = 12
+_MOST_LISTED = 16
 
 
 class InputError(ValueError):

@@ -58,13 +58,27 @@ class Mailbox:
         self._seen: dict[str, tuple[int, int]] = {}  # the newest slot, and a bit for each before
 
     def pack(
-        self, step: int, slot: int, to: tuple[str, ...], contents: Mapping[str, object]
+        self,
+        step: int,
+        slot: int,
+        to: tuple[str, ...],
+        contents: Mapping[str, object],
+        aside: tuple[str, Mapping[str, object]] | None = None,
     ) -> list[Packet]:
-        """One packet with the channels' contents, or none if all are None or nobody listens."""
-        parts = {name: encode(what) for name, what in contents.items() if to and what is not None}
-        for channel, part in parts.items():
-            self.sent_bytes[channel] += len(part)
-        return [Packet.sealed(self.owner, to, step, slot, encode(parts))] if parts else []
+        """At most one packet for each receiver. Channels whose content is None are left out.
+
+        `aside` is one receiver, perhaps among `to`, and further contents that are for it alone.
+        """
+        shared = self._encoded(contents) if to else {}
+        batches = [(to, shared)]
+        if aside and (own := self._encoded(aside[1])):
+            others = tuple(name for name in to if name != aside[0])
+            batches = [(others, shared), ((aside[0],), own if others == to else shared | own)]
+        return [
+            Packet.sealed(self.owner, receivers, step, slot, encode(parts))
+            for receivers, parts in batches
+            if receivers and parts
+        ]
 
     def open(self, step: int, slot: int, packets: Iterable[Packet]) -> dict[str, Inbox[Any]]:
         """An inbox for every channel. A bad part of a packet does not spoil the others."""
@@ -85,6 +99,12 @@ class Mailbox:
         self.sent_bytes.clear()
         self.rejected.clear()
         return counts
+
+    def _encoded(self, contents: Mapping[str, object]) -> dict[str, bytes]:
+        parts = {channel: encode(what) for channel, what in contents.items() if what is not None}
+        for channel, part in parts.items():
+            self.sent_bytes[channel] += len(part)
+        return parts
 
     def _objection(self, step: int, packet: Packet) -> str | None:
         if not packet.intact:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, TypeVar
 
-from estimation import Estimate, Setting, Vector
+from estimation import Estimate, Setting, Trait, Vector
 from netem import Inbox
 
 Content = TypeVar("Content")
@@ -16,6 +16,8 @@ class Algorithm(ABC, Generic[Content]):
     keyword-only arguments of the constructor, which raises ModelError to refuse a setting.
     """
 
+    refuses: ClassVar[Trait] = Trait(0)  # A scenario with any of these is refused before the run.
+    attains_bound: ClassVar[bool] = False  # If so, the summary shows the bound unasked.
     # Whether it ignores packets that miss their slot, so that a run on slow links gets a warning.
     needs_timely: ClassVar[bool] = False
 

@@ -1,50 +1,75 @@
 """A sensor: given readings and packets, it returns packets and estimates. It does no I/O."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from estimation import Estimate, Setting, Vector
+from estimation.feeds.feed import Feed, parse_age
 from estimation.setting import BASE
-from netem.mailbox import Mailbox
+from netem.mailbox import Mailbox, Parser
 from netem.packet import Packet
 from nodes.algorithm import Algorithm
-from nodes.feeds import FEEDS
 
 
 class Node:
-    """Runs its algorithms side by side, on the same readings and inside the same packets."""
+    """Runs its algorithms and feeds side by side, on the same readings and in the same packets."""
 
     def __init__(
         self,
         setting: Setting,
         name: str,
         algorithms: Mapping[str, Algorithm[Any]],
-        feeds: Iterable[str],
+        feeds: Mapping[str, Feed[Any]],
     ) -> None:
-        self.name = name
+        """Both mappings are by channel."""
+        self.name, self.algorithms = name, algorithms
         self.slots = setting.rounds
-        parsers = {label: algorithm.parse for label, algorithm in algorithms.items()}
-        self.mailbox = Mailbox(name, parsers, setting.rounds, setting.link_delay)
-        self._algorithms = algorithms
-        self._feeds = {feed: FEEDS[feed](setting, name) for feed in feeds}
+        self._setting, self._feeds = setting, feeds
+        self._parts: list[Algorithm[Any] | Feed[Any]] = [*algorithms.values(), *feeds.values()]
         self._neighbours = tuple(setting.graph.receivers[name])
+        tree = setting.tree
+        self._parent = tree.parents.get(name, BASE) if tree else BASE
+        self._report_slot = tree.slot(name) if tree and feeds else 0
+        parsers: dict[str, Parser] = {label: each.parse for label, each in algorithms.items()}
+        for channel, feed in feeds.items():
+            if feed.acknowledged or setting.children(name):
+                parsers[channel] = partial(self._parse_for, feed)
+        delay = max(setting.link_delay, setting.uplink_delay)
+        self.mailbox = Mailbox(name, parsers, setting.rounds, delay)
 
     def begin(self, step: int, reading: Vector | None) -> None:
         self._step = step
-        for algorithm in self._algorithms.values():
-            algorithm.sense(step, reading)
-        self._reports = {name: feed.report(step, reading) for name, feed in self._feeds.items()}
+        for part in self._parts:
+            part.sense(step, reading if reading is None else reading.copy())
 
     def send(self, slot: int) -> list[Packet]:
-        contents = {label: algorithm.send(slot) for label, algorithm in self._algorithms.items()}
-        packets = self.mailbox.pack(self._step, slot, self._neighbours, contents)
-        if slot == 0:
-            packets += self.mailbox.pack(self._step, slot, (BASE,), self._reports)
-        return packets
+        step, mailbox = self._step, self.mailbox
+        contents = {label: algorithm.send(slot) for label, algorithm in self.algorithms.items()}
+        if slot != self._report_slot or not self._feeds:
+            return mailbox.pack(step, slot, self._neighbours, contents)
+        reports = {channel: feed.report(step) for channel, feed in self._feeds.items()}
+        return mailbox.pack(step, slot, self._neighbours, contents, (self._parent, reports))
 
     def receive(self, slot: int, packets: Iterable[Packet]) -> None:
-        for label, inbox in self.mailbox.open(self._step, slot, packets).items():
-            self._algorithms[label].receive(inbox)
+        for channel, inbox in self.mailbox.open(self._step, slot, packets).items():
+            if (feed := self._feeds.get(channel)) is None:
+                self.algorithms[channel].receive(inbox)
+                continue
+            for sender, sent, _, content in inbox:
+                if sender == BASE:
+                    feed.acknowledge(content)
+                    continue
+                for age, source, value in content:
+                    if age <= sent:
+                        feed.hear(sent - age, source, value)
 
     def finish(self) -> list[Estimate | Vector]:
-        return [algorithm.estimate() for algorithm in self._algorithms.values()]
+        return [algorithm.estimate() for algorithm in self.algorithms.values()]
+
+    def _parse_for(self, feed: Feed[Any], sender: str, content: Any) -> Any:
+        if sender == BASE:
+            return parse_age(content)
+        if sender not in self._setting.children(self.name):
+            raise ValueError("not from a child")
+        return feed.unpack(self._setting, sender, content)

@@ -3,10 +3,22 @@
 from typing import Any
 
 from basestation.estimator import Estimator
-from basestation.estimators.fusion import FusionEstimates
-from basestation.estimators.kalman import Kalman
+from basestation.estimators import fusion, gains, kalman, lmmse, observers
 
 ESTIMATORS: dict[str, type[Estimator[Any]]] = {
-    "kalman": Kalman,
-    "fusion-estimates": FusionEstimates,
+    "kalman": kalman.Kalman,
+    "kalman-resend": kalman.KalmanResend,
+    "ekf": kalman.ExtendedKalman,
+    "constant-gain": gains.ConstantGain,
+    "two-gain": gains.TwoGain,
+    "chain-gain": gains.ChainGain,
+    "jump-gain": gains.JumpGain,
+    "jump-lmmse": lmmse.JumpLmmse,
+    "open-loop": observers.OpenLoop,
+    "luenberger": observers.Luenberger,
+    "kalman-bucy": observers.KalmanBucy,
+    "fusion-information": fusion.FusionInformation,
+    "fusion-partial-sums": fusion.FusionPartialSums,
+    "fusion-estimates": fusion.FusionEstimates,
+    "fusion-estimates-fixed": fusion.FusionEstimatesFixed,
 }

@@ -1,23 +1,64 @@
 """The buffered, time-varying Kalman filter."""
 
 from basestation.estimator import Estimator
-from estimation import Buffer, Estimate, ModelError, Setting, Vector
+from estimation import Buffer, Estimate, ModelError, Prediction, Setting, Trait, Vector
+from estimation.design import prediction
+from estimation.feeds.readings import USUAL_WINDOW
 from estimation.setting import SPARE_STEPS
+from estimation.traits import NOT_LINEAR
 from netem import Inbox
+
+
+def buffer_length(setting: Setting, buffer: int | None) -> int:
+    """What the user asked for, or else enough for any packet."""
+    if buffer is not None and buffer < 1:
+        raise ModelError("buffer must be at least 1, which keeps the current step alone.")
+    return buffer or setting.uplink_delay + 1 + SPARE_STEPS
 
 
 class Kalman(Estimator[Vector]):
     """The conditional mean of all that has arrived, however late."""
 
+    refuses = NOT_LINEAR
+
     def __init__(self, setting: Setting, *, buffer: int | None = None) -> None:
         super().__init__(setting)
-        if buffer is None:
-            buffer = setting.uplink_delay + 1 + SPARE_STEPS
-        if buffer < 1:
-            raise ModelError("buffer must be at least 1, which keeps the current step alone.")
-        self.buffer = Buffer(self.model.filter, buffer)
+        self.buffer = Buffer(self.model.filter, buffer_length(setting, buffer))
 
     def estimate(self, step: int, inbox: Inbox[Vector]) -> Estimate:
         for message in inbox:
             self.buffer.add(message.step, message.sender, message.content)
         return self.buffer.close(step)
+
+    def predict(self) -> Prediction | None:
+        return prediction.of_kalman(self.setting, self.buffer.length)
+
+
+class ExtendedKalman(Kalman):
+    """As kalman, for a nonlinear f or g."""
+
+    # The model linearises itself in each step, also when a late reading makes it filter again.
+    refuses = Trait.RANDOM
+
+
+class KalmanResend(Kalman):
+    """Sensors repeat readings until they are acknowledged."""
+
+    needs = "unacknowledged"
+    refuses = Trait.RANDOM | Trait.TREE
+    attains_bound = True
+
+    def __init__(self, setting: Setting, *, window: int = USUAL_WINDOW) -> None:
+        if not 1 <= window <= 10_000:
+            raise ModelError("window must be from 1 to 10000 steps.")
+        super().__init__(setting, buffer=buffer_length(setting, None) + window)
+        self._window = window
+
+    def predict(self) -> Prediction | None:
+        best = prediction.of_fusion(self.setting, whole_history=True)
+        # That figure is for a window that no burst outlasts.
+        if best and best.kind == prediction.EXACT:
+            chains = map(self.setting.uplink, self.model.sensors)
+            if any(c.loss and c.transition[-1, -1] ** (self._window - 1) > 1e-9 for c in chains):
+                return best._replace(kind=prediction.AT_LEAST)
+        return best

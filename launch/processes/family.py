@@ -37,7 +37,8 @@ class Family:
 
     def __init__(self, blueprint: Blueprint) -> None:
         self.pids: dict[str, int] = {}  # by title
-        self._scenario = msgpack.packb([blueprint.document, blueprint.sources.files])
+        sources = blueprint.sources
+        self._scenario = msgpack.packb([blueprint.document, sources.files, sources.origins])
         self._interpreters: list[tuple[subprocess.Popen[bytes], threading.Thread]] = []
         self._events: SimpleQueue[Any] = SimpleQueue()
         self._failures: dict[str, str] = {}  # by title, in the order in which they were heard of

@@ -20,10 +20,12 @@ import msgpack
 import numpy as np
 import zmq
 
-from launch.blueprint import Blueprint, Sources
+from estimation.setting import BASE
+from launch.blueprint import Blueprint
 from launch.clocks.party import Contacts, live
 from launch.clocks.relay import relay
 from launch.errors import RunError
+from launch.sources import Sources
 from netem.scheduling import prefer_latency
 
 _ORDERS = 0
@@ -38,12 +40,13 @@ def main(forking: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     np.seterr(all="ignore")  # Divergence shows in the scores.
     unpacker = msgpack.Unpacker(max_buffer_size=0)
-    document, files = _next_order(unpacker)
-    blueprint = Blueprint(document, Sources(files))
+    document, files, origins = _next_order(unpacker)
+    blueprint = Blueprint(document, Sources(files, origins))
     if not forking:
         _work(blueprint, _next_order(unpacker), events, lifeline=_ORDERS)
     # Designs that are made once are made here, and then shared.
     blueprint.party(blueprint.names[0])
+    blueprint.party(BASE)
     # The collector writes to every object that it visits, which would unshare their pages.
     gc.freeze()
     _serve(blueprint, unpacker, events)

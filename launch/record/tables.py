@@ -62,7 +62,7 @@ def _packets(record: "Record") -> Table:
 
 
 def _readings(record: "Record") -> Table:
-    p = max(len(sensor["C"]) for sensor in record.document["sensors"])
+    p = (record.value("SELECT max(length(y)) FROM readings") or 8) // 8
     query = "SELECT step, sensor, y FROM readings WHERE step < ?"
     return Table(
         {"step": int, "sensor": str} | _numbered("y", p),

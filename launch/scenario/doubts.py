@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from estimation.analysis import undetectable_modes
-from estimation.setting import BASE
+from estimation.traits import NOT_LINEAR, Trait
 from launch.blueprint import Blueprint
 from netem.errors import listed
 from netem.link import Link
@@ -17,7 +17,8 @@ def doubts(blueprint: Blueprint) -> list[str]:
 
 
 def _undetectable(blueprint: Blueprint) -> Iterator[str]:
-    if modes := undetectable_modes(blueprint.model):
+    changing = blueprint.model.traits & (Trait.VARYING | NOT_LINEAR)
+    if not changing and (modes := undetectable_modes(blueprint.model)):
         named = (
             f"eigenvalue {mode.eigenvalue if mode.eigenvalue.imag else mode.eigenvalue.real:g} "
             f"(mostly {listed(f'x{state}' for state in mode.states)})"
@@ -36,8 +37,6 @@ def _split(blueprint: Blueprint) -> Iterator[str]:
             "The network is split into parts that cannot all reach one another: "
             f"{listed(f'[{listed(part)}]' for part in parts)}. Add links between them."
         )
-    if blueprint.choices["base"] and any((n, BASE) not in blueprint.links for n in blueprint.names):
-        yield "In a tree only the root has an uplink, so the base station hears it alone."
 
 
 def _too_slow(blueprint: Blueprint) -> Iterator[str]:

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
+from estimation.graph import Graph, Tree
 from estimation.setting import BASE
 from launch import meshes
-from launch.blueprint import Sources
 from launch.scenario.schema import MOST_LINKS
 from launch.scenario.topologies import TOPOLOGIES
+from launch.sources import Sources
 from netem.errors import InputError, listed, located, suggest
 from netem.files import decode_noting
 
@@ -24,7 +25,7 @@ def name_sensors(sensors: list[dict[str, Any]], place: Place) -> list[str]:
     """Give each sensor without an id its number, and see that all ids can be told apart."""
     names: dict[str, int] = {}
     for index, sensor in enumerate(sensors):
-        name = sensor["id"] = sensor["id"] or str(index)
+        name = sensor["id"] = sensor.get("id") or str(index)
         if name == BASE or name in names:
             holder = "the base station" if name == BASE else f"sensors[{names[name]}]"
             raise InputError(
@@ -64,7 +65,21 @@ def spell_out(network: dict[str, Any], names: list[str], seed: int, sources: Sou
     network["arcs"] = [[*arc, share][: 2 + (share < 1)] for arc, share in arcs.items() if share]
     if topology == "tree":
         network["topology"] = topology
+    if network["rounds"] is None:
+        hops = Tree(Graph(names, arcs), names[0]).height if topology == "tree" else 0
+        network["rounds"] = hops + 1
     _check_overrides(network["overrides"], names, place)
+
+
+def check_correlations(entries: list[dict[str, Any]], names: list[str], place: Place) -> None:
+    seen = set()
+    for index, entry in enumerate(entries):
+        where, pair = place(f"correlations[{index}].between"), frozenset(entry["between"])
+        for name in pair - set(names):
+            raise InputError(f'{where}: "{name}" is not a sensor. {suggest(name, names)}')
+        if len(pair) < 2 or pair in seen:
+            raise InputError(f"{where} should name two different sensors, and each pair once.")
+        seen.add(pair)
 
 
 def _from_list(key: str, entries: list[Any], names: list[str], place: Place) -> Arcs:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from launch.scenario.schema import MOST_SENSORS, MOST_STATES
+from launch.modelling import MOST_STATES
+from launch.scenario.schema import MOST_SENSORS
 from launch.scenario.topologies import TOPOLOGIES
 from netem.errors import InputError, suggest
 
@@ -58,7 +59,7 @@ def ready_tables(topology: str, nodes: int | None, plant: str | None) -> Tables:
     return PLANTS[plant](nodes) | {
         "network": {
             "topology": topology,
-            "rounds": 5,
+            "rounds": max(5, int(nodes).bit_length()) if topology == "tree" else 5,
             "link": "loss gemodel 10% 40% delay 5ms 3ms",
             "uplink": "loss gemodel 10% 40% delay 150ms 150ms",
         },

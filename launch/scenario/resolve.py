@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from launch.blueprint import Blueprint, Document, Sources
+from estimation import Trait
+from launch.blueprint import Blueprint
 from launch.scenario.doubts import doubts
-from launch.scenario.network import name_sensors, spell_out
-from launch.scenario.schema import MOST_STATES, validate
+from launch.scenario.network import check_correlations, name_sensors, spell_out
+from launch.scenario.schema import validate
+from launch.sources import Document, Sources
 from launch.world import Simulation, World
 from netem.errors import InputError
 from netem.spec import read_link_file
@@ -24,6 +26,8 @@ FLAGS = {
     "rounds": "network.rounds",
     "link": "network.link",
     "uplink": "network.uplink",
+    "downlink": "network.downlink",
+    "bound": "bound",
     "algorithm": "estimators.nodes",
     "base": "estimators.base",
     "range": "network.range",
@@ -51,15 +55,13 @@ class _Disk(Sources):
     def __init__(self, label: str, folder: Path, flagged: Mapping[str, str]) -> None:
         super().__init__({})
         self._label, self._folder, self._flagged = label, folder, flagged
-        self.paths: list[Path] = []
 
-    def read(self, key: str, name: str) -> bytes:
+    def find(self, key: str, name: str) -> str:
         entry = self.entry(key, name) if key in self._flagged else name
         if entry not in self.files:
-            folder = Path() if key in self._flagged else self._folder
-            self.paths.append(folder / Path(name).expanduser())
-            self.files[entry] = read_link_file(self.paths[-1])
-        return self.files[entry]
+            path = (Path() if key in self._flagged else self._folder) / Path(name).expanduser()
+            self.files[entry], self.origins[entry] = read_link_file(path), str(path.absolute())
+        return entry
 
     def place(self, key: str) -> str:
         flag = self._flagged.get(key.partition("[")[0])
@@ -73,6 +75,7 @@ def resolve(
     name: str,
     label: str,
     folder: Path = Path(),
+    to_run: bool = True,
 ) -> Scenario:
     """`name` is for the record's file, and `label` for messages. Flags that are None are unset."""
     given = {flag: value for flag, value in flags.items() if value is not None}
@@ -85,17 +88,21 @@ def resolve(
     _tidy_estimators(document, sources)
     names = name_sensors(document["sensors"], sources.place)
     spell_out(document["network"], names, document["seed"], sources)
+    check_correlations(document["correlations"], names, sources.place)
 
     blueprint = Blueprint(document, sources)
-    for party in blueprint.parties:
+    for party in reversed(blueprint.parties) if to_run else ():
         blueprint.party(party)  # Estimators refuse now, and not once the processes are up.
-    # Readers of the record take the sizes of its tables from these.
+    # Readers of the record take the size of the state from x0, and find C a matrix.
     document["plant"]["x0"] = blueprint.model.plant.x0.tolist()
     for entry, sensor in zip(document["sensors"], blueprint.model.sensors.values(), strict=True):
-        entry["C"] = sensor.C.tolist()
+        if isinstance(entry.get("C"), int | float | list) and Trait.VARYING not in sensor.traits:
+            entry["C"] = sensor.C.tolist()
     world = Simulation(blueprint.model, blueprint.seed, blueprint.steps)
     warnings = blueprint.warnings + doubts(blueprint)
-    return Scenario(name, blueprint, world, warnings, sources.notes, sources.paths)
+    return Scenario(
+        name, blueprint, world, warnings, sources.notes, [*map(Path, sources.origins.values())]
+    )
 
 
 def _plain(value: Any) -> Any:
@@ -104,6 +111,9 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if callable(value):
+        raise InputError('a function cannot go to other processes. Name it as "FILE.py:NAME".')
+    value = value.toarray() if hasattr(value, "toarray") else value
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
@@ -115,12 +125,6 @@ def _assign(tables: dict[str, Any], key: str, value: object) -> None:
 
 
 def _check_sizes(document: Document, sources: Sources) -> None:
-    A = document["plant"]["A"]
-    if isinstance(A, list) and len(A) > MOST_STATES:
-        raise InputError(
-            f"{sources.place('plant.A')} has {len(A)} states, and the limit is {MOST_STATES}. "
-            "Reduce the model."
-        )
     if document["steps"] * document["period"] > _LONGEST_RUN:
         raise InputError(f"{sources.place('steps')} makes the run over 200 years long. Lower it.")
 

@@ -1,16 +1,17 @@
 """The keys of a scenario, their defaults and their limits. Matrices are checked by the model."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
+from estimation.inputs import INPUTS
 from launch.scenario.topologies import TOPOLOGIES
 from netem.errors import InputError, suggest
 
 MOST_SENSORS = 2000
-MOST_STATES = 2000
 MOST_LINKS = 50_000
 
 _MOST_ERRORS = 5
@@ -84,17 +85,47 @@ class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
+def _input(value: object) -> object:
+    """A table for u has a kind, and that kind's keys."""
+    if not isinstance(value, dict):
+        return value
+    if not isinstance(kind := value.get("kind"), str) or kind not in INPUTS:
+        raise ValueError(f"needs a kind. {suggest(str(kind), INPUTS)}")
+    _, *parameters = inspect.signature(INPUTS[kind]).parameters.values()
+    for key in value.keys() - {"kind", *(p.name for p in parameters)}:
+        raise ValueError(f'has no key "{key}". {suggest(key, (p.name for p in parameters))}')
+    for missing in (p.name for p in parameters if p.default is p.empty and p.name not in value):
+        raise ValueError(f'is a {kind}, which needs "{missing}". Add it')
+    return value
+
+
 class PlantTable(_Table):
-    A: Any
-    Q: Any
+    A: Any = None
+    Q: Any = None
     x0: Any = None
     P0: Any = 1.0
+    B: Any = None
+    u: Annotated[Any, AfterValidator(_input)] = None
+    G: Any = None
+    continuous: bool | None = None
+    f: str | None = None
+    f_jacobian: str | None = None
+    args: dict[str, Any] | None = None
+
+
+class CorrelationTable(_Table):
+    between: Annotated[list[Id], Field(min_length=2, max_length=2)]
+    R: Any
 
 
 class SensorTable(_Table):
     id: Id | None = None
-    C: Any
-    R: Any
+    C: Any = None
+    R: Any = None
+    R_density: Any = None
+    g: str | None = None
+    g_jacobian: str | None = None
+    args: dict[str, Any] | None = None
     every: Annotated[Whole, Field(ge=1, lt=2**63)] = 1
     start: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
 
@@ -114,9 +145,10 @@ class NetworkTable(_Table):
     path_loss: Annotated[float, Field(gt=0, le=100)] | None = None
     k7: str | None = None
     channel: Whole | None = None
-    rounds: Annotated[Whole, Field(ge=1, le=1000)] = 1
+    rounds: Annotated[Whole, Field(ge=1, le=1000)] | None = None
     link: Spec = "none"
     uplink: Spec = "none"
+    downlink: Spec | None = None
     overrides: list[OverrideTable] = []
 
 
@@ -130,8 +162,10 @@ class ScenarioFile(_Table):
     period: Annotated[float, Field(ge=1e-6, le=86_400)] = 0.1
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
     clock: Annotated[str, _one_of(get_args(Clock))] = "realtime"
+    bound: bool = False
     plant: PlantTable
     sensors: Annotated[list[SensorTable], Field(min_length=1, max_length=MOST_SENSORS)]
+    correlations: list[CorrelationTable] = []
     network: NetworkTable = NetworkTable()
     estimators: EstimatorsTable
 
@@ -140,6 +174,7 @@ _TABLES: dict[str, type[_Table]] = {
     "": ScenarioFile,
     "plant": PlantTable,
     "sensors": SensorTable,
+    "correlations": CorrelationTable,
     "network": NetworkTable,
     "overrides": OverrideTable,
     "estimators": EstimatorsTable,
@@ -149,6 +184,8 @@ _EXPECTED = {
     "list_type": "should be a list, in [brackets]",
     "string_type": "should be text, in quotation marks",
     "int_type": "should be a whole number",
+    "bool_type": "should be true or false",
+    "dict_type": "should be a table, as in { at = [0, 5] }",
     "float_type": "should be a number",
     "greater_than_equal": "should be at least {ge:g}",
     "greater_than": "should be over {gt:g}",
@@ -162,12 +199,16 @@ _EXPECTED = {
 def validate(tables: Mapping[str, Any], place: Callable[[str], str]) -> dict[str, Any]:
     """The tables with defaults filled in. `place` says where the user set a dotted key."""
     try:
-        return ScenarioFile.model_validate(tables).model_dump(by_alias=True)
+        document = ScenarioFile.model_validate(tables).model_dump(by_alias=True)
     except ValidationError as failure:
         # A misspelt key is also a missing one, and the misspelling is the better thing to hear.
         errors = [error for error in failure.errors() if error["type"] == "extra_forbidden"]
         lines = [_explain(error, place) for error in errors or failure.errors()]
         raise InputError("\n".join(lines[:_MOST_ERRORS])) from None
+    for table in (document["plant"], *document["sensors"]):
+        for key in [key for key, value in table.items() if value is None]:
+            del table[key]
+    return document
 
 
 def _explain(error: ErrorDetails, place: Callable[[str], str]) -> str:

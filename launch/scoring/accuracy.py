@@ -4,7 +4,11 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
+import numpy as np
+
 HISTORY = 200  # steps that views can look back on
+
+_SHORTEST_BATCH, _FEWEST_BATCHES = 10, 10
 
 
 @dataclass
@@ -26,6 +30,37 @@ class Mean:
         return None if self.value is None else math.sqrt(self.value)
 
 
+class Batches:
+    """Means of consecutive stretches of a series, which are nearly independent if they are long."""
+
+    def __init__(self) -> None:
+        self._means: list[float] = []
+        self._length = _SHORTEST_BATCH
+        self._open = Mean()
+
+    def add(self, value: float) -> None:
+        self._open.add(value)
+        if self._open.count == self._length:
+            self._means.append(self._open.total / self._length)
+            self._open = Mean()
+        if len(self._means) == 2 * _FEWEST_BATCHES:
+            pairs = zip(self._means[::2], self._means[1::2], strict=True)
+            self._means, self._length = [(a + b) / 2 for a, b in pairs], 2 * self._length
+
+    @property
+    def margin(self) -> float | None:
+        """Half the width of the mean's 95% interval, or None if the series is too short."""
+        if (count := len(self._means)) < _FEWEST_BATCHES:
+            return None
+        margin = student(count - 1) * float(np.std(self._means, ddof=1)) / math.sqrt(count)
+        return margin if math.isfinite(margin) else None
+
+
+def student(freedom: int) -> float:
+    """The 97.5% point of Student's t, by its expansion about the normal's. Good to 0.1% from 9."""
+    return 1.959964 + 2.372271 / freedom + 2.8225 / freedom**2 + 2.556 / freedom**3
+
+
 @dataclass
 class Score:
     """Averages over steps and over the places where the estimator runs."""
@@ -36,6 +71,7 @@ class Score:
     sent_bytes: int = 0
     diverged_at: int | None = None
     history: deque[float] = field(default_factory=lambda: deque(maxlen=HISTORY))
+    batches: Batches = field(default_factory=Batches)
     _before: tuple[float, int] = (0.0, 0)
 
     def end_step(self) -> None:
@@ -44,4 +80,5 @@ class Score:
         total, count = self._before
         step = Mean(mean.total - total, mean.count - count)
         self.history.append(math.nan if step.value is None else step.value)
+        self.batches.add(self.history[-1])
         self._before = mean.total, mean.count

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from estimation import Estimate, Matrix, Vector
+from estimation import Estimate, Matrix, Prediction, Vector
 from estimation.accuracy import nees
 from estimation.setting import BASE
 from launch.actor import Report
 from launch.blueprint import Blueprint, side_of
 from launch.scoring.accuracy import HISTORY, Mean, Score
+from launch.scoring.bound import Bound
 from launch.scoring.traffic import Traffic
 from launch.scoring.unseen import Unseen
+from launch.theory.predictions import described
 from launch.world import Moment, Playback, World
 
 MOST_MISSED = 0.01  # A run that misses a larger share of its deadlines has not kept time.
@@ -37,6 +39,13 @@ class Board:
         self.central = Score()
         self.central_estimate: Estimate | None = None
         self.unseen = Unseen(blueprint.model, world) if isinstance(world, Playback) else None
+        self.bounds = {
+            side: (Bound(blueprint.setting, side), Score())
+            for side, choices in blueprint.choices.items()
+            if choices and not self.unseen
+            if blueprint.document["bound"] or any(c.kind.attains_bound for c in choices)
+        }
+        self.predictions: dict[str, Prediction] = {}
         self.traffic = Traffic()
         # The truth (or a log's readings), and each estimator's estimate at its first place.
         self.recent: deque[tuple[Vector, dict[str, Vector]]] = deque(maxlen=HISTORY)
@@ -50,7 +59,7 @@ class Board:
         self.missed = {name: Mean() for name in blueprint.parties}
         self.late = Mean()
         self._channels = {
-            f"{side}/{choice.label}": choice.kind.needs if side == "base" else choice.label
+            f"{side}/{choice.label}": choice.channel
             for side, choices in blueprint.choices.items()
             for choice in choices
         }
@@ -86,6 +95,9 @@ class Board:
             )
             self._mark(self.central, moment, BASE, *self.central_estimate)
             self.central.end_step()
+            for bound, score in self.bounds.values():
+                for name, best in bound.advance(step, readings, reports).items():
+                    self._mark(score, moment, name, best.x, None)
         self.recent.append((truth, shown))
         self.steps = step + 1
         return marked
@@ -135,6 +147,8 @@ class Board:
         reference = {"central_mse": self.central.squared_error.value}
         if self.unseen:
             reference["hold_rmse_unseen"] = self.hold_rmse()
+        for side, (_, score) in self.bounds.items():
+            reference[f"{side}_bound_mse"] = score.squared_error.value
         traffic = self.traffic
         return {
             "steps": self.steps,
@@ -161,11 +175,16 @@ class Board:
         }
 
     def _figures(self, key: str, score: Score) -> dict[str, Any]:
-        figures = {
+        figures: dict[str, Any] = {
             "mse": score.squared_error.value,
+            "mse_margin": None if self.unseen else score.batches.margin,
             "nees": score.nees.value,
             "bytes": score.sent_bytes,
         }
+        if bound := self.bounds.get(key.partition("/")[0]):
+            figures["bound_mse"] = bound[1].squared_error.value
+        if prediction := self.predictions.get(key):
+            figures |= described(prediction)
         if self.unseen:
             figures["rmse_unseen"] = score.unseen.root
             figures["hold_rmse_unseen"] = self.hold_rmse(key.partition("/")[0])

@@ -14,7 +14,7 @@ from netem.packet import Fate
 class Collector:
     """A step counts once every party has finished it, so however a run ends, scores are paired."""
 
-    def __init__(self, board: Board, writer: Writer, launched: float) -> None:
+    def __init__(self, board: Board, writer: Writer | None, launched: float) -> None:
         self._board, self._writer, self._launched = board, writer, launched
         self._moments: deque[Moment] = deque()
         self._reports: dict[str, deque[Report]] = {n: deque() for n in board.blueprint.parties}
@@ -58,11 +58,14 @@ class Collector:
         for _ in range(min(map(len, self._reports.values()))):
             moment = self._moments.popleft()
             reports = {name: queue.popleft() for name, queue in self._reports.items()}
-            writer.add_step(moment, reports, board.score(moment, reports), board.central_estimate)
+            marked = board.score(moment, reports)
+            if writer:
+                writer.add_step(moment, reports, marked, board.central_estimate)
             self._last_step = time.monotonic()
         ripe = [fate for fate in self._fates if fate.step < board.steps]
         if ripe:
             self._fates = [fate for fate in self._fates if fate.step >= board.steps]
             for fate in ripe:
                 board.traffic.add(fate)
-            writer.add_fates(ripe)
+            if writer:
+                writer.add_fates(ripe)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from estimation import Estimate, Information, Setting, Vector, Weights
+from estimation import Estimate, Information, Setting, Trait, Vector, Weights
 from estimation.analysis import require_invertible_priors
 from netem import Inbox
 from nodes.algorithm import Algorithm
@@ -11,6 +11,7 @@ from nodes.algorithm import Algorithm
 class InformationConsensus(Algorithm[Information]):
     """Averages posterior information. Cautious under any loss."""
 
+    refuses = Trait.CORRELATED | Trait.RANDOM
     needs_timely = True
 
     def __init__(self, setting: Setting, name: str) -> None:
@@ -22,8 +23,9 @@ class InformationConsensus(Algorithm[Information]):
 
     def sense(self, step: int, reading: Vector | None) -> None:
         # (Y + boost S_i, η + boost s_i)
-        prior = Information.of(self.plant.prior(step, self.posterior))
-        self.pair = prior + self.sensor.information(step, reading) * self.boost
+        prior = self.plant.prior(step, self.posterior)
+        news = self.sensor.information(step, reading, prior.x)
+        self.pair = Information.of(prior) + news * self.boost
 
     def send(self, slot: int) -> Information:
         return self.pair

@@ -11,7 +11,7 @@ class Local(Algorithm[None]):
 
     def sense(self, step: int, reading: Vector | None) -> None:
         prior = self.plant.prior(step, self.posterior)
-        self.posterior = update(prior, self.sensor.observation(step, reading))
+        self.posterior = update(prior, self.sensor.observation(step, reading, prior.x))
 
     def estimate(self) -> Estimate:
         assert self.posterior is not None

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from oracle import assert_close, columns, conditional_in_run, uplink_arrivals
 
-from basestation.estimators import Kalman
+from basestation.estimators.kalman import Kalman
 from basestation.station import Station
 from estimation import Graph, Model, Plant, Sensor, Setting
+from estimation.feeds.readings import Readings
 from nodes.node import Node
 
 UPLINK = "loss gemodel 20% 40% delay 200ms 200ms"
@@ -65,7 +66,10 @@ def test_kalman_is_the_conditional_mean_of_what_arrived_within_its_buffer(run, c
 def test_a_reading_with_a_missing_part_crosses_the_wire_and_its_other_part_is_used():
     model = Model(Plant(np.eye(2), 1), {"a": Sensor(np.eye(2), [[1, 0.9], [0.9, 1]])})
     setting = Setting(model=model, graph=Graph("a", []))
-    node, station = Node(setting, "a", {}, ["readings"]), Station(setting, {"k": Kalman(setting)})
+    node, station = (
+        Node(setting, "a", {}, {"r": Readings(setting, "a")}),
+        Station(setting, {"k": Kalman(setting)}, {"k": "r"}),
+    )
     node.begin(0, np.array([np.nan, 4.0]))
     station.begin(0, None)
     station.receive(0, node.send(0))
