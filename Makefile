@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-slow lint bench clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/launch ring --nodes 10
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 -m "not slow"
+
+test-slow: $(VENV)/.has-test
+	$(BIN)/pytest -n 2 -m slow
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

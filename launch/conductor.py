@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from estimation import ModelError
 from launch.clocks.inline import run_inline
 from launch.clocks.supervisor import run_processes
 from launch.errors import RunError
@@ -20,6 +21,7 @@ from launch.record.writer import Writer
 from launch.scenario import Scenario
 from launch.scoring.board import Board
 from launch.scoring.collector import Collector
+from launch.theory.predictions import quick_predictions
 
 _COMMIT_EVERY = 0.4  # seconds
 
@@ -72,7 +74,10 @@ class Conductor:
                 self.status = "interrupted" if interrupted.is_set() else "finished"
             except BaseException as error:
                 self.status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
-                self.error = str(error) if isinstance(error, RunError) else repr(error)
+                known = isinstance(error, RunError | ModelError)
+                self.error = str(error) if known else repr(error)
+                if isinstance(error, ModelError):  # from a user's function, in the world
+                    raise RunError(self.error) from error
                 raise
             finally:
                 self._conclude()
@@ -85,6 +90,8 @@ class Conductor:
     def _conclude(self) -> None:
         board = self.board
         self._collector.finish()
+        if self.status in ("finished", "interrupted") and board.unseen is None:
+            board.predictions = quick_predictions(self.scenario.blueprint)
         if self.status == "finished" and self.scenario.world.stopped:
             self.status = "stopped"
             self.warnings.append(self.scenario.world.stopped)

@@ -36,12 +36,18 @@ def claim_record(out: Path | None, name: str, overwrite: bool, inputs: list[Path
     return path
 
 
-@contextmanager
-def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
-    """A place to write to, which becomes `path` once the writing has succeeded."""
+def refuse_existing(path: Path, overwrite: bool) -> None:
+    """InputError if `path` could not be made. Call it before long work whose result goes there."""
     with _making(path):
         if path.exists() and not overwrite:
             raise FileExistsError
+
+
+@contextmanager
+def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
+    """A place to write to, which becomes `path` once the writing has succeeded."""
+    refuse_existing(path, overwrite)
+    with _making(path):
         draft = path.with_name(f".{os.getpid()}-{path.name}")
         try:
             yield draft

@@ -3,13 +3,23 @@
 import json
 import sys
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import launch
 from launch.cli.exits import say
-from launch.cli.options import Json, Overwrite, option
+from launch.cli.options import (
+    Json,
+    Overwrite,
+    ReadyFlags,
+    ScenarioArgument,
+    ScenarioFlags,
+    grouped,
+    option,
+)
 
 
 def fit_link(
@@ -55,4 +65,59 @@ def fit_link(
         print_fit(str(trace), fit, sys.stdout)
 
 
-COMMANDS: dict[str, Callable[..., None]] = {"fit-link": fit_link}
+def design(
+    scenario: ScenarioArgument,
+    ready: ReadyFlags,
+    flags: ScenarioFlags,
+    out: Annotated[
+        Path | None, option("FILE", "Save gains as .npz or .mat.", "-o", "--out")
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Predict gains, errors and limits, without running."""
+    from launch.scenario import load
+    from launch.theory.design import design
+    from launch.theory.gain_files import save_gains
+    from launch.views.design import print_design
+
+    loaded = load(scenario, asdict(flags), **asdict(ready), to_run=False)
+    for remark in loaded.notes + [f"Warning: {warning}" for warning in loaded.warnings]:
+        say(remark)
+    findings, gains = design(loaded.blueprint)
+    if out:
+        if out.exists() and any(map(out.samefile, loaded.inputs)):
+            raise launch.InputError(f"{out} is an input of this scenario. Choose another name.")
+        say(f"Saved in {out}: {', '.join(save_gains(gains, out, overwrite))}.")
+    if as_json:
+        print(json.dumps(findings))
+    else:
+        print_design(findings, gains, sys.stdout)
+
+
+def paper(
+    name: Annotated[str, typer.Argument(metavar="NAME", help='One that "launch list" shows.')],
+    out: Annotated[
+        Path, option("FOLDER", "For the figures. Default: papers.", "-o", "--out")
+    ] = Path("papers"),
+    effort: Annotated[float, option("FACTOR", "Scales the number of runs. Default: 1.")] = 1.0,
+    seed: Annotated[int, option("N", "The first run's.")] = 1,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Repeat a source's experiment, with figures."""
+    from launch.papers import reproduce
+    from launch.views.paper import paper_object, print_paper
+
+    rows, files = reproduce(name, out, effort, seed, overwrite)
+    if as_json:
+        print(json.dumps(paper_object(name, rows, files)))
+    else:
+        print_paper(rows, files, sys.stdout)
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "design": grouped(design),
+    "fit-link": fit_link,
+    "paper": paper,
+}

@@ -31,6 +31,7 @@ def init(
 def list_() -> None:
     """List the estimators, plants and link models."""
     from launch.catalogue import SIDES, option_types
+    from launch.papers import PAPERS
     from launch.scenario.ready import PLANTS
     from netem.spec import FORMS
 
@@ -44,6 +45,7 @@ def list_() -> None:
         "At the base station (--base NAME[:OPTION=VALUE])": base,
         "Plants (--plant)": {name: plant.__doc__ or "" for name, plant in PLANTS.items()},
         "Links (--link, --uplink)": FORMS,
+        "Experiments (launch paper NAME)": {name: paper.about for name, paper in PAPERS.items()},
     }
     blocks = []
     for title, lines in sections.items():

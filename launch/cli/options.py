@@ -15,6 +15,9 @@ def option(metavar: str, help: str, *names: str) -> Any:
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a ready one such as ring.")
+]
 
 
 @dataclass
@@ -28,12 +31,22 @@ class ScenarioFlags:
     rounds: Annotated[int | None, option("N", "Exchanges between neighbours in a step.")] = None
     link: Annotated[str | None, option("SPEC", 'Between sensors, as "loss 5% delay 9ms".')] = None
     uplink: Annotated[str | None, option("SPEC", "From each sensor to the base station.")] = None
+    downlink: Annotated[str | None, option("SPEC", "For acknowledgements. Default: as up.")] = None
     algorithm: Annotated[
         list[str] | None, option("NAME", "An estimator on the sensors, or none. Repeatable.")
     ] = None
     base: Annotated[
         list[str] | None, option("NAME", "An estimator at the base station, or none. Repeatable.")
     ] = None
+    bound: Annotated[
+        bool | None, typer.Option("--bound", help="Also score the best that these packets allow.")
+    ] = None
+
+
+@dataclass
+class ReadyFlags:
+    nodes: Annotated[int | None, option("N", "The number of sensors. Default: 10.")] = None
+    plant: Annotated[str | None, option("NAME", "heat (the default) or tracking.")] = None
 
 
 @dataclass

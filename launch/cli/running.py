@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from launch.cli.exits import INTERRUPTED, say
-from launch.cli.options import OutputFlags, ScenarioFlags, grouped, option
+from launch.cli.options import OutputFlags, ReadyFlags, ScenarioFlags, grouped, option
 
 if TYPE_CHECKING:
     from launch.scenario import Scenario
@@ -26,12 +26,6 @@ _READY = {
     "complete": "Run a network in which everyone hears everyone.",
     "geometric": "Run randomly placed sensors, linked within radio range.",
 }
-
-
-@dataclass
-class ReadyFlags:
-    nodes: Annotated[int | None, option("N", "The number of sensors. Default: 10.")] = None
-    plant: Annotated[str | None, option("NAME", "heat (the default) or tracking.")] = None
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """The comparison that a run ends with."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TextIO
 
 from rich import box
@@ -10,6 +10,7 @@ from rich.text import Text
 
 from launch.views.glyphs import byte_size, figure, ratio
 
+_MARKS = {"exact": "", "upper bound": "<= ", "lower bound": ">= ", "approximate": "~ "}
 _ENDINGS = {"interrupted": "interrupted after ", "failed": "failed after "}
 
 
@@ -20,7 +21,7 @@ def plain_console(file: TextIO) -> Console:
 
 
 def new_table(first: str, *others: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     table.add_column(first, overflow="fold")
     for title in others:
         table.add_column(title, justify="right")
@@ -47,18 +48,39 @@ def print_summary(summary: Mapping[str, Any], file: TextIO) -> None:
     console.print(Text.assemble(("Record   ", "bold"), summary["run"]), soft_wrap=True)
 
 
+def predicted(row: Mapping[str, Any]) -> str:
+    """A predicted MSE, marked with how far it can be trusted."""
+    if row.get("bounded") is False:
+        return "unbounded"
+    if row.get("predicted_mse") is None:
+        return "-"
+    return _MARKS[row["predicted_kind"]] + figure(row["predicted_mse"], 4)
+
+
 def _table(summary: Mapping[str, Any]) -> Table:
-    table = new_table("Estimator", "MSE", "x central", "NEES", "Sent")
-    central = summary["reference"]["central_mse"]
-    for key, row in summary["estimators"].items():
-        table.add_row(
-            key,
-            "diverged" if "diverged_at" in row else figure(row["mse"], 4),
-            ratio(row["mse"], central),
-            ratio(row["nees"], 1),
-            byte_size(row["bytes"]),
-        )
-    table.add_row("central filter, no network", figure(central, 4), ratio(1, 1), style="dim")
+    rows, reference = summary["estimators"], summary["reference"]
+    central = reference["central_mse"]
+    columns: dict[str, Callable[[Mapping[str, Any]], str]] = {
+        "MSE": lambda row: "diverged" if "diverged_at" in row else figure(row["mse"], 4),
+        "±": lambda row: figure(row.get("mse_margin"), 2),
+        "Theory": predicted,
+        "x central": lambda row: ratio(row["mse"], central),
+        "x bound": lambda row: ratio(row["mse"], row.get("bound_mse")),
+        "NEES": lambda row: ratio(row["nees"], 1),
+        "Sent": lambda row: byte_size(row["bytes"]),
+    }
+    cells = {title: [cell(row) for row in rows.values()] for title, cell in columns.items()}
+    shown = [t for t in columns if t in ("MSE", "x central") or set(cells[t]) - {"-"}]
+    if "Theory" in shown and all(cell == "-" or cell[0] == ">" for cell in cells["Theory"]):
+        shown.remove("Theory")  # It would only repeat that none beats the central filter.
+    table = new_table("Estimator", *shown)
+    for index, key in enumerate(rows):
+        table.add_row(key, *(cells[title][index] for title in shown))
+    floors = {f"bound for {side}": reference.get(f"{side}_bound_mse") for side in ("nodes", "base")}
+    for title, mse in {**floors, "central filter": central}.items():
+        if mse is not None:
+            known = {"MSE": figure(mse, 4), "x central": ratio(mse, central)}
+            table.add_row(title, *(known.get(column, "") for column in shown), style="dim")
     return table
 
 

@@ -1,0 +1,1 @@
+"""Many runs of which only the scores are kept."""

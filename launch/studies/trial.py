@@ -1,0 +1,28 @@
+"""One inline run with no record."""
+
+import copy
+import time
+
+import numpy as np
+
+from launch.blueprint import Blueprint
+from launch.clocks.inline import run_inline
+from launch.scoring.board import Board
+from launch.scoring.collector import Collector
+from launch.world import Simulation, World
+
+
+def run_trial(blueprint: Blueprint, world: World) -> Board:
+    board = Board(blueprint, world)
+    collector = Collector(board, None, time.monotonic())
+    with np.errstate(all="ignore"):
+        run_inline(blueprint, world, collector, lambda: True)
+        collector.finish()
+    return board
+
+
+def reseeded(blueprint: Blueprint, seed: int) -> tuple[Blueprint, World]:
+    """The same network and designs, with other noise and other fates."""
+    other = copy.copy(blueprint)
+    other.seed = seed
+    return other, Simulation(other.model, seed, other.steps)
