@@ -9,7 +9,7 @@ import zlib
 import msgpack
 import zmq
 
-address, token = sys.argv[1:]
+address, token = sys.argv[1:] or sys.exit(__doc__)
 socket = zmq.Context().socket(zmq.DEALER)
 socket.connect(address)
 socket.send(msgpack.packb([1, "hello", token, "me", 0]))

@@ -115,7 +115,7 @@ class ChainGain(FixedGains):
 
 
 class JumpGain(FixedGains):
-    """The best constant gains for the uplink's chain."""
+    """The best constant gains that look no further back than the buffer."""
 
     refuses = ONE_LINK
 

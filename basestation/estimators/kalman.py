@@ -5,7 +5,6 @@ from estimation import Buffer, Estimate, ModelError, Prediction, Setting, Trait,
 from estimation.design import prediction
 from estimation.feeds.readings import USUAL_WINDOW
 from estimation.setting import SPARE_STEPS
-from estimation.traits import NOT_LINEAR
 from netem import Inbox
 
 
@@ -19,7 +18,7 @@ def buffer_length(setting: Setting, buffer: int | None) -> int:
 class Kalman(Estimator[Vector]):
     """The conditional mean of all that has arrived, however late."""
 
-    refuses = NOT_LINEAR
+    refuses = Trait.NONLINEAR
 
     def __init__(self, setting: Setting, *, buffer: int | None = None) -> None:
         super().__init__(setting)
@@ -28,7 +27,7 @@ class Kalman(Estimator[Vector]):
     def estimate(self, step: int, inbox: Inbox[Vector]) -> Estimate:
         for message in inbox:
             self.buffer.add(message.step, message.sender, message.content)
-        return self.buffer.close(step)
+        return self.model.of_plant(self.buffer.close(step))
 
     def predict(self) -> Prediction | None:
         return prediction.of_kalman(self.setting, self.buffer.length)
@@ -38,14 +37,14 @@ class ExtendedKalman(Kalman):
     """As kalman, for a nonlinear f or g."""
 
     # The model linearises itself in each step, also when a late reading makes it filter again.
-    refuses = Trait.RANDOM
+    refuses = Trait(0)
 
 
 class KalmanResend(Kalman):
     """Sensors repeat readings until they are acknowledged."""
 
     needs = "unacknowledged"
-    refuses = Trait.RANDOM | Trait.TREE
+    refuses = Trait.TREE
     attains_bound = True
 
     def __init__(self, setting: Setting, *, window: int = USUAL_WINDOW) -> None:
@@ -56,9 +55,13 @@ class KalmanResend(Kalman):
 
     def predict(self) -> Prediction | None:
         best = prediction.of_fusion(self.setting, whole_history=True)
-        # That figure is for a window that no burst outlasts.
-        if best and best.kind == prediction.EXACT:
+        if best is None or best.kind == prediction.EXACT:
+            # That figure is for a window that no burst outlasts.
             chains = map(self.setting.uplink, self.model.sensors)
-            if any(c.loss and c.transition[-1, -1] ** (self._window - 1) > 1e-9 for c in chains):
-                return best._replace(kind=prediction.AT_LEAST)
-        return best
+            if not best or all(
+                c.transition[-1, -1] ** self._window * c.loss < 1e-9 for c in chains
+            ):
+                return best
+            best = best._replace(kind=prediction.AT_LEAST)
+        plain = super().predict()  # It has all that `kalman` has, so it does no worse.
+        return best._replace(stable=bool(plain and plain.bounded))

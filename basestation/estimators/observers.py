@@ -9,6 +9,7 @@ from basestation.estimator import Estimator
 from basestation.estimators.gains import FixedGains
 from basestation.estimators.kalman import buffer_length
 from estimation import Buffer, Estimate, Matrix, ModelError, Prediction, Setting, Trait, Vector
+from estimation.analysis import spectral_radius
 from estimation.bucy import Bucy
 from estimation.design import prediction
 from estimation.design.error import mse_by_age
@@ -32,7 +33,7 @@ class OpenLoop(Estimator[Vector]):
 
     def predict(self) -> Prediction | None:
         plant, A = self.model.plant, self.model.plant.A
-        if plant.traits & NOT_STEADY or not plant.Q.any():
+        if plant.traits & NOT_STEADY or (not plant.Q.any() and abs(spectral_radius(A) - 1) < 1e-6):
             return None
         P = solve_lyapunov(lambda P: A @ P @ A.T, plant.Q)
         return Prediction(math.inf if P is None else float(np.trace(P)))
@@ -111,7 +112,7 @@ def _parse_poles(poles: list[Any] | float | None) -> tuple[complex, ...]:
     except ValueError:
         parsed = ()
     if not parsed or not np.isfinite(parsed).all():
-        raise ModelError('give its poles, as in luenberger:poles=[0.5, "0.6+0.1j", "0.6-0.1j"].')
+        raise ModelError("give its poles, as in luenberger:poles=[0.5, 0.6+0.1j, 0.6-0.1j].")
     return parsed
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimation.design import error
 from estimation.design.solvers import Recursion, kalman_gain, solve_riccati, steady_prior
-from estimation.design.stream import Stream, require_detectable
+from estimation.design.stream import Stream, require_detectable, require_steady_gain
 from estimation.errors import ModelError
 from estimation.linalg import Matrix, Vector, symmetric
 from estimation.setting import Setting
@@ -24,14 +24,14 @@ def central(setting: Setting) -> tuple[Matrix, Matrix]:
 
 def constant_gains(setting: Setting, depth: int) -> Matrix:
     """The gains by age, for a buffer of `depth` steps."""
-    setting.once(require_detectable)
+    setting.once(require_steady_gain)
     stream = setting.once(Stream.of)
     return _along(stream, _oldest(stream, depth), [stream.arrived(age) for age in range(depth)])
 
 
 def chain_gains(setting: Setting) -> Matrix:
     """The gains by the oldest step's state and by age. Each chance is conditioned on that state."""
-    setting.once(require_detectable)
+    setting.once(require_steady_gain)
     stream = setting.once(Stream.of)
     (chain,), outputs = stream.chains, len(stream.C)
     if chain.depth > MOST_CHAIN_DEPTH:

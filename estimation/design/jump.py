@@ -1,4 +1,4 @@
-"""The best constant gains: those of a Markov jump linear system."""
+"""The best constant gains for what the buffer shows: those of a Markov jump linear system."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from estimation.design import error
 from estimation.design.solvers import Moments, Recursion, kalman_gain, solve_riccati, transposed
-from estimation.design.stream import Stream, require_detectable
+from estimation.design.stream import Stream, require_steady_gain
 from estimation.errors import ModelError
 from estimation.linalg import Matrix
 from estimation.setting import Setting
@@ -26,7 +26,7 @@ class JumpGains(NamedTuple):
 
 
 def jump_gains(setting: Setting) -> JumpGains:
-    setting.once(require_detectable)
+    setting.once(require_steady_gain)
     stream = setting.once(Stream.of)
     (chain,), A, depth = stream.chains, stream.A, stream.depth
     if (depth + 1) * 2**depth * max(A.size, depth) > MOST_ENTRIES:

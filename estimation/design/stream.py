@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from estimation.analysis import undetectable_modes
+from estimation.analysis import undetectable_modes, unobservable_subspace
 from estimation.chain import Chain
-from estimation.errors import UnboundedError
+from estimation.errors import ModelError, UnboundedError
 from estimation.linalg import Matrix, Vector
 from estimation.setting import Setting
 
@@ -112,4 +112,15 @@ def require_detectable(setting: Setting) -> None:
         raise UnboundedError(
             "the plant is not detectable, so it has no steady gain. Add a sensor that sees the "
             "mode which does not decay."
+        )
+
+
+def require_steady_gain(setting: Setting) -> None:
+    setting.once(require_detectable)
+    plant = setting.model.plant
+    undriven = unobservable_subspace(plant.A.T, plant.Q)
+    if (np.abs(np.abs(np.linalg.eigvals(undriven @ plant.A @ undriven.T)) - 1) < 1e-6).any():
+        raise ModelError(
+            "no noise drives a mode on the unit circle, so its steady gain is zero and its first "
+            'error would stay for ever. Give it some in Q, or use "kalman".'
         )

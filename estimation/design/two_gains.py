@@ -7,7 +7,7 @@ import numpy as np
 from estimation.design import error
 from estimation.design.constant import central
 from estimation.design.solvers import TOLERANCE, kalman_gain
-from estimation.design.stream import Modes, Stream
+from estimation.design.stream import Modes, Stream, require_steady_gain
 from estimation.errors import ModelError, UnboundedError
 from estimation.linalg import Matrix
 from estimation.setting import Setting
@@ -17,6 +17,7 @@ _PATIENCE = 200_000  # steps of the recursion, after which it gives up and says 
 
 def two_gains(setting: Setting) -> Matrix:
     """K(P_min), for a packet that follows another; then K(P_max), for the first after a loss."""
+    setting.once(require_steady_gain)
     stream, P = setting.once(Stream.of), setting.once(central)[0]
     (chain,), A, C, R = stream.chains, stream.A, stream.C, stream.R
     if chain.loss in (0, 1):

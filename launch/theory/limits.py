@@ -37,7 +37,7 @@ def limits(choice: Choice, setting: Setting, link: Chain) -> dict[str, float | N
     if 0 < link.loss < 1 and bounded(1e-4, 1.5) is not None:
         # Bursts cannot be so short that the arrivals between them would be under one packet.
         burst, shortest = link.mean_burst, max(1.0, link.loss / (1 - link.loss))
-        most = min(WORST_LOSS, burst / (1 + burst))
+        most = min(WORST_LOSS, 0.999 * burst / (1 + burst))
         found["loss_at_this_burst"] = _edge(lambda loss: bounded(loss, burst), 1e-4, most)
         longest = max(WORST_BURST, 2 * burst)
         found["burst_at_this_loss"] = _edge(lambda b: bounded(link.loss, b), shortest, longest)

@@ -10,6 +10,7 @@ from rich.text import Text
 from estimation import Matrix
 from launch.views.glyphs import figure, ratio
 from launch.views.summary import new_table, plain_console, predicted
+from netem.errors import listed
 
 _LARGEST_SHOWN = 48  # numbers in a table of gains
 _LIMITS = {
@@ -28,8 +29,19 @@ def print_design(
         console.print(Text.assemble((f"{title:9}", "bold"), text))
 
     line("Plant", _plant(findings))
-    for text in dict.fromkeys(map(_link, findings["uplinks"].values())):
-        line("Uplink", text)
+    if graph := findings["graph"]:
+        rounds = graph["rounds_needed"]
+        effect = (
+            f"{rounds} rounds leave {graph['accuracy']:g} of a disagreement"
+            if rounds
+            else "it is split"
+        )
+        line("Graph", f"second eigenvalue {graph['second_eigenvalue']:.4f}: {effect}")
+    alike: dict[str, list[str]] = {}
+    for name, link in findings["uplinks"].items():
+        alike.setdefault(_link(link), []).append(name)
+    for text, names in alike.items():
+        line("Uplink", text if len(alike) == 1 else f"{listed(names)}: {text}")
     console.print()
     console.print(_errors(findings))
     if (buffer := findings["buffer"]) and len(buffer["mse"]) > 1:
@@ -81,22 +93,26 @@ def _errors(findings: Mapping[str, Any]) -> Table:
         "Estimator", "Steady MSE", "x central", "Bounded", *(_LIMITS[n][0] for n in shown)
     )
     for (key, row), limits in zip(rows.items(), found, strict=True):
-        cells = [
-            "-"
-            if name not in limits
-            else "any"
-            if limits[name] is None
-            else _LIMITS[name][1].format(limits[name])
-            for name in shown
-        ]
+        cells = [_limit(name, limits) for name in shown]
         bounded = {True: "yes", False: "no", None: "unknown"}[row["bounded"]]
         known = row["predicted_mse"] if row["predicted_kind"] != "lower bound" else None
         table.add_row(key, predicted(row), ratio(known, central), bounded, *cells)
     table.add_row("central filter", figure(central, 4), ratio(central, central), style="dim")
     if shown:
-        table.caption = "On the right: the most that leaves the error provably bounded."
+        table.caption = (
+            "On the right: the most that leaves the error provably bounded, "
+            "searched up to 99% loss and bursts of 100."
+        )
         table.caption_justify = "left"
     return table
+
+
+def _limit(name: str, limits: Mapping[str, float | None]) -> str:
+    if name not in limits:
+        return "-"
+    if (limit := limits[name]) is None:
+        return "no limit"
+    return _LIMITS[name][1].format(limit) if limit else "none"
 
 
 def _gains(gains: Mapping[str, Mapping[str, Matrix]]) -> Table:
@@ -108,7 +124,9 @@ def _gains(gains: Mapping[str, Mapping[str, Matrix]]) -> Table:
             table.add_row(key, "", f"{count:,} numbers: save them with -o FILE")
             continue
         for index, (name, gain) in enumerate(named.items()):
-            rows = np.swapaxes(gain, -1, -2).reshape(-1, gain.shape[-2])
-            text = "\n".join(" ".join(f"{entry:10.6g}" for entry in row) for row in rows)
-            table.add_row("" if index else key, name, text)
+            for at in np.ndindex(gain.shape[:-2]):
+                text = "\n".join(" ".join(f"{entry:10.6g}" for entry in row) for row in gain[at].T)
+                table.add_row(
+                    "" if index or any(at) else key, name + f"{list(at)}" * bool(at), text
+                )
     return table

@@ -240,3 +240,18 @@ def test_a_refusal_names_the_estimators_that_would_do(run, cart):
 def test_a_large_plant_is_solved_by_iteration_to_the_same_answer(monkeypatch):
     monkeypatch.setattr("estimation.design.solvers._LARGEST_DENSE", 0)
     assert built(one_sensor(1.3, DELAYING, "jump-gain")).predict().mse == pytest.approx(3861.78043)
+
+
+def test_a_plant_with_no_noise_gets_no_fixed_gain_and_no_false_alarm():
+    scenario = {**scalar(0, np.array([[0.7, 0.3]] * 2), "two-gain"), "plant": {"A": 1, "Q": 0}}
+    with pytest.raises(launch.InputError, match="steady gain is zero"):
+        built(scenario)
+    assert built({**scenario, "estimators": {"base": ["kalman"]}}).predict().bounded
+
+
+def test_sensors_at_several_rates_have_the_mean_error_of_their_cycle(run, cart):
+    cart["sensors"][0]["every"], cart["sensors"][2]["every"] = 2, 3
+    record = run(cart, algorithm="none", steps=180)
+    cycle = record.estimates[-6:]
+    predicted = record.summary["estimators"]["base/kalman"]["predicted_mse"]
+    assert predicted == pytest.approx(np.mean(cycle["var0"] + cycle["var1"]))
