@@ -34,11 +34,16 @@ class Buffer(Generic[State, Item]):
         self._stale = min(self._stale, step)
         return True
 
-    def close(self, step: int) -> State:
-        """End `step`, and return its state given all that has been added so far."""
+    def look(self, step: int) -> State:
+        """The state of `step`, given all that has been added so far."""
         for k in range(self._stale, step + 1):
             self._states[k] = self._advance(k, self._states.get(k - 1), self._items.get(k, {}))
         self._stale = step + 1
+        return self._states[step]
+
+    def close(self, step: int) -> State:
+        """As `look`, and end the step."""
+        self.look(step)
         # The next step's buffer is the `length` steps that end with it.
         while self._oldest <= step + 1 - self.length:
             self._items.pop(self._oldest, None)

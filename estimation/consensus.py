@@ -1,13 +1,23 @@
-"""One node's share of a consensus round."""
+"""Consensus weights, and one node's share of a round."""
 
+import math
 from collections.abc import Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import numpy as np
+
+from estimation.errors import ModelError
 from estimation.gaussian import Information
 from estimation.graph import Graph
-from estimation.linalg import Vector
+from estimation.linalg import Matrix, Vector
+from estimation.shapes import as_matrix, describe
 
 Value = TypeVar("Value", Information, Vector)
+
+RULES = ("metropolis", "max-degree")
+
+_ROUNDING = 2e-3  # A row may miss 1 by this much, as one that was printed to three places does.
+_MOST_BALANCING = 20_000  # sweeps. Weights that are not quite balanced are still valid.
 
 
 class Weights:
@@ -15,12 +25,6 @@ class Weights:
 
     def __init__(self, neighbours: Mapping[str, float]) -> None:
         self.neighbours = dict(neighbours)
-
-    @classmethod
-    def metropolis(cls, graph: Graph, name: str) -> "Weights":
-        """w_ij = 1 / (1 + max(d_i, d_j)), where d counts the nodes that one hears."""
-        mine = graph.senders[name]
-        return cls({other: 1 / (1 + max(len(mine), len(graph.senders[other]))) for other in mine})
 
     def average(self, own: Value, heard: Mapping[str, Value]) -> Value:
         """A silent neighbour's weight stays with this node, so the weights still sum to one."""
@@ -31,3 +35,65 @@ class Weights:
         for weight, value in present:
             total = total + value * weight
         return total
+
+
+def weight_matrix(graph: Graph, rule: Any) -> Matrix:
+    """W[i, j] is the weight that i gives to j. `rule` is one of RULES, or such a matrix."""
+    heard = graph.adjacency()
+    if not isinstance(rule, str):
+        return _checked(as_matrix("weights", rule), heard, graph.names)
+    if rule not in RULES:
+        raise ModelError(f'"{rule}" names no weights. Give {" or ".join(RULES)}, or a matrix.')
+    degrees = heard.sum(axis=1)
+    W = heard / (
+        1 + (np.maximum.outer(degrees, degrees) if rule == "metropolis" else degrees.max())
+    )
+    np.fill_diagonal(W, 1 - W.sum(axis=1))
+    return _balanced(W) if (heard != heard.T).any() and len(graph.parts()) == 1 else W
+
+
+def keeps_the_mean(W: Matrix) -> bool:
+    """Whether consensus tends to the plain average, and not to some weighted one."""
+    return bool(np.abs(W.sum(axis=0) - 1).max() <= _ROUNDING)
+
+
+def second_eigenvalue(W: Matrix) -> float:
+    """The factor by which a round shrinks the disagreement, in the long run."""
+    values = np.linalg.eigvalsh(W) if (W == W.T).all() else np.linalg.eigvals(W)
+    return float(np.sort(np.abs(values))[-2]) if len(W) > 1 else 0.0
+
+
+def rounds_needed(factor: float, accuracy: float) -> int | None:
+    """None if no number of rounds will do."""
+    if factor > 1 - 1e-12:
+        return None
+    return max(1, math.ceil(math.log(accuracy) / math.log(max(factor, 1e-300))))
+
+
+def _balanced(W: Matrix) -> Matrix:
+    """Sinkhorn's scaling, which makes a directed graph's columns sum to one as well as its rows."""
+    rows, columns = np.nonzero(W)
+    entries = W[rows, columns]
+    for _ in range(_MOST_BALANCING):
+        if np.abs((sums := np.bincount(columns, entries)) - 1).max() < 1e-14:
+            break
+        entries = entries / sums[columns]
+        entries = entries / np.bincount(rows, entries)[rows]
+    W[rows, columns] = entries
+    return W
+
+
+def _checked(W: Matrix, heard: Matrix, names: tuple[str, ...]) -> Matrix:
+    if W.shape != heard.shape:
+        raise ModelError(
+            f"weights is {describe(W)}. Give a row and a column for each of the {len(names)} "
+            f"sensors."
+        )
+    for i, j in np.argwhere((W != 0) & (heard + np.eye(len(W)) == 0)):
+        raise ModelError(
+            f'weights[{i}][{j}] is not 0, but there is no link from "{names[j]}" to "{names[i]}". '
+            "Add the link, or make it 0."
+        )
+    for i in np.flatnonzero((np.abs(W.sum(axis=1) - 1) > _ROUNDING) | (W < 0).any(axis=1)):
+        raise ModelError(f"weights[{i}] should have no negative entry, and should sum to 1.")
+    return np.asarray(W / W.sum(axis=1, keepdims=True))

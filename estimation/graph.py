@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
+from estimation.linalg import Matrix
+
 
 class Graph:
     """A directed graph on sensor ids. An arc (a, b) means that b hears a."""
@@ -14,6 +18,24 @@ class Graph:
         for sender, receiver in self.arcs:
             self.senders[receiver].append(sender)
             self.receivers[sender].append(receiver)
+
+    def adjacency(self) -> Matrix:
+        """1 at [i, j] if i hears j."""
+        index, heard = (
+            {name: i for i, name in enumerate(self.names)},
+            np.zeros((len(self.names),) * 2),
+        )
+        for sender, receiver in self.arcs:
+            heard[index[receiver], index[sender]] = 1
+        return heard
+
+    def within(self, name: str, hops: int) -> set[str]:
+        """The node, and those whose word can reach it in so many hops."""
+        reached = frontier = {name}
+        for _ in range(hops):
+            frontier = {sender for each in frontier for sender in self.senders[each]} - reached
+            reached = reached | frontier
+        return reached
 
     def parts(self) -> list[list[str]]:
         """The largest groups within which everyone can reach everyone."""

@@ -88,7 +88,10 @@ def is_semidefinite(M: Matrix) -> bool:
     """Whether a symmetric matrix has no eigenvalue further below zero than round-off explains."""
     if not lapack.dpotrf(M, lower=1)[1]:
         return True
-    return not M[M.diagonal() == 0].any() and smallest_eigenvalue(M) > -ROUND_OFF
+    # The same as scaling it to a unit diagonal, and adding ROUND_OFF to every eigenvalue.
+    variances = M.diagonal()
+    lifted = M + identity(len(M)) * np.where(variances == 0, 1, ROUND_OFF * variances)
+    return not lapack.dpotrf(lifted, lower=1)[1] and not M[variances == 0].any()
 
 
 def factor(M: Matrix) -> Matrix:

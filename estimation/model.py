@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 from estimation import kalman
 from estimation.errors import ModelError
 from estimation.gaussian import Estimate, Observation
+from estimation.lifted import Lifted
 from estimation.linalg import Matrix, Vector, is_definite
 from estimation.plant import Plant
 from estimation.sensor import Sensor
@@ -43,10 +44,19 @@ class Model:
         self.rows = dict(zip(sensors, map(slice, edges, edges[1:]), strict=True))
         self.outputs: int = edges[-1]
         self.traits = reduce(operator.or_, (s.traits for s in sensors.values()), plant.traits)
-        self._rank = {name: index for index, name in enumerate(sensors)}
+        self.rank = {name: index for index, name in enumerate(sensors)}
         self._correlated = bool(correlations)
         if correlations:
             self._correlate(correlations)
+        self._random = Trait.RANDOM in self.traits
+        if self._random and Trait.NONLINEAR in self.traits:
+            raise ModelError("a model cannot be both random and nonlinear. Remove f and g.")
+        if self._random:
+            self.lifted.at(0)
+
+    @cached_property
+    def lifted(self) -> Lifted:
+        return Lifted(self.plant, self.sensors, self.R)
 
     @cached_property
     def C(self) -> Matrix:
@@ -74,7 +84,7 @@ class Model:
         self, step: int, readings: Readings, about: Vector | None = None
     ) -> Observation:
         """The readings stacked in the sensors' order, so that order of arrival changes no bit."""
-        names = sorted(readings, key=self._rank.__getitem__)
+        names = sorted(readings, key=self.rank.__getitem__)
         if self._correlated and names:
             y, C = self.stacked({}), self.C.copy()
             for name in names:
@@ -89,9 +99,19 @@ class Model:
         )
 
     def filter(self, step: int, previous: Estimate | None, readings: Readings) -> Estimate:
-        """One step of the Kalman filter: x(k|k) from x(k−1|k−1), which is None at step 0."""
+        """One step of the Kalman filter: x(k|k) from x(k−1|k−1), which is None at step 0.
+
+        For a random model it is the best linear filter, whose state is longer: see `of_plant`.
+        """
+        if self._random:
+            return self.lifted.filter(step, previous, self.stacked(readings))
         prior = self.plant.prior(step, previous)
         return kalman.update(prior, self.observation(step, readings, prior.x))
+
+    def of_plant(self, filtered: Estimate) -> Estimate:
+        """The part of what `filter` returned that is the plant's state."""
+        n = self.plant.states
+        return Estimate(filtered.x[:n], filtered.P[:n, :n]) if self._random else filtered
 
     def _correlate(self, correlations: Mapping[tuple[str, str], ArrayLike]) -> None:
         for index, ((a, b), value) in enumerate(correlations.items()):

@@ -86,9 +86,8 @@ class Plant:
         if self._u is None:
             return np.zeros(size)
         u = as_array("u", self._u(step))
-        return as_vector(
-            "u", u.repeat(size) if u.size == 1 else u, size, f"B is {describe(self.B)}"
-        )
+        why = f"B has {size} column(s); a table of u has one column for each, and none for time"
+        return as_vector("u", u.repeat(size) if u.size == 1 else u, size, why)
 
     def move(self, step: int, x: Vector) -> Vector:
         """x(step + 1) if there were no noise."""

@@ -17,11 +17,13 @@ class Sensor:
     nonlinear sensor is linearised about that state, and a linear one ignores it.
     """
 
+    needs_noise = True  # whether R must be positive definite
+
     def __init__(self, C: Varying, R: ArrayLike, *, every: int = 1, start: int = 0) -> None:
         self.C, self._varying = as_varying("C", C)
         self.outputs = p = len(self.C)
         why = f"a reading has {p} component{'s' * (p != 1)}"
-        self.R = as_covariance("R", R, p, why, definite=True)
+        self.R = as_covariance("R", R, p, why, definite=self.needs_noise)
         if every < 1 or start < 0:
             raise ModelError("every must be at least 1, and start at least 0.")
         self.every, self.start = every, start

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from estimation.chain import Chain
+from estimation.consensus import Weights, weight_matrix
 from estimation.graph import Graph, Tree
+from estimation.linalg import Matrix
 from estimation.model import Model
 from estimation.traits import NOTHING, Trait
 
@@ -31,6 +33,8 @@ class Setting:
     uplink_delay: int = 0  # the same for a reading on its whole way to the base station
     tree: Tree | None = None  # None if every sensor has its own uplink
     uplink: Callable[[str], Chain] = lambda name: Chain.gilbert(0)  # a sensor's, as a chain
+    perfect_links: bool = False  # whether every packet between sensors arrives within its slot
+    rule: Any = "metropolis"  # for consensus weights: a name, or a matrix
     gaps: bool = False  # whether readings may be missing at steps that are not known in advance
     _designs: dict[object, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -47,6 +51,16 @@ class Setting:
         result: Design = self._designs[key]
         return result
 
+    def weight_matrix(self, rule: str | None = None) -> Matrix:
+        """W[i, j] is the consensus weight that sensor i gives to j: by default, the scenario's."""
+        return self.once(_weight_matrix, rule)
+
+    def weights(self, name: str, rule: str | None = None) -> Weights:
+        """A sensor's row of that matrix."""
+        rank = self.model.rank
+        row = self.weight_matrix(rule)[rank[name]]
+        return Weights({other: float(row[rank[other]]) for other in self.graph.senders[name]})
+
     def children(self, name: str) -> list[str]:
         """Those who report to a sensor, or to the base station."""
         if self.tree is None:
@@ -56,3 +70,7 @@ class Setting:
     def below(self, name: str) -> list[str]:
         """The sensors whose readings a sensor's reports are made of."""
         return self.tree.below(name) if self.tree else [name]
+
+
+def _weight_matrix(setting: Setting, rule: str | None) -> Matrix:
+    return weight_matrix(setting.graph, setting.rule if rule is None else rule)

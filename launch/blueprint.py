@@ -4,7 +4,7 @@ The launcher, its child processes and `launch check` all build from one, so they
 Sensor processes import this module: keep it light.
 """
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from basestation.station import Station
@@ -13,7 +13,7 @@ from estimation.feeds import FEEDS
 from estimation.setting import BASE
 from launch import user_code
 from launch.catalogue import SIDES, Choice, choose
-from launch.modelling import build_model
+from launch.modelling import blaming, build_model, weights_rule
 from launch.sources import Document, Sources
 from launch.wiring import Wiring
 from netem.errors import InputError, located
@@ -48,9 +48,14 @@ class Blueprint:
             period=document["period"],
             link_delay=wiring.link_delay(self.packet_size("nodes")),
             uplink_delay=wiring.uplink_delay(self.packet_size("base")),
+            perfect_links=wiring.perfect_links,
+            rule=weights_rule(document, sources),
             tree=wiring.tree,
             uplink=partial(wiring.chain, self.packet_size("base")),
         )
+        if self.choices["nodes"]:
+            with blaming(sources.place("network.weights"), ": "):
+                self.setting.weight_matrix()
 
     @property
     def parties(self) -> list[str]:
@@ -63,6 +68,26 @@ class Blueprint:
             return Station(self.setting, self._build("base"), channels)
         feeds = {choice.channel: choice.feed(self.setting, name) for choice in self.choices["base"]}
         return Node(self.setting, name, self._build("nodes", name), feeds)
+
+    @cached_property
+    def held(self) -> dict[str, dict[str, list[int]]]:
+        """For each algorithm that estimates some states only, which each sensor has.
+
+        It builds every party, so whatever an estimator refuses comes out here.
+        """
+        self.party(BASE)
+        built = {name: self._build("nodes", name) for name in self.names}
+        held, every = {}, range(self.model.plant.states)
+        for label in self.labels(self.names[0]):
+            states = {name: built[name][label].states for name in self.names}
+            if any(each is not None for each in states.values()):
+                held[label] = {n: [*map(int, every if s is None else s)] for n, s in states.items()}
+                if odd := set(every) ^ {state for each in held[label].values() for state in each}:
+                    raise InputError(
+                        f"{self.sources.place('estimators.nodes')}: the sensors' states in {label} "
+                        f"should cover the plant's and no more, which fails at x{min(odd)}."
+                    )
+        return held
 
     def switch(self) -> Switch:
         return Switch(self.links, self.seed)

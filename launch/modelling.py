@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from estimation import Model, ModelError, Plant, Sensor
 from estimation.inputs import INPUTS
 from estimation.nonlinear import NonlinearPlant, NonlinearSensor
+from estimation.random_parts import RandomPlant, RandomSensor
 from estimation.shapes import as_array
 from launch import user_code
 from launch.matrix_files import read_named, split_reference
@@ -19,7 +21,8 @@ MOST_STATES = 2000
 
 _FUNCTIONS = ("f", "g", "f_jacobian", "g_jacobian")  # of the state and the step
 _VARYING = ("A", "C", "u")  # These may be functions of the step.
-_SQUARE = ("A", "Q", "P0", "R", "R_density")
+_SQUARE = ("A", "Q", "P0", "R", "R_density", "weights")
+_RANDOM = {"A_noise", "w", "gain", "C_noise", "v"}
 
 
 @contextmanager
@@ -46,6 +49,14 @@ def build_model(document: Document, sources: Sources) -> Model:
     }
     with blaming(sources.place(""), ""):
         return Model(plant, sensors, correlations)
+
+
+def weights_rule(document: Document, sources: Sources) -> Any:
+    """The name of a rule, or a matrix."""
+    rule = document["network"].get("weights") or "metropolis"
+    if isinstance(rule, str) and "." not in rule:
+        return rule
+    return _values({"weights": rule}, "network", sources)["weights"]
 
 
 def _values(table: dict[str, Any], key: str, sources: Sources) -> dict[str, Any]:
@@ -77,7 +88,8 @@ def _values(table: dict[str, Any], key: str, sources: Sources) -> dict[str, Any]
 def _plant(table: dict[str, Any], period: float, sources: Sources) -> Plant:
     continuous = table.pop("continuous", False)
     _require_one(table, "A", "f")
-    _require_one(table, "Q")
+    if "w" not in table:
+        _require_one(table, "Q")
     size = table.get("A", table.get("x0"))
     if isinstance(size, list | np.ndarray) and max(np.shape(size[:1])[-1:]) > MOST_STATES:
         raise ModelError(f"A has over {MOST_STATES} states, which is the limit. Reduce the model.")
@@ -89,16 +101,27 @@ def _plant(table: dict[str, Any], period: float, sources: Sources) -> Plant:
         table["u"] = INPUTS["table"](period, values=u)
     if "f" in table and "x0" not in table:
         raise ModelError("x0 is missing. With f, it is what says how many states there are.")
-    plant = NonlinearPlant(**table) if "f" in table else Plant(**table)
+    plant: Plant = _kind(table, "f", NonlinearPlant, RandomPlant, Plant)(**table)
     return plant.sampled(period) if continuous else plant
 
 
 def _sensor(table: dict[str, Any], plant: Plant, period: float) -> Sensor:
     _require_one(table, "C", "g")
-    _require_one(table, "R", "R_density")
+    if "v" not in table or "R_density" in table:
+        _require_one(table, "R", "R_density")
     if "R_density" in table:
         table["R"] = as_array("R_density", table.pop("R_density")) / period
-    return NonlinearSensor(plant, **table) if "g" in table else Sensor(**table)
+    sensor: Sensor = _kind(table, "g", partial(NonlinearSensor, plant), RandomSensor, Sensor)(
+        **table
+    )
+    return sensor
+
+
+def _kind(table: dict[str, Any], function: str, nonlinear: Any, random: Any, plain: Any) -> Any:
+    chancy = sorted(_RANDOM & table.keys())
+    if chancy and function in table:
+        raise ModelError(f"{chancy[0]} is for a linear model, and {function} is given. Keep one.")
+    return nonlinear if function in table else random if chancy else plain
 
 
 def _require_one(table: dict[str, Any], usual: str, *others: str) -> None:

@@ -35,6 +35,15 @@ class Wiring:
             self.links = {ends: model for ends, model in self.links.items() if ends[0] != BASE}
         self._check_groups()
 
+    @property
+    def perfect_links(self) -> bool:
+        models = {id(self.links[arc]): self.links[arc] for arc in self.graph.arcs}.values()
+        slot = round(self._period * SECOND) // self._rounds
+        return all(
+            not m.mean_loss() and m.longest_delay() < slot and "limit" not in m.impairments
+            for m in models
+        )
+
     def check_routes(self) -> None:
         """Refuse a tree on which some reading cannot reach the base station within its step."""
         if self.tree is None:

@@ -9,8 +9,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from estimation import Matrix, Model, Trait, Vector
+from estimation import Matrix, Model, ModelError, Trait, Vector
 from estimation.linalg import factor
+from estimation.random_parts import RandomPlant, RandomSensor
 
 _BLOCK = 64  # steps of noise that are drawn at once
 # A run ends before round-off in the state reaches this share of the noise.
@@ -56,6 +57,8 @@ class Simulation:
         )
         constant = not model.traits & (Trait.VARYING | Trait.NONLINEAR)
 
+        chance = _Randomness(model, self.seed) if Trait.RANDOM in model.traits else None
+
         x = plant.x0 + next(self._noise([("start",)], [plant.P0]))
         for step in range(self.steps) if self.steps else count():
             if not (weights @ np.abs(x)).max() <= 1:
@@ -66,9 +69,14 @@ class Simulation:
                 )
                 return
             exact = model.C @ x if constant else np.hstack([s.read(step, x) for _, s, _ in rows])
-            y = exact + next(sensing)
+            y = (chance.read(step, x) if chance else exact) + next(sensing)
+            for name, _, at in rows if not constant else ():
+                if not np.isfinite(y[at]).all():
+                    raise ModelError(
+                        f'g of sensor "{name}" gave {y[at]} in step {step}, at x = {x}.'
+                    )
             yield Moment(step, x, {name: y[at] for name, s, at in rows if s.samples_at(step)})
-            x = plant.move(step, x) + next(process)
+            x = plant.move(step, x) + next(process) + (chance.move(x) if chance else 0)
 
     def _noise(
         self,
@@ -86,12 +94,53 @@ class Simulation:
 
     def _round_off_weights(self, C: Matrix) -> Matrix:
         """W such that an entry of W |x| exceeds 1 when x is too large for some noise to show."""
-        sensing = np.concatenate([s.R.diagonal() for s in self.model.sensors.values()])
-        process = self.model.plant.Q.diagonal()
-        per_state = np.divide(1, np.sqrt(process), out=np.zeros_like(process), where=process > 0)
-        in_noise_units = np.vstack([np.abs(C) / np.sqrt(sensing)[:, None], np.diag(per_state)])
+        model, n = self.model, self.model.plant.states
+        sensing = np.concatenate([sensor.R.diagonal() for sensor in model.sensors.values()])
+        noise = np.concatenate([sensing, model.plant.Q.diagonal()])
+        per_unit = np.divide(1, np.sqrt(noise), out=np.zeros_like(noise), where=noise > 0)
+        in_noise_units = np.vstack([np.abs(C), np.eye(n)]) * per_unit[:, None]
+        if Trait.RANDOM in model.traits:  # Its noise may be all in w, and none in Q.
+            sizes = np.sqrt(model.lifted.at(0).Q.diagonal()[:n])
+            in_noise_units[-n:] = np.diag(np.divide(1, sizes, out=np.zeros(n), where=sizes > 0))
         limit = _ROUND_OFF_SHARE / sys.float_info.epsilon
         return np.asarray(in_noise_units / limit + 1 / _LARGEST_STATE)
+
+
+class _Randomness:
+    """The random matrices and the common noise η, drawn afresh in each step."""
+
+    def __init__(self, model: Model, seed: int) -> None:
+        self._model, self._size = model, model.lifted.common
+        self._common, self._plant = stream(seed, "common"), stream(seed, "plant matrix")
+        self._sensors = {name: stream(seed, "sensor matrix", name) for name in model.sensors}
+        self._previous, self._now = self._common.standard_normal((2, self._size))
+
+    def read(self, step: int, x: Vector) -> Vector:
+        """Every reading, but for its white noise."""
+        readings = []
+        for sensor, random in zip(
+            self._model.sensors.values(), self._sensors.values(), strict=True
+        ):
+            y = sensor.read(step, x)
+            if isinstance(sensor, RandomSensor):
+                y = y + random.standard_normal(len(sensor.C_noise)) @ (sensor.C_noise @ x)
+                y = sensor.gain.quantile(random.random()) * y
+                y = y + _loaded(sensor.v, previous=self._previous, now=self._now)
+            readings.append(y)
+        return np.concatenate(readings)
+
+    def move(self, x: Vector) -> Vector | float:
+        """What they add to the next state."""
+        plant = self._model.plant
+        self._previous, self._now = self._now, self._common.standard_normal(self._size)
+        if not isinstance(plant, RandomPlant):
+            return 0.0
+        shaken = self._plant.standard_normal(len(plant.A_noise)) @ (plant.A_noise @ x)
+        return np.asarray(shaken + _loaded(plant.w, now=self._previous, next=self._now))
+
+
+def _loaded(loadings: dict[str, Matrix], **noises: Vector) -> Vector | float:
+    return sum(matrix @ noises[key] for key, matrix in loadings.items())
 
 
 class Playback:

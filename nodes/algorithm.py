@@ -1,9 +1,10 @@
 """What a filter that runs on the sensors must provide."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
-from estimation import Estimate, Setting, Trait, Vector
+from estimation import Estimate, Prediction, Setting, Trait, Vector
 from netem import Inbox
 
 Content = TypeVar("Content")
@@ -26,6 +27,8 @@ class Algorithm(ABC, Generic[Content]):
         self.name = name
         self.plant = setting.model.plant
         self.sensor = setting.model.sensors[name]
+        # To estimate some states only, list them here. Between them the sensors must cover all.
+        self.states: Sequence[int] | None = None
 
     @abstractmethod
     def sense(self, step: int, reading: Vector | None) -> None:
@@ -45,3 +48,7 @@ class Algorithm(ABC, Generic[Content]):
     @abstractmethod
     def estimate(self) -> Estimate | Vector:
         """End the step with x(k|k), and its covariance if there is one."""
+
+    def predict(self) -> Prediction | None:
+        """The whole network's steady MSE in theory, for `launch design` and the summary."""
+        return None

@@ -32,6 +32,7 @@ class ScenarioFlags:
     link: Annotated[str | None, option("SPEC", 'Between sensors, as "loss 5% delay 9ms".')] = None
     uplink: Annotated[str | None, option("SPEC", "From each sensor to the base station.")] = None
     downlink: Annotated[str | None, option("SPEC", "For acknowledgements. Default: as up.")] = None
+    weights: Annotated[str | None, option("RULE", "metropolis, max-degree or a file.")] = None
     algorithm: Annotated[
         list[str] | None, option("NAME", "An estimator on the sensors, or none. Repeatable.")
     ] = None
@@ -46,7 +47,7 @@ class ScenarioFlags:
 @dataclass
 class ReadyFlags:
     nodes: Annotated[int | None, option("N", "The number of sensors. Default: 10.")] = None
-    plant: Annotated[str | None, option("NAME", "heat (the default) or tracking.")] = None
+    plant: Annotated[str | None, option("NAME", "heat (the default), tracking or plate.")] = None
 
 
 @dataclass

@@ -38,7 +38,7 @@ def play_step(actors: Sequence[Actor], readings: Mapping[str, Vector], post: Pos
         starting = [actor for actor in ending if not actor.reports]
 
 
-class _SwitchPost:
+class SwitchPost:
     def __init__(self, switch: Switch) -> None:
         self._switch = switch
         self._held: dict[str, list[Packet]] = defaultdict(list)
@@ -60,7 +60,7 @@ def run_inline(
     """Run until the world ends, or `go_on` says no."""
     actors = [Actor(blueprint, name) for name in blueprint.parties]
     switch = blueprint.switch()
-    post = _SwitchPost(switch)
+    post = SwitchPost(switch)
     collector.start(os.getpid(), dict.fromkeys(blueprint.parties, os.getpid()))
     try:
         for moment in world:

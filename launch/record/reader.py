@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from estimation import Matrix
+from estimation import Matrix, Vector
 from estimation.setting import BASE
 from launch.record.schema import APPLICATION_ID, FORMAT, from_blob
 from launch.record.tables import Table, table
@@ -36,6 +36,8 @@ class Record:
         meta = {key: json.loads(value) for key, value in self.rows("SELECT key, value FROM meta")}
         self.document: dict[str, Any] = meta["scenario"]
         self.summary: dict[str, Any] = meta["summary"] | {"run": str(path)}
+        self._held: dict[str, dict[str, list[int]]] = meta["held"]
+        self.states = len(self.document["plant"]["x0"])
         self.steps: int = self.summary["steps"]
 
     def rows(self, query: str, *parameters: object) -> Iterator[Any]:
@@ -51,6 +53,13 @@ class Record:
     def value(self, query: str, *parameters: object) -> Any:
         ((value,),) = self.rows(query, *parameters)
         return value
+
+    def vector(self, blob: bytes | None, place: str = "", label: str = "") -> Vector:
+        """An estimate or its variances, with NaN for the states that it does not have."""
+        whole, values = np.full(self.states, np.nan), from_blob(blob)
+        if len(values):
+            whole[self._held.get(label, {}).get(place, slice(None))] = values
+        return whole
 
     def table(self, name: str) -> Table:
         return table(self, name)
@@ -106,8 +115,9 @@ class Run:
             rows = record.rows(query, record.steps, BASE if side == "base" else str(where), label)
         else:
             rows = record.rows(f"SELECT x FROM {of} WHERE step < ?", record.steps)
-        states = len(self.scenario["plant"]["x0"])
-        return np.array([from_blob(x) for (x,) in rows]).reshape(-1, states)
+        return np.array([record.vector(x, str(where), label) for (x,) in rows]).reshape(
+            -1, record.states
+        )
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

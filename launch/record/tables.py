@@ -36,13 +36,13 @@ def table(record: "Record", name: str) -> Table:
 
 
 def _estimates(record: "Record") -> Table:
-    n = len(record.document["plant"]["x0"])
+    n = record.states
     query = "SELECT step, place, estimator, x, variance FROM estimates WHERE step < ?"
     return Table(
         {"step": int, "where": str, "estimator": str} | _numbered("x", n) | _numbered("var", n),
         (
-            (*keys, *_cells(x, n), *_cells(variance, n))
-            for *keys, x, variance in record.rows(query, record.steps)
+            (*keys, *(v for blob in blobs for v in record.vector(blob, *keys[1:]).tolist()))
+            for keys, blobs in ((row[:3], row[3:]) for row in record.rows(query, record.steps))
         ),
     )
 
@@ -71,7 +71,7 @@ def _readings(record: "Record") -> Table:
 
 
 def _truth(record: "Record") -> Table:
-    n = len(record.document["plant"]["x0"])
+    n = record.states
     query = "SELECT step, x FROM truth WHERE step < ?"
     return Table(
         {"step": int} | _numbered("x", n),

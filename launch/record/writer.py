@@ -32,6 +32,7 @@ class Writer:
         self._rows["meta"] += [
             ("kalmesh", json.dumps(__version__)),
             ("scenario", json.dumps(blueprint.document)),
+            ("held", json.dumps(blueprint.held)),
         ]
         with self._writing():
             self._db = sqlite3.connect(path, timeout=0.2)

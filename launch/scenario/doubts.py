@@ -35,7 +35,8 @@ def _split(blueprint: Blueprint) -> Iterator[str]:
     if talking and len(parts := blueprint.setting.graph.parts()) > 1:
         yield (
             "The network is split into parts that cannot all reach one another: "
-            f"{listed(f'[{listed(part)}]' for part in parts)}. Add links between them."
+            f"{listed(f'[{listed(part)}]' for part in parts)}. Add links between them: "
+            "until then no consensus is the true average."
         )
 
 

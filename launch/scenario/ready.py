@@ -7,7 +7,7 @@ import numpy as np
 
 from launch.modelling import MOST_STATES
 from launch.scenario.schema import MOST_SENSORS
-from launch.scenario.topologies import TOPOLOGIES
+from launch.scenario.topologies import TOPOLOGIES, grid_width
 from netem.errors import InputError, suggest
 
 READY = [name for name in TOPOLOGIES if name != "none"]
@@ -47,7 +47,24 @@ def tracking(sensors: int) -> Tables:
     }
 
 
-PLANTS: dict[str, Callable[[int], Tables]] = {"heat": heat, "tracking": tracking}
+def plate(sensors: int) -> Tables:
+    """Heat spreading in a plate, two by two cells to a sensor; for grid"""
+    if 4 * sensors > MOST_STATES:
+        raise InputError(f"--nodes: the plate has room for {MOST_STATES // 4} sensors. Use fewer.")
+    blocks = np.array([divmod(sensor, grid_width(sensors)) for sensor in range(sensors)])
+    places = (2 * blocks[:, None] + [[0, 0], [0, 1], [1, 0], [1, 1]]).reshape(-1, 2)
+    order = np.lexsort(places.T[::-1])  # States go row by row.
+    places, owner = places[order], order // 4
+    touching = np.abs(places[:, None] - places).sum(axis=2) == 1
+    A = 0.15 * touching + np.diag(1 - 0.15 * touching.sum(axis=1))
+    x0 = 20 + 10 * np.cos(np.pi * (places + 0.5) / (places.max(axis=0) + 1)).prod(axis=1)
+    return {
+        "plant": {"A": A, "Q": 0.05, "x0": x0, "P0": 1.0},
+        "sensors": [{"C": [(owner == sensor) / 4], "R": 0.1} for sensor in range(sensors)],
+    }
+
+
+PLANTS: dict[str, Callable[[int], Tables]] = {"heat": heat, "tracking": tracking, "plate": plate}
 
 
 def ready_tables(topology: str, nodes: int | None, plant: str | None) -> Tables:

@@ -28,6 +28,7 @@ FLAGS = {
     "uplink": "network.uplink",
     "downlink": "network.downlink",
     "bound": "bound",
+    "weights": "network.weights",
     "algorithm": "estimators.nodes",
     "base": "estimators.base",
     "range": "network.range",
@@ -91,8 +92,8 @@ def resolve(
     check_correlations(document["correlations"], names, sources.place)
 
     blueprint = Blueprint(document, sources)
-    for party in reversed(blueprint.parties) if to_run else ():
-        blueprint.party(party)  # Estimators refuse now, and not once the processes are up.
+    if to_run:
+        blueprint.held  # noqa: B018  Estimators refuse now, and not once the processes are up.
     # Readers of the record take the size of the state from x0, and find C a matrix.
     document["plant"]["x0"] = blueprint.model.plant.x0.tolist()
     for entry, sensor in zip(document["sensors"], blueprint.model.sensors.values(), strict=True):

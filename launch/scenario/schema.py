@@ -99,6 +99,15 @@ def _input(value: object) -> object:
     return value
 
 
+def _keys(*keys: str) -> AfterValidator:
+    def check(table: dict[str, Any] | None) -> object:
+        for key in (table or {}).keys() - set(keys):
+            raise ValueError(f'has no key "{key}". {suggest(key, keys)}')
+        return table
+
+    return AfterValidator(check)
+
+
 class PlantTable(_Table):
     A: Any = None
     Q: Any = None
@@ -107,6 +116,8 @@ class PlantTable(_Table):
     B: Any = None
     u: Annotated[Any, AfterValidator(_input)] = None
     G: Any = None
+    A_noise: Any = None
+    w: Annotated[dict[str, Any] | None, _keys("now", "next")] = None
     continuous: bool | None = None
     f: str | None = None
     f_jacobian: str | None = None
@@ -123,6 +134,9 @@ class SensorTable(_Table):
     C: Any = None
     R: Any = None
     R_density: Any = None
+    gain: Annotated[dict[str, Any] | None, _keys("values", "probabilities", "uniform")] = None
+    C_noise: Any = None
+    v: Annotated[dict[str, Any] | None, _keys("previous", "now")] = None
     g: str | None = None
     g_jacobian: str | None = None
     args: dict[str, Any] | None = None
@@ -148,6 +162,7 @@ class NetworkTable(_Table):
     rounds: Annotated[Whole, Field(ge=1, le=1000)] | None = None
     link: Spec = "none"
     uplink: Spec = "none"
+    weights: Any = None
     downlink: Spec | None = None
     overrides: list[OverrideTable] = []
 
@@ -185,7 +200,7 @@ _EXPECTED = {
     "string_type": "should be text, in quotation marks",
     "int_type": "should be a whole number",
     "bool_type": "should be true or false",
-    "dict_type": "should be a table, as in { at = [0, 5] }",
+    "dict_type": "should be a table, as in { key = value }",
     "float_type": "should be a number",
     "greater_than_equal": "should be at least {ge:g}",
     "greater_than": "should be over {gt:g}",

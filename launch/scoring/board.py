@@ -15,6 +15,7 @@ from launch.actor import Report
 from launch.blueprint import Blueprint, side_of
 from launch.scoring.accuracy import HISTORY, Mean, Score
 from launch.scoring.bound import Bound
+from launch.scoring.pieces import Pieces
 from launch.scoring.traffic import Traffic
 from launch.scoring.unseen import Unseen
 from launch.theory.predictions import described
@@ -38,6 +39,8 @@ class Board:
         }
         self.central = Score()
         self.central_estimate: Estimate | None = None
+        self._central_state: Estimate | None = None
+        self._pieces = {f"nodes/{label}": Pieces(held) for label, held in blueprint.held.items()}
         self.unseen = Unseen(blueprint.model, world) if isinstance(world, Playback) else None
         self.bounds = {
             side: (Bound(blueprint.setting, side), Score())
@@ -76,13 +79,20 @@ class Board:
         for name, report in reports.items():
             for label, (x, P) in zip(self._labels[name], report.estimates, strict=True):
                 key = f"{side_of(name)}/{label}"
-                shown.setdefault(key, x)
-                marks = self._mark(self.scores[key], moment, name, x, P)
+                if pieces := self._pieces.get(key):
+                    marks = pieces.add(name, x, P, truth, self.scores[key])
+                else:
+                    shown.setdefault(key, x)
+                    marks = self._mark(self.scores[key], moment, name, x, P)
                 marked.append((name, label, x, None if P is None else P.diagonal(), *marks))
             sent.update(report.sent_bytes)
             self.traffic.rejected.update(report.rejected)
             self.missed[name].add(report.missed, 1 if name == BASE else self.blueprint.rounds)
             self.late.add(report.late, len(report.inbox))
+        for key, pieces in self._pieces.items():
+            shown[key] = pieces.close(step, self.scores[key])
+            for name in self.blueprint.names if self.unseen else ():
+                self._mark(self.scores[key], moment, name, shown[key], None)
         for key, score in self.scores.items():
             score.sent_bytes += sent[self._channels[key]]
             score.end_step()
@@ -90,9 +100,9 @@ class Board:
         if truth is None:
             truth = np.array([readings.get(name, [np.nan])[0] for name in self.blueprint.names])
         else:
-            self.central_estimate = self.blueprint.model.filter(
-                step, self.central_estimate, readings
-            )
+            model = self.blueprint.model
+            self._central_state = model.filter(step, self._central_state, readings)
+            self.central_estimate = model.of_plant(self._central_state)
             self._mark(self.central, moment, BASE, *self.central_estimate)
             self.central.end_step()
             for bound, score in self.bounds.values():

@@ -57,7 +57,7 @@ class Bound:
     """
 
     def __init__(self, setting: Setting, side: str) -> None:
-        model = setting.model
+        self._model = model = setting.model
         self._names = list(model.sensors)
         places = [BASE] if side == "base" else self._names
         if side == "base":
@@ -88,5 +88,5 @@ class Bound:
                         buffer.add(k, name, self._readings[k][name])
             # A step whose readings are all here will not change again.
             buffer.length = min(self._memory, step + 1 - int(known.min()))
-            estimates[place] = buffer.close(step)
+            estimates[place] = self._model.of_plant(buffer.close(step))
         return estimates

@@ -1,50 +1,34 @@
 """Consensus on posterior information pairs (Battistelli and Chisci; Kamal et al.)."""
 
-from typing import Any
-
-from estimation import Estimate, Information, Setting, Trait, Vector, Weights
+from estimation import Estimate, Information, Setting, Trait, Vector
 from estimation.analysis import require_invertible_priors
-from netem import Inbox
-from nodes.algorithm import Algorithm
+from nodes.averaging import Averaging
 
 
-class InformationConsensus(Algorithm[Information]):
+class InformationConsensus(Averaging[Information]):
     """Averages posterior information. Cautious under any loss."""
 
     refuses = Trait.CORRELATED | Trait.RANDOM
-    needs_timely = True
+    needs_mean = False
 
-    def __init__(self, setting: Setting, name: str) -> None:
-        super().__init__(setting, name)
+    def __init__(self, setting: Setting, name: str, *, weights: str | None = None) -> None:
+        super().__init__(setting, name, weights=weights)
         setting.once(require_invertible_priors)
-        self.weights = Weights.metropolis(setting.graph, name)
-        self.boost = 1  # how many times its own reading a node counts
+        self.boost = self.count if self.needs_mean else 1  # how often its own reading counts
         self.posterior: Estimate | None = None
 
     def sense(self, step: int, reading: Vector | None) -> None:
         # (Y + boost S_i, η + boost s_i)
         prior = self.plant.prior(step, self.posterior)
         news = self.sensor.information(step, reading, prior.x)
-        self.pair = Information.of(prior) + news * self.boost
-
-    def send(self, slot: int) -> Information:
-        return self.pair
-
-    def parse(self, sender: str, content: Any) -> Information:
-        return Information.parse(content, self.plant.states)
-
-    def receive(self, inbox: Inbox[Information]) -> None:
-        # A pair from an earlier slot is of another round of averaging, and counts as lost.
-        self.pair = self.weights.average(self.pair, inbox.current)
+        self.value = Information.of(prior) + news * self.boost
 
     def estimate(self) -> Estimate:
-        self.posterior = self.pair.estimate()
+        self.posterior = self.value.estimate()
         return self.posterior
 
 
 class HybridConsensus(InformationConsensus):
     """Averages with new readings counted N times. Tends to central."""
 
-    def __init__(self, setting: Setting, name: str) -> None:
-        super().__init__(setting, name)
-        self.boost = len(setting.model.sensors)
+    needs_mean = True

@@ -1,6 +1,10 @@
 """The filter to beat: no communication at all."""
 
-from estimation import Estimate, Vector, update
+import numpy as np
+
+from estimation import Estimate, Prediction, Vector
+from estimation.design.network import lone_filter
+from estimation.traits import NOT_STEADY
 from nodes.algorithm import Algorithm
 
 
@@ -10,9 +14,16 @@ class Local(Algorithm[None]):
     posterior: Estimate | None = None
 
     def sense(self, step: int, reading: Vector | None) -> None:
-        prior = self.plant.prior(step, self.posterior)
-        self.posterior = update(prior, self.sensor.observation(step, reading, prior.x))
+        readings = {} if reading is None else {self.name: reading}
+        self.posterior = self.setting.model.filter(step, self.posterior, readings)
 
     def estimate(self) -> Estimate:
         assert self.posterior is not None
-        return self.posterior
+        return self.setting.model.of_plant(self.posterior)
+
+    def predict(self) -> Prediction | None:
+        if self.setting.traits & NOT_STEADY:
+            return None
+        lone = [lone_filter(self.setting, name) for name in self.setting.graph.names]
+        errors = [np.trace(each[1]) for each in lone if each]
+        return Prediction(float(np.mean(errors))) if all(lone) else None

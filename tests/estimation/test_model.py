@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from estimation import Graph, Model, ModelError, Plant, Sensor, Setting, Weights
+from estimation import Graph, Model, ModelError, Plant, Sensor, Setting
 from estimation.analysis import require_invertible_priors, undetectable_modes
 from estimation.identification import fit_random_walk
 
@@ -68,9 +68,10 @@ def test_information_forms_are_refused_only_where_a_prior_would_be_singular(plan
 
 def test_a_silent_neighbours_weight_stays_at_home():
     star = Graph("habc", [arc for leaf in "abc" for arc in (("h", leaf), (leaf, "h"))])
-    weights = Weights.metropolis(star, "h")
+    setting = Setting(model=Model(Plant(1, 1), dict.fromkeys("habc", Sensor(1, 1))), graph=star)
+    weights = setting.weights("h")
     assert weights.average(np.array([4.0]), {"a": np.array([8.0])}) == [5.0]
-    assert Weights.metropolis(star, "a").neighbours == {"h": 0.25}
+    assert setting.weights("a").neighbours == {"h": 0.25}
 
 
 def test_parts_respect_direction():

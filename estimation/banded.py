@@ -1,0 +1,175 @@
+"""The part of a banded covariance that one sensor keeps, and DICI-OR on it (after Khan and Moura).
+
+Two states are in the band if at most L couplings of A lie between them and their sensors are
+linked. On a line or a ring that is the usual band, wrapping round. A sensor owns some rows of the
+band, and hears its neighbours' rows. Nothing here grows with the network.
+"""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from estimation.decomposition import States, couplings, holders, require_links
+from estimation.errors import ModelError
+from estimation.linalg import Matrix, Vector, cholesky, solve
+from estimation.setting import Setting
+
+_WIDEST = 60  # states in one row's band
+
+
+class Band:
+    """Who owns each state, and which states are near each."""
+
+    def __init__(self, setting: Setting, width: int) -> None:
+        from scipy.sparse.csgraph import dijkstra
+
+        model, drives = setting.model, setting.once(couplings)
+        self.owner = _owners(setting)
+        self.cores = {name: np.flatnonzero(self.owner == i) for i, name in enumerate(model.sensors)}
+        names, together = list(model.sensors), np.eye(len(drives), dtype=bool)
+        for name, sensor in model.sensors.items():
+            seen = np.flatnonzero(sensor.C.any(axis=0))
+            together[np.ix_(seen, seen)] = True
+            for other in (names[i] for i in self.owner[seen]):
+                require_links(setting, other, [name], "the former sees states of the latter")
+                require_links(setting, name, [other], "the latter sees states of the former")
+        for i, j in np.argwhere(drives | drives.T | together):
+            require_links(
+                setting, names[self.owner[i]], [names[self.owner[j]]], f"x{i} and x{j} are coupled"
+            )
+        heard = setting.graph.adjacency() + np.eye(len(names))
+        linked = (heard * heard.T > 0)[np.ix_(self.owner, self.owner)]
+        self.distance = dijkstra(drives.astype(float), directed=False, unweighted=True)
+        self.within = ((self.distance <= width) & linked) | together
+        if (widest := self.within.sum(axis=1).max()) > _WIDEST:
+            raise ModelError(
+                f"one state is near {widest} others, and the limit is {_WIDEST}: the plant is not "
+                'sparse enough. Lower band, or use "consensus-hybrid".'
+            )
+        self.near = [np.flatnonzero(row) for row in self.within]
+        self.windows = [self._window(state) for state in range(len(drives))]
+
+    def clique(self, state: int, candidates: Iterable[int]) -> list[int]:
+        """The nearest candidates that are all in the band with one another."""
+        chosen: list[int] = []
+        for other in sorted(candidates, key=lambda other: self.distance[state, other]):
+            if self.within[other, chosen].all():
+                chosen.append(int(other))
+        return chosen
+
+    def _window(self, state: int) -> list[int]:
+        """The states just before it, going round, and then itself."""
+        n, near = len(self.owner), self.near[state]
+        back = 2 * ((state - near) % n)
+        before = near[(back > 0) & ((back < n) | ((back == n) & (near < state)))]
+        # If all states are near, the plain order gives the exact inverse.
+        before = near[near < state] if len(near) == n else before
+        return [*self.clique(state, before), state]
+
+
+def _owners(setting: Setting) -> States:
+    """Each state goes to the sensor that weighs it most; among equals, to the least burdened."""
+    model = setting.model
+    claims = []
+    for state, names in enumerate(setting.once(holders)):
+        weights = [np.abs(model.sensors[name].C[:, state]).max() for name in names]
+        claims.append(
+            [model.rank[n] for n, w in zip(names, weights, strict=True) if w == max(weights)]
+        )
+    owner, burden = np.zeros(len(claims), np.intp), [0] * len(model.sensors)
+    for state in sorted(range(len(claims)), key=lambda state: len(claims[state])):
+        owner[state] = min(claims[state], key=burden.__getitem__)
+        burden[owner[state]] += 1
+    return owner
+
+
+class Patch:
+    """One sensor's view. Its arrays are indexed by `states`, those that matter to it."""
+
+    def __init__(self, band: Band, name: str, neighbours: Iterable[str]) -> None:
+        cores = {member: band.cores[member] for member in [name, *neighbours]}
+        known = np.concatenate(list(cores.values()))  # those whose rows it hears
+        near = np.flatnonzero(band.within[cores[name]].any(axis=0))
+        beyond = (band.distance[near] <= 1).any(axis=0) | band.within[known].any(axis=0)
+        self.states = np.flatnonzero(beyond)
+        self.size, self._name = len(self.states), name
+        self.cores = {member: self.place(core) for member, core in cores.items()}
+        self.core = self.cores[name]
+        # Where each member's numbers go: its rows of the band, and of the factor of the inverse.
+        self.entries = {m: self._pairs(core, band.near) for m, core in cores.items()}
+        self.factors = {m: self._pairs(core, band.windows) for m, core in cores.items()}
+        self._windows = [self.place(band.windows[state]) for state in cores[name]]
+        self._collapses: list[tuple[int, States, States]] = []
+        self._plan(band, set(known.tolist()), near)
+
+    def place(self, states: Iterable[int]) -> States:
+        return np.searchsorted(self.states, list(states))
+
+    def assemble(self, rows: Mapping[str, Vector]) -> Matrix:
+        """The band from the members' rows. An entry that two of them have is their mean."""
+        total, count = np.zeros((2, self.size, self.size))
+        for member, values in rows.items():
+            total[self.entries[member]], count[self.entries[member]] = values, 1
+        return np.asarray((total + total.T) / np.maximum(count + count.T, 1))
+
+    def collapse(self, P: Matrix) -> Matrix:
+        """Fill in, beyond the band, what is needed: p_kj = P[k, B] P[B, B]⁻¹ P[B, j], B between."""
+        for k, between, targets in self._collapses:
+            weights = solve(P[between[:, None], between], P[between, k])
+            P[k, targets] = P[targets, k] = weights @ P[between[:, None], targets]
+        return P
+
+    def own(self, rows: Matrix) -> Vector:
+        """This sensor's entries of the band, from its whole rows."""
+        i, j = self.entries[self._name]
+        return rows[np.searchsorted(self.core, i), j]
+
+    def factor(self, P: Matrix) -> Vector:
+        """Rows g with Σ g g' = Z. g g' is a window's inverse, less that of all but its last."""
+        rows = []
+        for window in self._windows:
+            block = P[window[:, None], window]
+            if cholesky(block) is None:  # Iterations that were cut short can leave it so.
+                block = np.diag(np.abs(block.diagonal()))
+            column = solve(block, np.eye(len(window))[-1])
+            rows.append(column / np.sqrt(column[-1]))
+        return np.concatenate([np.empty(0), *rows])
+
+    def information(self, factors: Mapping[str, Vector]) -> Matrix:
+        """This sensor's rows of Z."""
+        G = np.zeros((self.size, self.size))
+        for member, values in factors.items():
+            G[self.factors[member]] = values
+        return G[:, self.core].T @ G
+
+    def relax(self, Z: Matrix, current: Matrix, target: Matrix, gamma: float) -> Matrix:
+        """This sensor's rows after one over-relaxed Jacobi iteration on Z X = target."""
+        # γ / m_ii, but never so large that Gershgorin's discs would allow divergence.
+        steps = np.minimum(gamma / Z[np.arange(len(Z)), self.core], 1.9 / np.abs(Z).sum(axis=1))
+        return np.asarray(current[self.core] + steps[:, None] * (target - Z @ current))
+
+    def _pairs(
+        self, core: States, columns: list[States] | list[list[int]]
+    ) -> tuple[States, States]:
+        pairs = [(state, other) for state in core for other in columns[state]]
+        return self.place(i for i, _ in pairs), self.place(j for _, j in pairs)
+
+    def _plan(self, band: Band, known: set[int], near: States) -> None:
+        """Collapses in order of distance, so that each needs only earlier ones."""
+        columns = np.flatnonzero((band.distance[near] <= 1).any(axis=0)).tolist()
+        wanted = {
+            (band.distance[k, j], k, j)
+            for k in near.tolist()
+            for j in columns
+            if not band.within[k, j]
+        }
+        groups: dict[tuple[float, int, tuple[int, ...]], list[int]] = {}
+        for distance, k, j in sorted(wanted):
+            closer = (m for m in band.near[k] if m in known and band.distance[m, j] < distance)
+            usable = (m for m in closer if band.within[m, j] or m in near)
+            if (j < k or j not in near) and (between := band.clique(k, usable)):
+                groups.setdefault((distance, k, tuple(between)), []).append(j)
+        for (_, k, members), targets in groups.items():
+            self._collapses.append(
+                (int(self.place([k])[0]), self.place(members), self.place(targets))
+            )

@@ -1,0 +1,105 @@
+"""Ratio consensus with running sums (after Hadjicostis, Vaidya and Domínguez-García).
+
+A node keeps a share of its mass and adds an equal share for each listener to a running sum, which
+it broadcasts. A listener takes whatever the sum has grown by since it last heard it. So a lost or
+late packet only delays mass, none is ever destroyed, and mass over weight tends to the plain
+average.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from estimation import (
+    Estimate,
+    Information,
+    ModelError,
+    Setting,
+    Trait,
+    Vector,
+    add_information,
+)
+from estimation.feeds.feed import parse_age
+from netem import Inbox
+from nodes.algorithm import Algorithm
+
+# With less weight than this a node holds on to it, or round-off in the sums would swamp it.
+_LEAST_WEIGHT = 1e-4
+
+
+class Mass(NamedTuple):
+    weight: float
+    pair: Information
+
+
+@dataclass
+class _Average:
+    """The averaging of one step's readings."""
+
+    held: Mass
+    sent: Mass
+    heard: dict[str, Mass] = field(default_factory=dict)
+
+
+class RatioConsensus(Algorithm[list[tuple[int, Mass]]]):
+    """Reaches the true average on directed, lossy, delaying links."""
+
+    refuses = Trait.CORRELATED | Trait.RANDOM
+
+    def __init__(self, setting: Setting, name: str, *, window: int | None = None) -> None:
+        super().__init__(setting, name)
+        self.window = setting.link_delay + 2 if window is None else window
+        if not 1 <= self.window <= 100:
+            raise ModelError("window, the steps that are averaged at once, must be from 1 to 100.")
+        self.share = 1 / (1 + len(setting.graph.receivers[name]))
+        self.averages: dict[int, _Average] = {}
+        self.settled: Estimate | None = None  # of the step before the oldest that is still open
+        self.latest: Estimate | None = None
+
+    def sense(self, step: int, reading: Vector | None) -> None:
+        self.step = step
+        about = self.plant.mean(step, self.latest and self.latest.x)
+        pair = self.sensor.information(step, reading, about)
+        self.averages[step] = _Average(Mass(1.0, pair), Mass(0.0, pair * 0))
+
+    def send(self, slot: int) -> list[tuple[int, Mass]]:
+        for average in self.averages.values():
+            if average.held.weight > _LEAST_WEIGHT:
+                average.held = part = Mass(
+                    average.held.weight * self.share, average.held.pair * self.share
+                )
+                average.sent = Mass(
+                    average.sent.weight + part.weight, average.sent.pair + part.pair
+                )
+        return [(self.step - k, average.sent) for k, average in self.averages.items()]
+
+    def parse(self, sender: str, content: Any) -> list[tuple[int, Mass]]:
+        n = self.plant.states
+        return [
+            (parse_age(age), Mass(float(w), Information.parse(pair, n)))
+            for age, (w, pair) in content
+        ]
+
+    def receive(self, inbox: Inbox[list[tuple[int, Mass]]]) -> None:
+        for sender, step, _, sums in inbox:
+            for age, total in sums:
+                if (average := self.averages.get(step - age)) is None:
+                    continue
+                before = average.heard.get(sender) or Mass(0.0, total.pair * 0)
+                if total.weight > before.weight:  # Otherwise a later packet has overtaken it.
+                    weight, pair = average.held
+                    average.held = Mass(
+                        weight + (total.weight - before.weight), pair + (total.pair - before.pair)
+                    )
+                    average.heard[sender] = total
+
+    def estimate(self) -> Estimate:
+        estimate, count = self.settled, len(self.setting.model.sensors)
+        for k, average in list(self.averages.items()):
+            weight, pair = average.held
+            estimate = add_information(self.plant.prior(k, estimate), pair * (count / weight))
+            if k <= self.step - self.window + 1:
+                self.settled = estimate
+                del self.averages[k]
+        assert estimate is not None
+        self.latest = estimate
+        return estimate

@@ -1,0 +1,41 @@
+"""What the consensus filters share: in each slot, a value is replaced by its local average."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from estimation import Information, ModelError, Setting
+from estimation.consensus import Value, keeps_the_mean
+from estimation.gaussian import parse_vector
+from netem import Inbox
+from nodes.algorithm import Algorithm
+
+
+class Averaging(Algorithm[Value]):
+    """Set `value` in `sense`. By `estimate` it has been through the step's rounds."""
+
+    needs_timely = True
+    needs_mean: ClassVar[bool] = True  # whether a weighted average will not do
+    value: Value
+
+    def __init__(self, setting: Setting, name: str, *, weights: str | None = None) -> None:
+        super().__init__(setting, name)
+        self.rule, self.weights = weights, setting.weights(name, weights)
+        self.count = len(setting.model.sensors)  # N
+        given = weights is None and not isinstance(setting.rule, str)
+        if self.needs_mean and given and not keeps_the_mean(setting.weight_matrix()):
+            raise ModelError(
+                "it needs the plain average, so the columns of weights must sum to 1 as well. "
+                'Make them, or use "consensus-information" or "consensus-ratio".'
+            )
+
+    def send(self, slot: int) -> Value:
+        return self.value
+
+    def parse(self, sender: str, content: Any) -> Any:
+        kind = parse_vector if isinstance(self.value, np.ndarray) else Information.parse
+        return kind(content, self.plant.states)
+
+    def receive(self, inbox: Inbox[Value]) -> None:
+        # A value from an earlier slot is of another round of averaging, and counts as lost.
+        self.value = self.weights.average(self.value, inbox.current)
