@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation import Estimate, Matrix, Vector
+from estimation import Estimate, Matrix, ModelError, Vector
+from estimation.shapes import describe
+from launch import user_code
 from launch.blueprint import Blueprint, title_of
 from launch.errors import RunError
 from netem.packet import Packet
@@ -32,6 +34,9 @@ class Actor:
         self.missed = self.late = 0  # for a real-time driver to count in
         self.reports: list[Report] = []
         self._party = blueprint.party(name)
+        algorithms = getattr(self._party, "algorithms", {})
+        self._sizes = dict.fromkeys(blueprint.labels(name), blueprint.model.plant.states)
+        self._sizes |= {k: len(a.states) for k, a in algorithms.items() if a.states is not None}
         self._period = blueprint.period
         self._inbox: list[tuple[int, str, int, int]] = []
 
@@ -70,11 +75,7 @@ class Actor:
         return reports
 
     def _finish(self) -> None:
-        # Copies, since an estimator is free to change its arrays in place in the next step.
-        estimates: list[tuple[Vector, Matrix | None]] = [
-            (np.array(e.x), np.array(e.P)) if isinstance(e, Estimate) else (np.array(e), None)
-            for e in self._party.finish()
-        ]
+        estimates = list(map(_checked, self._party.finish(), self._sizes.items()))
         sent, rejected = self._party.mailbox.take_counts()
         self.reports.append(Report(estimates, self._inbox, sent, rejected, self.missed, self.late))
         self._inbox = []
@@ -82,5 +83,26 @@ class Actor:
         self.step += 1
 
     def _failure(self, error: Exception) -> RunError:
-        details = "".join(traceback.format_exception(error)).rstrip()
-        return RunError(f"{title_of(self.name)} failed in step {self.step}:\n{details}")
+        where = f"{title_of(self.name)} failed in step {self.step}"
+        if user_code.is_involved(error):
+            return RunError(f"{where}: your code {user_code.explain(error)}")
+        if isinstance(error, ModelError):
+            return RunError(f"{where}: {error}")
+        return RunError(f"{where}:\n{''.join(traceback.format_exception(error)).rstrip()}")
+
+
+def _checked(result: Estimate | Vector, expected: tuple[str, int]) -> tuple[Vector, Matrix | None]:
+    """Copies, since an estimator is free to change its arrays in place in the next step."""
+    label, size = expected
+    mean, covariance = result if isinstance(result, tuple) and len(result) == 2 else (result, None)
+    try:
+        x, P = np.array(mean, float), None if covariance is None else np.array(covariance, float)
+        if x.shape == (size,) and (P is None or P.shape == (size, size)):
+            return x, P
+        found = describe(x) + ("" if P is None else f" and {describe(P)}")
+    except (TypeError, ValueError):
+        found = f"a {type(result).__name__}"
+    raise ModelError(
+        f"{label} estimated {'nothing' if result is None else found}. Return a flat vector of "
+        f"{size}, or an Estimate of that and a {size}x{size} covariance."
+    )

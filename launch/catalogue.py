@@ -8,17 +8,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import UnionType
-from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import TYPE_CHECKING, Any, Literal, Union, get_args, get_origin, get_type_hints
 
+from basestation import Estimator
 from basestation.estimators import ESTIMATORS
 from estimation import ModelError, Setting
 from estimation.feeds import FEEDS
+from launch import user_code
 from launch.sources import Sources
 from netem.errors import InputError, listed, suggest
+from nodes import Algorithm
 from nodes.algorithms import ALGORITHMS
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
 
 SIDES: dict[str, Mapping[str, Any]] = {"nodes": ALGORITHMS, "base": ESTIMATORS}
 
+_PARENTS: dict[str, type] = {"nodes": Algorithm, "base": Estimator}
+_GROUPS = {"nodes": "kalmesh.algorithms", "base": "kalmesh.estimators"}  # of entry points
 _ELSEWHERE = {
     "nodes": ("base", "runs at the base station. Give it to --base, or under estimators.base."),
     "base": ("nodes", "runs on the sensors. Give it to --algorithm, or under estimators.nodes."),
@@ -64,21 +72,59 @@ class Choice:
 
 def choose(side: str, label: str, sources: Sources) -> Choice:
     """`side` is "nodes" or "base". `label` is NAME or NAME:OPTION=VALUE,OPTION=VALUE."""
-    name, _, rest = (part.strip() for part in label.partition(":"))
-    if name not in SIDES[side]:
+    if match := user_code.REFERENCE.match(label):
+        name, rest = match[0], label[match.end() + 1 :]
+        kind = user_code.load(sources, f"estimators.{side}", name)
+    else:
+        name, _, rest = (part.strip() for part in label.partition(":"))
+        kind = SIDES[side].get(name) or _installed(side, name)
+    parent = _PARENTS[side]
+    if not (isinstance(kind, type) and issubclass(kind, parent)):
         other, remedy = _ELSEWHERE[side]
-        if name in SIDES[other]:
+        if isinstance(kind, type) and issubclass(kind, _PARENTS[other]):
             raise InputError(f'"{name}" {remedy}')
-        raise InputError(f'"{name}" is not an estimator. {suggest(name, [*SIDES[side], "none"])}')
-    kind = SIDES[side][name]
+        package = parent.__module__.partition(".")[0]
+        raise InputError(
+            f'"{name}" is not an estimator. Make it a subclass of {package}.{parent.__name__}.'
+        )
+    if missing := sorted(getattr(kind, "__abstractmethods__", ())):
+        raise InputError(f'"{name}" lacks {" and ".join(missing)}. Define what is missing.')
+    if (needs := getattr(kind, "needs", "nothing")) not in FEEDS:
+        raise InputError(
+            f'"{name}" needs "{needs}", which sensors cannot send. {suggest(str(needs), FEEDS)}'
+        )
     return Choice(side, label, kind, _options(name, kind, rest))
 
 
+def plugins(side: str) -> dict[str, "EntryPoint"]:
+    """The estimators that installed packages offer."""
+    from importlib.metadata import entry_points
+
+    return {point.name: point for point in entry_points(group=_GROUPS[side])}
+
+
+def _installed(side: str, name: str) -> Any:
+    other, offered = _ELSEWHERE[side][0], plugins(side)
+    if name in offered:
+        try:
+            return offered[name].load()
+        except Exception as error:
+            raise InputError(f'"{name}" is installed, but loading it raised {error!r}.') from error
+    if name in SIDES[other]:
+        return SIDES[other][name]
+    remedy = suggest(name, [*SIDES[side], *offered, "none"])
+    raise InputError(f'"{name}" is not an estimator. {remedy}')
+
+
 def option_types(kind: type[Any]) -> dict[str, Any]:
-    """An estimator's options: the keyword-only arguments of its constructor."""
-    hints = get_type_hints(kind.__init__)
-    parameters = inspect.signature(kind).parameters.values()
-    return {p.name: hints.get(p.name, Any) for p in parameters if p.kind is p.KEYWORD_ONLY}
+    """An estimator's options: its constructor's keyword-only and optional arguments."""
+    try:
+        hints = get_type_hints(kind.__init__)
+    except NameError:  # A user's annotations may name what is imported for type checkers only.
+        hints = {}
+    parameters = inspect.signature(kind.__init__).parameters.values()
+    options = (p for p in parameters if p.kind is p.KEYWORD_ONLY or p.default is not p.empty)
+    return {p.name: hints.get(p.name, Any) for p in options}
 
 
 def _options(name: str, kind: type, text: str) -> dict[str, Any]:
@@ -101,7 +147,12 @@ def _value(word: str) -> Any:
     try:
         return tomllib.loads(f"value = {word}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
-        return word
+        # Such as [0.5+0.2j, 0.5-0.2j], whose items are left for the estimator to read.
+        return (
+            [part.strip() for part in word[1:-1].split(",")]
+            if word[:1] + word[-1:] == "[]"
+            else word
+        )
 
 
 def _mismatch(value: Any, annotation: Any) -> str | None:

@@ -61,15 +61,25 @@ def function(
     return call
 
 
+def is_involved(error: BaseException) -> bool:
+    return bool(_own_lines(error))
+
+
 def explain(error: BaseException) -> str:
     """What went wrong, and on which of the user's lines."""
-    frames = traceback.walk_tb(error.__traceback__)
-    own = [(f, line) for f, line in frames if f.f_globals.get("__name__", "").startswith(_PREFIX)]
-    what = f"raised {type(error).__name__}: {error}"
-    if not own:
-        return what
-    file, line = own[-1][0].f_code.co_filename, own[-1][1]
-    return f"{what}\n  {Path(file).name}, line {line}: {linecache.getline(file, line).strip()}"
+    lines = (
+        f"\n  {Path(file).name}, line {line}: {linecache.getline(file, line).strip()}"
+        for file, line in _own_lines(error)[-5:]
+    )
+    return f"raised {type(error).__name__}: {error}{''.join(lines)}"
+
+
+def _own_lines(error: BaseException) -> list[tuple[str, int]]:
+    return [
+        (frame.f_code.co_filename, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith(_PREFIX)
+    ]
 
 
 def _run(data: bytes, path: str) -> ModuleType:

@@ -69,6 +69,9 @@ def design(
     scenario: ScenarioArgument,
     ready: ReadyFlags,
     flags: ScenarioFlags,
+    accuracy: Annotated[
+        float, option("SHARE", "That consensus should reach. Default: 0.01.")
+    ] = 0.01,
     out: Annotated[
         Path | None, option("FILE", "Save gains as .npz or .mat.", "-o", "--out")
     ] = None,
@@ -81,10 +84,12 @@ def design(
     from launch.theory.gain_files import save_gains
     from launch.views.design import print_design
 
+    if not 0 < accuracy < 1:
+        raise launch.InputError("--accuracy is the share of a disagreement to leave, such as 0.01.")
     loaded = load(scenario, asdict(flags), **asdict(ready), to_run=False)
     for remark in loaded.notes + [f"Warning: {warning}" for warning in loaded.warnings]:
         say(remark)
-    findings, gains = design(loaded.blueprint)
+    findings, gains = design(loaded.blueprint, accuracy)
     if out:
         if out.exists() and any(map(out.samefile, loaded.inputs)):
             raise launch.InputError(f"{out} is an input of this scenario. Choose another name.")

@@ -30,7 +30,7 @@ def init(
 
 def list_() -> None:
     """List the estimators, plants and link models."""
-    from launch.catalogue import SIDES, option_types
+    from launch.catalogue import SIDES, option_types, plugins
     from launch.papers import PAPERS
     from launch.scenario.ready import PLANTS
     from netem.spec import FORMS
@@ -40,6 +40,9 @@ def list_() -> None:
         return (kind.__doc__ or "").partition("\n")[0].rstrip(".") + (options and f" [{options}]")
 
     nodes, base = ({n: described(k) for n, k in kinds.items()} for kinds in SIDES.values())
+    for side, lines in zip(SIDES, (nodes, base), strict=True):
+        lines |= {name: f"Installed: {point.value}" for name, point in plugins(side).items()}
+        lines["FILE.py:CLASS"] = "Your own"
     sections = {
         "On the sensors (--algorithm NAME[:OPTION=VALUE])": nodes,
         "At the base station (--base NAME[:OPTION=VALUE])": base,

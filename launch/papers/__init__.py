@@ -5,7 +5,7 @@ from pathlib import Path
 
 from launch.figures import style
 from launch.outputs import new_file, refuse_existing
-from launch.papers import fusion, markov, observers
+from launch.papers import fusion, heat, markov, observers, two_stage
 from launch.papers.experiment import Paper, Row, perform
 from netem.errors import InputError, suggest
 
@@ -14,6 +14,8 @@ PAPERS: dict[str, Paper] = {
     "markov-delay": markov.DELAY,
     "lossy-fusion": fusion.PAPER,
     "observers": observers.PAPER,
+    "heat-ring": heat.PAPER,
+    "two-stage": two_stage.PAPER,
 }
 
 _FIGURES = (".png", ".pdf", ".svg")

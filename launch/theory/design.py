@@ -10,6 +10,7 @@ import numpy as np
 from estimation import Matrix, ModelError, Setting, Trait
 from estimation.analysis import spectral_radius, undetectable_modes
 from estimation.chain import Chain
+from estimation.consensus import rounds_needed, second_eigenvalue
 from estimation.design.constant import constant_gains
 from estimation.design.error import mse_by_age
 from estimation.design.prediction import no_better_than_central
@@ -18,6 +19,7 @@ from estimation.errors import UnboundedError
 from estimation.traits import NOT_LINEAR, NOT_STEADY
 from launch.blueprint import Blueprint
 from launch.catalogue import Choice
+from launch.modelling import blaming
 from launch.theory.limits import limits
 from launch.theory.predictions import described, predict
 from netem import InputError
@@ -26,7 +28,9 @@ _MOST_STATES = 12  # for the search for limits, which designs each estimator som
 _LONGEST_BUFFER = 64
 
 
-def design(blueprint: Blueprint) -> tuple[dict[str, Any], dict[str, dict[str, Matrix]]]:
+def design(
+    blueprint: Blueprint, accuracy: float = 0.01
+) -> tuple[dict[str, Any], dict[str, dict[str, Matrix]]]:
     """The findings as plain data, and each estimator's gains."""
     setting, model = blueprint.setting, blueprint.model
     constant = not model.traits & (NOT_LINEAR | Trait.VARYING)
@@ -36,8 +40,9 @@ def design(blueprint: Blueprint) -> tuple[dict[str, Any], dict[str, dict[str, Ma
     estimators: dict[str, Any] = {}
     gains: dict[str, dict[str, Matrix]] = {}
     for choice in blueprint.choices["nodes"]:
-        blueprint.party(blueprint.names[0])
-        estimators[f"nodes/{choice.label}"] = described(None)
+        with blaming(blueprint.sources.place("estimators.nodes"), f": {choice.label} cannot run: "):
+            algorithm = choice.build(setting, blueprint.names[0])
+        estimators[f"nodes/{choice.label}"] = described(predict(algorithm))
     for choice in blueprint.choices["base"]:
         key = f"base/{choice.label}"
         estimators[key], gains[key] = _estimator(choice, blueprint)
@@ -53,6 +58,7 @@ def design(blueprint: Blueprint) -> tuple[dict[str, Any], dict[str, dict[str, Ma
             for value, states in hidden
         ],
         "central_mse": described(central)["predicted_mse"],
+        "graph": _graph(blueprint, accuracy),
         "uplinks": {name: _link(chain) for name, chain in chains.items()},
         "estimators": estimators,
         "buffer": _buffers(setting) if chains else None,
@@ -73,6 +79,15 @@ def _estimator(choice: Choice, blueprint: Blueprint) -> tuple[dict[str, Any], di
         gains = estimator.gains()
     listed = {name: gain.tolist() for name, gain in gains.items()}
     return {**described(predict(estimator)), "gains": listed}, gains
+
+
+def _graph(blueprint: Blueprint, accuracy: float) -> dict[str, Any] | None:
+    if not blueprint.setting.graph.arcs:
+        return None
+    with blaming(blueprint.sources.place("network.weights"), ": "):
+        factor = second_eigenvalue(blueprint.setting.weight_matrix())
+    rounds = rounds_needed(factor, accuracy)
+    return {"second_eigenvalue": factor, "accuracy": accuracy, "rounds_needed": rounds}
 
 
 def _chains(setting: Setting) -> dict[str, Chain]:

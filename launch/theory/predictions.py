@@ -17,6 +17,10 @@ def quick_predictions(blueprint: Blueprint) -> dict[str, Prediction]:
         return {}
     choices = blueprint.choices["base"]
     found = {f"base/{c.label}": predict(c.build(blueprint.setting)) for c in choices}
+    for choice in blueprint.choices["nodes"]:
+        found[f"nodes/{choice.label}"] = predict(
+            choice.build(blueprint.setting, blueprint.names[0])
+        )
     return {key: prediction for key, prediction in found.items() if prediction}
 
 

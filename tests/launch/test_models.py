@@ -212,7 +212,9 @@ def test_a_function_that_fails_during_the_run_is_named_with_its_line(run, cart):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["markov-loss", "markov-delay", "lossy-fusion", "observers"])
+@pytest.mark.parametrize(
+    "name", ["markov-loss", "markov-delay", "lossy-fusion", "observers", "heat-ring", "two-stage"]
+)
 def test_each_paper_writes_its_figures_and_a_table(cli, name):
     result = json.loads(cli("paper", name, "--effort", 0.02, "--json").stdout)
     starts = [Path(file).read_bytes()[:4] for file in result["files"]]
