@@ -30,6 +30,10 @@ class Estimator(ABC, Generic[Content]):
     def estimate(self, step: int, inbox: Inbox[Content]) -> Estimate | Vector:
         """x(k|k) for k = `step`, given the messages that arrived during it, late ones included."""
 
+    def gated(self) -> list[tuple[int, str]]:
+        """The (step, sensor) of the readings that it has rejected since it was last asked."""
+        return []
+
     def predict(self) -> Prediction | None:
         """The steady MSE in theory, for `launch design` and the summary."""
         return None

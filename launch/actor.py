@@ -23,6 +23,7 @@ class Report(NamedTuple):
     rejected: dict[str, int]  # by reason
     missed: int  # slots that started more than half a slot late
     late: int  # packets that the host, not the link, made miss their slot
+    gated: list[tuple[str, int, str]]  # the estimator, then each rejected reading's step and sensor
 
 
 class Actor:
@@ -77,7 +78,13 @@ class Actor:
     def _finish(self) -> None:
         estimates = list(map(_checked, self._party.finish(), self._sizes.items()))
         sent, rejected = self._party.mailbox.take_counts()
-        self.reports.append(Report(estimates, self._inbox, sent, rejected, self.missed, self.late))
+        estimators = getattr(self._party, "estimators", {})
+        gated = [
+            (label, *reading) for label, each in estimators.items() for reading in each.gated()
+        ]
+        self.reports.append(
+            Report(estimates, self._inbox, sent, rejected, self.missed, self.late, gated)
+        )
         self._inbox = []
         self.missed = self.late = self.slot = 0
         self.step += 1

@@ -50,6 +50,7 @@ class Blueprint:
             uplink_delay=wiring.uplink_delay(self.packet_size("base")),
             perfect_links=wiring.perfect_links,
             rule=weights_rule(document, sources),
+            gaps=document["log"] is not None,
             tree=wiring.tree,
             uplink=partial(wiring.chain, self.packet_size("base")),
         )

@@ -46,7 +46,7 @@ class _RecordedPost:
 
 
 def check(record: Record) -> Verdict:
-    blueprint = Blueprint(record.document, Sources(dict(record.rows("SELECT * FROM files"))))
+    blueprint = Blueprint(record.document, Sources(record.files))
     actors = [Actor(blueprint, name) for name in blueprint.parties]
     post = _RecordedPost()
     longest_wait = record.value("SELECT max(step - sent_step) FROM inbox") or 0

@@ -30,13 +30,19 @@ class Conductor:
     """Making one claims the record's file, and is the last thing that can raise InputError."""
 
     def __init__(
-        self, scenario: Scenario, out: Path | None, overwrite: bool, launched: float
+        self,
+        scenario: Scenario,
+        out: Path | None,
+        overwrite: bool,
+        launched: float,
+        command: str | None = None,
     ) -> None:
         self.scenario = scenario
         self.board = Board(scenario.blueprint, scenario.world)
         self.status = "running"
         self.warnings = list(scenario.warnings)
         self.error: str | None = None
+        self.command = command
         reserve(scenario.blueprint)
         self.path = claim_record(out, scenario.name, overwrite, scenario.inputs)
         self._writer = Writer(self.path, scenario.blueprint, self.summary())
@@ -48,6 +54,7 @@ class Conductor:
         return {
             "run": str(self.path),
             "name": self.scenario.name,
+            "command": self.command,
             "status": self.status,
             "clock": blueprint.clock,
             "seed": blueprint.seed,

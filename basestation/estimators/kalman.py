@@ -1,9 +1,12 @@
 """The buffered, time-varying Kalman filter."""
 
+from typing import Any
+
 from basestation.estimator import Estimator
 from estimation import Buffer, Estimate, ModelError, Prediction, Setting, Trait, Vector
 from estimation.design import prediction
 from estimation.feeds.readings import USUAL_WINDOW
+from estimation.gate import Gate
 from estimation.setting import SPARE_STEPS
 from netem import Inbox
 
@@ -20,17 +23,38 @@ class Kalman(Estimator[Vector]):
 
     refuses = Trait.NONLINEAR
 
-    def __init__(self, setting: Setting, *, buffer: int | None = None) -> None:
+    def __init__(
+        self,
+        setting: Setting,
+        *,
+        buffer: int | None = None,
+        gate: float | None = None,
+        spread: float | None = None,
+        follow: bool = False,
+    ) -> None:
         super().__init__(setting)
-        self.buffer = Buffer(self.model.filter, buffer_length(setting, buffer))
+        length, self.gate = buffer_length(setting, buffer), None
+        if gate is not None:
+            if gate <= 0 or (spread is not None and spread <= 0) or Trait.RANDOM in setting.traits:
+                raise ModelError(
+                    "gate and spread must be over 0, and the model must not be random."
+                )
+            self.gate = Gate(self.model, gate, spread, follow, length)
+        elif spread is not None or follow:
+            raise ModelError("spread and follow are parts of the gate. Add gate=5.")
+        self.buffer: Buffer[Any, Vector] = Buffer((self.gate or self.model).filter, length)
 
     def estimate(self, step: int, inbox: Inbox[Vector]) -> Estimate:
         for message in inbox:
             self.buffer.add(message.step, message.sender, message.content)
-        return self.model.of_plant(self.buffer.close(step))
+        state = self.buffer.close(step)
+        return self.model.of_plant(state.estimate if self.gate else state)
 
     def predict(self) -> Prediction | None:
-        return prediction.of_kalman(self.setting, self.buffer.length)
+        return None if self.gate else prediction.of_kalman(self.setting, self.buffer.length)
+
+    def gated(self) -> list[tuple[int, str]]:
+        return self.gate.take_failures() if self.gate else []
 
 
 class ExtendedKalman(Kalman):

@@ -1,6 +1,7 @@
 """The commands that run a network."""
 
 import json
+import shlex
 import sys
 import time
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import launch
 from launch.cli.exits import INTERRUPTED, say
 from launch.cli.options import OutputFlags, ReadyFlags, ScenarioFlags, grouped, option
 
@@ -40,6 +42,18 @@ class LogFlags:
     decimal: Annotated[str | None, option("MARK", "The decimal mark: . or ,")] = None
     encoding: Annotated[str | None, option("NAME", "The code page, such as cp1251.")] = None
     sheet: Annotated[str | None, option("NAME", "The workbook's sheet.")] = None
+
+
+@dataclass
+class StudyFlags:
+    positions: Annotated[Path | None, option("FILE", "Link the sensors by where they stand.")] = (
+        None
+    )
+    range: Annotated[float | None, option("DISTANCE", "The radio's, with --positions.")] = None
+    gate: Annotated[
+        float | None, option("SIGMAS", "Also run kalman behind a gate, such as 12.")
+    ] = None
+    save_scenario: Annotated[Path | None, option("FILE", "Save the fit, to run or sweep.")] = None
 
 
 def _ready(topology: str) -> Callable[..., None]:
@@ -82,7 +96,7 @@ def run(
     flags: ScenarioFlags,
     output: OutputFlags,
 ) -> None:
-    """Run your own scenario file."""
+    """Run your own scenario file, or a record's scenario again."""
     from launch.scenario import load
 
     _perform(load(scenario, asdict(flags)), output, context)
@@ -92,22 +106,42 @@ def data(
     context: typer.Context,
     log: Annotated[Path, typer.Argument(metavar="LOG")],
     reading: LogFlags,
+    study: StudyFlags,
     flags: ScenarioFlags,
     output: OutputFlags,
 ) -> None:
     """Fit a model to half of a real log, and run the other half."""
-    from launch.logs import read_log
-    from launch.scenario.from_log import from_log
+    from launch.outputs import new_file, refuse_existing
+    from launch.scenario import resolve
+    from launch.scenario.from_log import Study, from_log, scenario_text
 
+    if saved := study.save_scenario:
+        if saved.resolve() in (
+            path.resolve() for path in (log, study.positions, output.out) if path
+        ):
+            raise launch.InputError(f"{saved} is in use by this run. Choose another name.")
+        refuse_existing(saved, output.overwrite)
     options = {name: value for name, value in asdict(reading).items() if value is not None}
-    _perform(from_log(log, read_log(log, **options), asdict(flags)), output, context)
+    origin = from_log(log, options, Study(study.positions, study.range, study.gate))
+    if study.gate is not None and flags.base:
+        flags.base = [
+            *(n for n in flags.base if n != "none"),
+            origin.tables["estimators"]["base"][-1],
+        ]
+    scenario = resolve(origin, asdict(flags))
+    if saved:
+        with new_file(saved, output.overwrite) as draft:
+            draft.write_text(scenario_text(scenario, saved.parent) + "\n", encoding="utf-8")
+        scenario.notes.append(f"Saved the scenario as {saved}.")
+    _perform(scenario, output, context)
 
 
 def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) -> None:
     from launch.conductor import Conductor
     from launch.views import print_summary, watching
 
-    conductor = Conductor(scenario, output.out, output.overwrite, context.obj or time.monotonic())
+    launched, command = context.obj or time.monotonic(), shlex.join(["launch", *sys.argv[1:]])
+    conductor = Conductor(scenario, output.out, output.overwrite, launched, command)
     for note in scenario.notes:
         say(note)
     for warning in scenario.warnings:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,9 @@ from estimation.setting import BASE
 from launch.record.schema import APPLICATION_ID, FORMAT, from_blob
 from launch.record.tables import Table, table
 from netem.errors import InputError, listed, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Record:
@@ -36,9 +39,13 @@ class Record:
         meta = {key: json.loads(value) for key, value in self.rows("SELECT key, value FROM meta")}
         self.document: dict[str, Any] = meta["scenario"]
         self.summary: dict[str, Any] = meta["summary"] | {"run": str(path)}
-        self._held: dict[str, dict[str, list[int]]] = meta["held"]
+        self.held: dict[str, dict[str, list[int]]] = meta["held"]
         self.states = len(self.document["plant"]["x0"])
         self.steps: int = self.summary["steps"]
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        return dict(self.rows("SELECT name, data FROM files"))
 
     def rows(self, query: str, *parameters: object) -> Iterator[Any]:
         try:
@@ -58,7 +65,7 @@ class Record:
         """An estimate or its variances, with NaN for the states that it does not have."""
         whole, values = np.full(self.states, np.nan), from_blob(blob)
         if len(values):
-            whole[self._held.get(label, {}).get(place, slice(None))] = values
+            whole[self.held.get(label, {}).get(place, slice(None))] = values
         return whole
 
     def table(self, name: str) -> Table:
@@ -95,6 +102,12 @@ class Run:
     @cached_property
     def packets(self) -> NDArray[np.void]:
         return self._record.table("packets").array()
+
+    def to_pandas(self, table: str = "estimates") -> "pd.DataFrame":
+        """One of the tables as a DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame(self._record.table(table).array())
 
     def states(self, of: str = "truth", where: str | None = None) -> Matrix:
         """A plain matrix with a row for each step and a column for each state.

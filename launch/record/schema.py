@@ -1,5 +1,8 @@
 """The record's tables, and how vectors are kept in them."""
 
+from contextlib import suppress
+from pathlib import Path
+
 import numpy as np
 
 from estimation import Vector
@@ -22,6 +25,7 @@ CREATE TABLE packets (
     number INTEGER NOT NULL, copy INTEGER NOT NULL, size INTEGER NOT NULL,
     fate TEXT NOT NULL, reason TEXT, delay_ns INTEGER, delay_error_ns INTEGER
 );
+CREATE TABLE gated (step INTEGER NOT NULL, estimator TEXT NOT NULL, sensor TEXT NOT NULL);
 CREATE TABLE inbox (
     step INTEGER NOT NULL, place TEXT NOT NULL, slot INTEGER NOT NULL,
     sender TEXT NOT NULL, sent_step INTEGER NOT NULL, sent_slot INTEGER NOT NULL
@@ -37,3 +41,12 @@ def to_blob(vector: Vector | None) -> bytes | None:
 
 def from_blob(blob: bytes | None) -> Vector:
     return np.frombuffer(blob or b"", _DOUBLE)
+
+
+def is_record(path: Path) -> bool:
+    """Whether a file is an SQLite database, as every record is."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(16) == b"SQLite format 3\0"
+    return False

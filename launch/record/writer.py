@@ -61,6 +61,7 @@ class Writer:
             (step, name, label, to_blob(x), to_blob(variance), squared, nees)
             for name, label, x, variance, squared, nees in marked
         ]
+        rows["gated"] += [(k, label, s) for r in reports.values() for label, k, s in r.gated]
         rows["inbox"] += [(step, name, *entry) for name, r in reports.items() for entry in r.inbox]
 
     def add_fates(self, fates: list[Fate]) -> None:

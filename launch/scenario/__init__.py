@@ -2,44 +2,50 @@
 
 import os
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+from launch.record.schema import is_record
 from launch.scenario.ready import READY, ready_tables
-from launch.scenario.resolve import Scenario, resolve
+from launch.scenario.resolve import Origin, Scenario, resolve
 from launch.scenario.toml import read_toml
 from netem.errors import InputError, suggest
 
-__all__ = ["Scenario", "load"]
+__all__ = ["Scenario", "find", "load", "resolve"]
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load(
-    source: str | os.PathLike[str] | Mapping[str, Any],
+    source: Source,
     flags: Mapping[str, Any],
     *,
     nodes: int | None = None,
     plant: str | None = None,
     to_run: bool = True,
 ) -> Scenario:
-    """A string is a ready scenario's name if there is one, and otherwise a path.
+    return resolve(find(source, nodes, plant), flags, to_run)
 
-    Unless it is `to_run`, its estimators are not built, and so refuse nothing.
-    """
-    settle = partial(resolve, flags=flags, to_run=to_run)
+
+def find(source: Source, nodes: int | None = None, plant: str | None = None) -> Origin:
+    """A string is a ready scenario's name if there is one, and otherwise a path."""
     if isinstance(source, str) and source in READY:
-        return settle(ready_tables(source, nodes, plant), name=source, label=source)
+        return Origin(ready_tables(source, nodes, plant), source, source)
     if nodes is not None or plant is not None:
         raise InputError("nodes and plant are for ready scenarios. Set them in your own instead.")
     if isinstance(source, Mapping):
-        return settle(source, name="scenario", label="scenario")
+        return Origin(source, "scenario", "scenario")
     path = Path(source)
     if str(source) in READY and not path.exists():
         raise InputError(f'{path}: there is no such file. For the ready one, run "launch {path}".')
     if isinstance(source, str) and source.isalpha() and not path.exists():
         raise InputError(f'"{source}" is no file and no ready scenario. {suggest(source, READY)}')
+    if is_record(path):
+        from launch.record.reader import Record
+
+        record = Record(path)
+        return Origin(
+            record.document, record.summary["name"], str(path), paths=[path], files=record.files
+        )
     tables, warnings = read_toml(path)
-    scenario = settle(tables, name=path.stem, label=str(path), folder=path.parent)
-    scenario.warnings[:0] = warnings
-    scenario.inputs.append(path)
-    return scenario
+    return Origin(tables, path.stem, str(path), path.parent, [path], warnings=warnings)

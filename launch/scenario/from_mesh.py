@@ -6,7 +6,7 @@ from typing import Any
 
 from launch import meshes
 from launch.scenario.ready import ready_tables
-from launch.scenario.resolve import Scenario, resolve
+from launch.scenario.resolve import Origin, Scenario, resolve
 from launch.scenario.schema import MOST_SENSORS
 from netem.errors import InputError, located
 from netem.files import decode_text
@@ -40,4 +40,4 @@ def from_mesh(path: Path, flags: Mapping[str, Any], plant: str | None, directed:
         "uplink": tables["network"]["uplink"],
     }
     tables["estimators"]["base"] = ["kalman"]
-    return resolve(tables, flags, name=path.name.partition(".")[0], label="mesh")
+    return resolve(Origin(tables, path.name.partition(".")[0], "mesh"), flags)

@@ -18,7 +18,7 @@ Arcs = dict[tuple[str, str], float]  # each one's chance of delivering a packet
 
 _LINK_KEYS = ("edges", "arcs", "positions", "k7")
 _BELONGING = {"range": "positions", "path_loss": "positions", "channel": "k7"}
-_USUAL_PATH_LOSS = 3.0
+USUAL_PATH_LOSS = 3.0
 
 
 def name_sensors(sensors: list[dict[str, Any]], place: Place) -> list[str]:
@@ -131,7 +131,7 @@ def _read(key: str, text: str, given: dict[str, Any], names: list[str]) -> meshe
     else:
         places = meshes.read_positions(text)
         used = {name: places[name] for name in names if name in places}
-        path_loss = given.get("path_loss", _USUAL_PATH_LOSS)
+        path_loss = given.get("path_loss", USUAL_PATH_LOSS)
         mesh = meshes.within_range(used, given["range"], path_loss)
         mesh.names = list(places)
     if absent := [name for name in names if name not in mesh.names]:

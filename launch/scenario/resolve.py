@@ -1,21 +1,26 @@
 """Laying the flags over a scenario's tables, and checking all that can be checked before a run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from estimation import Trait
 from launch.blueprint import Blueprint
+from launch.scenario import replay, systems
 from launch.scenario.doubts import doubts
+from launch.scenario.keys import assign
 from launch.scenario.network import check_correlations, name_sensors, spell_out
 from launch.scenario.schema import validate
 from launch.sources import Document, Sources
 from launch.world import Simulation, World
-from netem.errors import InputError
+from netem.errors import InputError, located
 from netem.spec import read_link_file
+
+if TYPE_CHECKING:
+    from launch.logs import Log
 
 # The scenario key that each flag overrides.
 FLAGS = {
@@ -39,6 +44,21 @@ _LONGEST_RUN = 200 * 365 * 86_400  # seconds. Time is kept as 63 bits of nanosec
 
 
 @dataclass
+class Origin:
+    """A scenario's tables before any flag is laid over them, and where they came from."""
+
+    tables: Mapping[str, Any]
+    name: str  # for the record's file
+    label: str  # for messages
+    folder: Path = Path()
+    paths: list[Path] = field(default_factory=list)  # the files that they were read from
+    files: dict[str, bytes] = field(default_factory=dict)  # those that a record has kept
+    log: "Log | None" = None  # if it has been read already
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
 class Scenario:
     """A run that is ready to start."""
 
@@ -53,43 +73,49 @@ class Scenario:
 class _Disk(Sources):
     """Reads files as they are named: a scenario's from its folder, a flag's from here."""
 
-    def __init__(self, label: str, folder: Path, flagged: Mapping[str, str]) -> None:
-        super().__init__({})
-        self._label, self._folder, self._flagged = label, folder, flagged
+    def __init__(self, origin: Origin, flagged: Mapping[str, str]) -> None:
+        super().__init__(dict(origin.files))
+        self._origin, self._flagged = origin, flagged
 
     def find(self, key: str, name: str) -> str:
-        entry = self.entry(key, name) if key in self._flagged else name
-        if entry not in self.files:
-            path = (Path() if key in self._flagged else self._folder) / Path(name).expanduser()
+        entry = self.entry(key, name) if key in self._flagged else super().find(key, name)
+        if entry not in self.files or (key in self._flagged and entry not in self.origins):
+            path = (Path() if key in self._flagged else self._origin.folder) / Path(
+                name
+            ).expanduser()
             self.files[entry], self.origins[entry] = read_link_file(path), str(path.absolute())
         return entry
 
     def place(self, key: str) -> str:
-        flag = self._flagged.get(key.partition("[")[0])
-        return f"--{flag}" if flag else f"{self._label}: {key}"
+        flag = self._flagged.get(key) or self._flagged.get(key.partition("[")[0])
+        return flag or f"{self._origin.label}: {key}"
 
 
-def resolve(
-    tables: Mapping[str, Any],
-    flags: Mapping[str, Any],
-    *,
-    name: str,
-    label: str,
-    folder: Path = Path(),
-    to_run: bool = True,
-) -> Scenario:
-    """`name` is for the record's file, and `label` for messages. Flags that are None are unset."""
+def resolve(origin: Origin, flags: Mapping[str, Any], to_run: bool = True) -> Scenario:
+    """Flags that are None are unset. One that is not in FLAGS is a dotted key of the scenario.
+
+    Unless the scenario is `to_run`, its estimators are not built, and so refuse nothing.
+    """
     given = {flag: value for flag, value in flags.items() if value is not None}
-    sources = _Disk(label, folder, {FLAGS[flag]: flag for flag in given})
-    merged = _plain({"estimators": _USUAL_ESTIMATORS, **tables})
+    sources = _Disk(origin, {FLAGS.get(f, f): f"--{f}" if f in FLAGS else f for f in given})
+    merged = _plain({"estimators": _USUAL_ESTIMATORS, **origin.tables})
     for flag, value in given.items():
-        _assign(merged, FLAGS[flag], _plain(value))
+        assign(merged, FLAGS.get(flag, flag), _plain(value))
+    systems.expand(merged, sources)
     document = validate(merged, sources.place)
     _check_sizes(document, sources)
     _tidy_estimators(document, sources)
     names = name_sensors(document["sensors"], sources.place)
     spell_out(document["network"], names, document["seed"], sources)
     check_correlations(document["correlations"], names, sources.place)
+    log, inputs = origin.log, list(origin.paths)
+    if table := document["log"]:
+        with located(sources.place("log")):
+            log = log or replay.read(table, origin.folder)
+            left = replay.steps_left(table, log)
+        document["steps"] = min(document["steps"] if merged.get("steps") else left, left)
+        sources.notes[:0] = log.notes
+        inputs.append(origin.folder / Path(table["file"]).expanduser())
 
     blueprint = Blueprint(document, sources)
     if to_run:
@@ -99,11 +125,13 @@ def resolve(
     for entry, sensor in zip(document["sensors"], blueprint.model.sensors.values(), strict=True):
         if isinstance(entry.get("C"), int | float | list) and Trait.VARYING not in sensor.traits:
             entry["C"] = sensor.C.tolist()
-    world = Simulation(blueprint.model, blueprint.seed, blueprint.steps)
-    warnings = blueprint.warnings + doubts(blueprint)
-    return Scenario(
-        name, blueprint, world, warnings, sources.notes, [*map(Path, sources.origins.values())]
-    )
+    world: World = Simulation(blueprint.model, blueprint.seed, blueprint.steps)
+    if table and log:
+        with located(sources.place("log")):
+            world = replay.playback(blueprint, log)
+    warnings = origin.warnings + blueprint.warnings + doubts(blueprint)
+    inputs += map(Path, sources.origins.values())
+    return Scenario(origin.name, blueprint, world, warnings, sources.notes + origin.notes, inputs)
 
 
 def _plain(value: Any) -> Any:
@@ -112,17 +140,12 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if systems.is_system(value):
+        return _plain(systems.as_table(value))
     if callable(value):
         raise InputError('a function cannot go to other processes. Name it as "FILE.py:NAME".')
     value = value.toarray() if hasattr(value, "toarray") else value
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def _assign(tables: dict[str, Any], key: str, value: object) -> None:
-    parent, _, last = key.rpartition(".")
-    table = tables.setdefault(parent, {}) if parent else tables
-    if isinstance(table, dict):  # Otherwise validation has something to say about it.
-        table[last] = value
 
 
 def _check_sizes(document: Document, sources: Sources) -> None:

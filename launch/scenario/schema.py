@@ -167,6 +167,23 @@ class NetworkTable(_Table):
     overrides: list[OverrideTable] = []
 
 
+class LogTable(_Table):
+    """Readings from a file, not from a simulation. The keys are the flags of `launch data`."""
+
+    file: str
+    first_step: Annotated[Whole, Field(ge=0)] = 0
+    time: Id | None = None
+    sensor: Id | None = None
+    value: Annotated[str, BeforeValidator(_numbers_as_text)] | None = None
+    interval: Id | None = None
+    missing: Names | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: Id | None = None
+
+
 class EstimatorsTable(_Table):
     nodes: Names = []
     base: Names = []
@@ -180,6 +197,7 @@ class ScenarioFile(_Table):
     bound: bool = False
     plant: PlantTable
     sensors: Annotated[list[SensorTable], Field(min_length=1, max_length=MOST_SENSORS)]
+    log: LogTable | None = None
     correlations: list[CorrelationTable] = []
     network: NetworkTable = NetworkTable()
     estimators: EstimatorsTable
@@ -190,6 +208,7 @@ _TABLES: dict[str, type[_Table]] = {
     "plant": PlantTable,
     "sensors": SensorTable,
     "correlations": CorrelationTable,
+    "log": LogTable,
     "network": NetworkTable,
     "overrides": OverrideTable,
     "estimators": EstimatorsTable,

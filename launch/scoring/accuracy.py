@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from launch.scoring.gated import Rejections
+
 HISTORY = 200  # steps that views can look back on
 
 _SHORTEST_BATCH, _FEWEST_BATCHES = 10, 10
@@ -68,6 +70,8 @@ class Score:
     squared_error: Mean = field(default_factory=Mean)
     nees: Mean = field(default_factory=Mean)
     unseen: Mean = field(default_factory=Mean)  # squared error on readings that had not arrived
+    nis: Mean = field(default_factory=Mean)  # the same, over the variance that was claimed
+    gated: dict[str, Rejections] = field(default_factory=dict)  # by sensor
     sent_bytes: int = 0
     diverged_at: int | None = None
     history: deque[float] = field(default_factory=lambda: deque(maxlen=HISTORY))

@@ -15,6 +15,7 @@ from launch.actor import Report
 from launch.blueprint import Blueprint, side_of
 from launch.scoring.accuracy import HISTORY, Mean, Score
 from launch.scoring.bound import Bound
+from launch.scoring.gated import Rejections
 from launch.scoring.pieces import Pieces
 from launch.scoring.traffic import Traffic
 from launch.scoring.unseen import Unseen
@@ -72,7 +73,7 @@ class Board:
         """Take in a step that every party has finished."""
         step, truth, readings = moment
         if self.unseen:
-            self.unseen.advance(step, reports)
+            self.unseen.advance(step, readings, reports)
         marked: list[Marked] = []
         shown: dict[str, Vector] = {}
         sent: Counter[str] = Counter()
@@ -85,6 +86,8 @@ class Board:
                     shown.setdefault(key, x)
                     marks = self._mark(self.scores[key], moment, name, x, P)
                 marked.append((name, label, x, None if P is None else P.diagonal(), *marks))
+            for label, when, sensor in report.gated:
+                self.scores[f"base/{label}"].gated.setdefault(sensor, Rejections.at(when)).add(when)
             sent.update(report.sent_bytes)
             self.traffic.rejected.update(report.rejected)
             self.missed[name].add(report.missed, 1 if name == BASE else self.blueprint.rounds)
@@ -120,6 +123,8 @@ class Board:
             assert self.unseen
             squared = None
             score.unseen.add(*self.unseen.miss(name, x))
+            if P is not None:
+                score.nis.add(*self.unseen.surprise(name, x, P))
             finite = bool(np.isfinite(x).all())
         else:
             error = x - moment.truth
@@ -157,6 +162,7 @@ class Board:
         reference = {"central_mse": self.central.squared_error.value}
         if self.unseen:
             reference["hold_rmse_unseen"] = self.hold_rmse()
+            reference["nis"] = self.unseen.nis.value
         for side, (_, score) in self.bounds.items():
             reference[f"{side}_bound_mse"] = score.squared_error.value
         traffic = self.traffic
@@ -197,7 +203,11 @@ class Board:
             figures |= described(prediction)
         if self.unseen:
             figures["rmse_unseen"] = score.unseen.root
+            figures["nis"] = score.nis.value
             figures["hold_rmse_unseen"] = self.hold_rmse(key.partition("/")[0])
+        if score.gated:
+            worst = sorted(score.gated.items(), key=lambda item: -item[1].count)
+            figures["gated"] = {sensor: each.figures() for sensor, each in worst}
         if score.diverged_at is not None:
             figures["diverged_at"] = score.diverged_at
         return figures

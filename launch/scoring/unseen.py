@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from estimation import Model, Vector
+from estimation import Estimate, Matrix, Model, Vector, update
+from estimation.linalg import whitener
 from estimation.setting import BASE
 from launch.actor import Report
 from launch.blueprint import side_of
@@ -17,17 +18,27 @@ class Unseen:
 
     def __init__(self, model: Model, log: Playback) -> None:
         self.hold = {"nodes": Mean(), "base": Mean()}  # the squared error of holding the last value
-        self._log = log
-        self._C = np.vstack([sensor.C for sensor in model.sensors.values()])
+        self.nis = Mean()  # of the central filter's innovations, which says if the model is honest
+        self._log, self._model, self._R = log, model, model.R.diagonal()
+        self._central: Estimate | None = None
+        self._C = model.C
         self._column = {name: index for index, name in enumerate(log.names)}
         self._held = {name: log.earlier.copy() for name in [*log.names, BASE]}
         self._held_step = np.full(len(log.names), -1)  # at the base station
         self._unseen: dict[str, np.typing.NDArray[np.bool_]] = {}
 
-    def advance(self, step: int, reports: Mapping[str, Report]) -> None:
+    def advance(
+        self, step: int, readings: Mapping[str, Vector], reports: Mapping[str, Report]
+    ) -> None:
         """Take in a step's inboxes, and score holding the last value."""
         self._row = row = self._log.values[step]
         present = np.isfinite(row)
+        prior = self._model.plant.prior(step, self._central)
+        z, H = observation = self._model.observation(step, readings, prior.x)
+        if len(z):
+            white = whitener(H @ prior.P @ H.T + np.eye(len(z))) @ (z - H @ prior.x)
+            self.nis.add(float(white @ white), len(z))
+        self._central = update(prior, observation)
         reached = self._reached_nodes(step, reports)
         for name, seen in reached.items():
             np.copyto(self._held[name], row, where=seen & present)
@@ -39,6 +50,12 @@ class Unseen:
     def miss(self, name: str, x: Vector) -> tuple[float, int]:
         """The summed squared error of an estimate on a party's unseen readings, and their count."""
         return self._miss(name, self._C @ x)
+
+    def surprise(self, name: str, x: Vector, P: Matrix) -> tuple[float, int]:
+        """As `miss`, with each square divided by the variance that the estimate claims for it."""
+        C, unseen = self._C[self._unseen[name]], self._unseen[name]
+        variances = ((C @ P) * C).sum(axis=1) + self._R[unseen]
+        return float(((C @ x - self._row[unseen]) ** 2 / variances).sum()), len(C)
 
     def _miss(self, name: str, guess: Vector) -> tuple[float, int]:
         error = (guess - self._row)[self._unseen[name]]

@@ -1,6 +1,6 @@
 """The comparison that a run ends with."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TextIO
 
 from rich import box
@@ -11,6 +11,7 @@ from rich.text import Text
 from launch.views.glyphs import byte_size, figure, ratio
 
 _MARKS = {"exact": "", "upper bound": "<= ", "lower bound": ">= ", "approximate": "~ "}
+_ALWAYS = ("MSE", "x central", "RMSE unseen", "x hold")  # Other columns go if they are empty.
 _ENDINGS = {"interrupted": "interrupted after ", "failed": "failed after "}
 
 
@@ -39,12 +40,14 @@ def print_summary(summary: Mapping[str, Any], file: TextIO) -> None:
         )
     )
     if summary["steps"]:
-        on_log = "hold_rmse_unseen" in summary["reference"]
-        console.print(_log_table(summary) if on_log else _table(summary))
+        titles, rows, references = results(summary)
+        table = new_table(*titles)
+        for row in rows + references:
+            table.add_row(*row, style="dim" if row in references else None)
+        console.print(table)
         console.print()
-        console.print(_packets(summary))
-        if summary["clock"] == "realtime":
-            console.print(_timing(summary["timing"]))
+        for title, text in closing_lines(summary):
+            console.print(Text.assemble((f"{title:9}", "bold"), text))
     console.print(Text.assemble(("Record   ", "bold"), summary["run"]), soft_wrap=True)
 
 
@@ -57,70 +60,70 @@ def predicted(row: Mapping[str, Any]) -> str:
     return _MARKS[row["predicted_kind"]] + figure(row["predicted_mse"], 4)
 
 
-def _table(summary: Mapping[str, Any]) -> Table:
+def results(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]], list[list[str]]]:
+    """The table's titles, its rows of estimators, and those of what they are compared with."""
     rows, reference = summary["estimators"], summary["reference"]
-    central = reference["central_mse"]
-    columns: dict[str, Callable[[Mapping[str, Any]], str]] = {
-        "MSE": lambda row: "diverged" if "diverged_at" in row else figure(row["mse"], 4),
-        "±": lambda row: figure(row.get("mse_margin"), 2),
-        "Theory": predicted,
-        "x central": lambda row: ratio(row["mse"], central),
-        "x bound": lambda row: ratio(row["mse"], row.get("bound_mse")),
-        "NEES": lambda row: ratio(row["nees"], 1),
-        "Sent": lambda row: byte_size(row["bytes"]),
-    }
-    cells = {title: [cell(row) for row in rows.values()] for title, cell in columns.items()}
-    shown = [t for t in columns if t in ("MSE", "x central") or set(cells[t]) - {"-"}]
-    if "Theory" in shown and all(cell == "-" or cell[0] == ">" for cell in cells["Theory"]):
-        shown.remove("Theory")  # It would only repeat that none beats the central filter.
-    table = new_table("Estimator", *shown)
-    for index, key in enumerate(rows):
-        table.add_row(key, *(cells[title][index] for title in shown))
-    floors = {f"bound for {side}": reference.get(f"{side}_bound_mse") for side in ("nodes", "base")}
-    for title, mse in {**floors, "central filter": central}.items():
-        if mse is not None:
-            known = {"MSE": figure(mse, 4), "x central": ratio(mse, central)}
-            table.add_row(title, *(known.get(column, "") for column in shown), style="dim")
-    return table
+    central, columns = reference["central_mse"], dict[str, Callable[[Mapping[str, Any]], str]]()
+    if "hold_rmse_unseen" in reference:
+        columns["RMSE unseen"] = lambda row: figure(row["rmse_unseen"], 4)
+        columns["x hold"] = lambda row: ratio(row["rmse_unseen"], row["hold_rmse_unseen"])
+        columns["NIS"] = lambda row: ratio(row["nis"], 1)
+        holds = {key.partition("/")[0]: row["hold_rmse_unseen"] for key, row in rows.items()}
+        floors = {f"{side}, holding the last value": (hold, hold) for side, hold in holds.items()}
+    else:
+        columns["MSE"] = lambda row: "diverged" if "diverged_at" in row else figure(row["mse"], 4)
+        columns["±"] = lambda row: figure(row.get("mse_margin"), 2)
+        # Lower bounds alone would only repeat that none beats the central filter.
+        if any(predicted(row)[0] not in "->" for row in rows.values()):
+            columns["Theory"] = predicted
+        columns["x central"] = lambda row: ratio(row["mse"], central)
+        columns["x bound"] = lambda row: ratio(row["mse"], row.get("bound_mse"))
+        columns["NEES"] = lambda row: ratio(row["nees"], 1)
+        floors = {
+            f"bound for {s}": (reference.get(f"{s}_bound_mse"), central) for s in ("nodes", "base")
+        }
+        floors["central filter"] = central, central
+    columns["Sent"] = lambda row: byte_size(row["bytes"])
+    shown = [
+        t for t, cell in columns.items() if t in _ALWAYS or set(map(cell, rows.values())) - {"-"}
+    ]
+    references = [
+        [title, figure(error, 4), *(ratio(error, unit) if t in _ALWAYS else "" for t in shown[1:])]
+        for title, (error, unit) in floors.items()
+        if error is not None
+    ]
+    return (
+        ["Estimator", *shown],
+        [[k, *(columns[t](row) for t in shown)] for k, row in rows.items()],
+        references,
+    )
 
 
-def _log_table(summary: Mapping[str, Any]) -> Table:
-    table = new_table("Estimator", "RMSE unseen", "x hold", "Sent")
+def closing_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """What is said under the table, each line after its title."""
+    reference, counts, timing = summary["reference"], summary["packets"], summary["timing"]
+    if (nis := reference.get("nis")) is not None:
+        verdict = "overconfident" if nis > 1.4 else "cautious" if nis < 0.7 else "honest"
+        yield "Model", f"NIS {nis:.2f} on all readings: {verdict}"
+        if summary["estimators"] and reference["hold_rmse_unseen"] is None:
+            yield "", "Every reading arrived in time, so there is nothing to score."
     for key, row in summary["estimators"].items():
-        error = row["rmse_unseen"]
-        table.add_row(
-            key, figure(error, 4), ratio(error, row["hold_rmse_unseen"]), byte_size(row["bytes"])
-        )
-    holds = {
-        k.partition("/")[0]: row["hold_rmse_unseen"] for k, row in summary["estimators"].items()
-    }
-    for side, hold in holds.items():
-        table.add_row(
-            f"{side}, holding the last value", figure(hold, 4), ratio(hold, hold), style="dim"
-        )
-    if summary["reference"]["hold_rmse_unseen"] is None:
-        table.caption = "Every reading arrived in time, so there is nothing to score."
-    return table
-
-
-def _packets(summary: Mapping[str, Any]) -> Text:
-    counts = summary["packets"]
+        if gated := row.get("gated"):
+            total = sum(each["count"] for each in gated.values())
+            yield "Gated", f"{total:,} readings of {len(gated)} sensors, by {key}"
+            for sensor, each in list(gated.items())[:5]:
+                first, last = each["worst_spell"]
+                yield "", f"{sensor}: {each['count']:,}, most of all in steps {first} to {last}"
     parts = [
         f"{count:,} {fate.replace('_', ' ')}"
         + (f" ({count / counts['sent']:.1%})" if fate == "lost" else "")
         for fate, count in counts.items()
         if count or fate == "sent"
     ]
-    line = Text.assemble(("Packets  ", "bold"), ", ".join(parts))
+    yield "Packets", ", ".join(parts)
     if rejected := [f"{count:,} {reason}" for reason, count in summary["rejected"].items()]:
-        line.append(f"\n         turned away on receipt: {', '.join(rejected)}")
-    return line
-
-
-def _timing(timing: Mapping[str, Any]) -> Text:
-    errors = timing["delay_error_ms"]
-    return Text.assemble(
-        ("Timing   ", "bold"),
-        f"{timing['missed_deadlines']:.2%} of deadlines missed; "
-        f"delay error {errors['p50']:.2f} ms (p99 {errors['p99']:.2f} ms)",
-    )
+        yield "", f"turned away on receipt: {', '.join(rejected)}"
+    if summary["clock"] == "realtime":
+        errors = timing["delay_error_ms"]
+        late = f"delay error {errors['p50']:.2f} ms (p99 {errors['p99']:.2f} ms)"
+        yield "Timing", f"{timing['missed_deadlines']:.2%} of deadlines missed; {late}"

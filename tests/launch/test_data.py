@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -6,6 +7,7 @@ import pytest
 from oracle import uplink_arrivals
 
 import launch
+from estimation.identification import fit_field
 
 
 @pytest.fixture
@@ -68,4 +70,96 @@ def test_molenes_stations_stand_in_for_one_another(cli, real_data):
     summary = json.loads(outcome.stdout)
     assert len(set(summary["pids"]["nodes"].values())) == 51
     error = summary["estimators"]["base/kalman"]["rmse_unseen"]
-    assert error <= 0.45 * summary["reference"]["hold_rmse_unseen"]
+    assert error <= 0.38 * summary["reference"]["hold_rmse_unseen"]
+    assert 0.7 < summary["reference"]["nis"] < 1.4
+
+
+def test_the_fit_recovers_a_known_field_from_a_gappy_log_in_any_units():
+    random, n = np.random.default_rng(1), 4
+    A, Q = np.eye(n) - 0.2 * (np.eye(n) - 1 / n), 0.5 + 0.5 * np.eye(n)
+    x, log = np.zeros(n), []
+    for noise in random.multivariate_normal(np.zeros(n), Q, 1500):
+        log.append(x := A @ x + noise)
+    log = np.where(
+        random.random((1500, n)) < 0.3, np.nan, np.array(log) + 0.1 * random.normal(size=(1500, n))
+    )
+    field, small = fit_field(log).field, fit_field(log * 1e-6 + 1e-3).field
+    np.testing.assert_allclose(field.A, A, atol=0.08)
+    np.testing.assert_allclose(field.Q + np.diag(2 * field.R), Q, atol=0.2)
+    np.testing.assert_allclose(small.Q * 1e12, field.Q, rtol=1e-5)
+
+
+def test_a_saved_scenario_replays_the_log_from_another_folder(cli, values):
+    Path("p.txt").write_text("a 0 0\nb 1 0\nc 2 0\nd 3 0\n")
+    flags = "--positions", "p.txt", "--range", 1.5, "--algorithm", "consensus-hybrid", "--gate", 6
+    first = run_on(cli, values, *flags, "--save-scenario", "saved/s.toml")
+    assert len(first.scenario["network"]["arcs"]) == 6
+    again = launch.open_run(json.loads(cli("run", "saved/s.toml", "--json").stdout)["run"])
+    assert again.summary["estimators"] == first.summary["estimators"]
+    cli("sweep", "saved/s.toml", "--runs", 1, "--workers", 1)
+    swept = pd.read_csv("sweep.csv")["rmse_unseen"]
+    assert list(swept) == pytest.approx(
+        [row["rmse_unseen"] for row in first.summary["estimators"].values()]
+    )
+
+
+@pytest.mark.parametrize("failure", [lambda k: 40 * (k % 2), lambda k: 0.4 * k])
+def test_the_gate_names_a_failing_sensor_and_keeps_it_from_the_others(cli, failure):
+    random = np.random.default_rng(0)
+    own = pd.DataFrame(random.normal(size=(200, 5))).ewm(span=9).mean().to_numpy()
+    values = (
+        random.normal(size=(200, 1)).cumsum(axis=0) + own
+    )  # They keep together, as a field does.
+
+    def error_of_others(result, name):
+        return np.sqrt(np.nanmean((result.states(name) - values[100:])[60:, 1:] ** 2))
+
+    healthy = error_of_others(run_on(cli, values), "base/kalman")
+    values[130:, 0] += failure(np.arange(70))
+    result = run_on(cli, values, "--gate", 5)
+    plain, gated = result.summary["estimators"]
+    worst, spell = next(iter(result.summary["estimators"][gated]["gated"].items()))
+    assert worst == "a"
+    assert 30 <= spell["worst_spell"][0] < 70
+    assert error_of_others(result, gated) < 1.2 * healthy < error_of_others(result, plain)
+    assert cli("check", result.path).exit_code == 0
+
+
+@pytest.mark.slow
+def test_the_intel_lab_runs_as_it_is(cli, real_data):
+    folder, columns = real_data / "intel-lab", ["--time", 3, "--sensor", 4, "--value", 5]
+    mesh = "--positions", folder / "mote_locs.txt", "--range", 8
+    outcome = cli(
+        "data",
+        next(folder.glob("*.gz")),
+        *columns,
+        *mesh,
+        "--gate",
+        6,
+        "--clock",
+        "lockstep",
+        "--steps",
+        100,
+        "--json",
+    )
+    summary = json.loads(outcome.stdout)
+    assert len(set(summary["pids"]["nodes"].values())) == 52
+    assert any("junk" in note and "65407" in note for note in summary["notes"])
+
+
+def test_the_telosb_log_runs(cli, real_data):
+    flags = (
+        "--time",
+        "reading",
+        "--sensor",
+        "mote_id",
+        "--value",
+        "temperature",
+        "--clock",
+        "inline",
+    )
+    summary = json.loads(cli("data", real_data / "telosb/singlehop.csv", *flags, "--json").stdout)
+    assert (
+        summary["estimators"]["base/kalman"]["rmse_unseen"]
+        < summary["reference"]["hold_rmse_unseen"]
+    )

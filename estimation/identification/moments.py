@@ -1,4 +1,4 @@
-"""Fit a linear model to a log, so that correlated sensors can stand in for one another."""
+"""A first model of a log, by moments: a random walk whose steps are correlated."""
 
 from typing import NamedTuple
 
