@@ -23,6 +23,7 @@ lint: $(VENV)/.has-lint
 bench: $(VENV)/.has-core
 	$(BIN)/python benchmarks/delay_error.py
 	$(BIN)/python benchmarks/reduced_order.py
+	$(BIN)/python benchmarks/studies.py
 
 clean:
 	rm -rf $(VENV) build dist .*_cache .hypothesis

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from launch import __version__
-from launch.cli import analysing, browsing, running
+from launch.cli import analysing, browsing, running, studying
 from launch.cli.exits import reporting_errors
 
 app = typer.Typer(
@@ -35,5 +35,7 @@ def _kalmesh(
     """
 
 
-for _name, _command in (running.COMMANDS | analysing.COMMANDS | browsing.COMMANDS).items():
+for _name, _command in (
+    running.COMMANDS | studying.COMMANDS | analysing.COMMANDS | browsing.COMMANDS
+).items():
     app.command(_name)(reporting_errors(_command))

@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 
 from launch.outputs import new_file
 
+METRICS = {"mse": "mean squared error", "rmse_unseen": "RMSE on unseen readings"}
+
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Dashes do so in print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D", "#8C6D31")
 _DASHES = ("-", "--", "-.", ":")
@@ -38,6 +40,9 @@ _SETTINGS: dict[Any, Any] = {
 def styled() -> Iterator[None]:
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings(
+            "ignore", "Data has no positive values|constrained_layout not applied"
+        )
         yield
 
 
@@ -71,6 +76,8 @@ def legend(figure: Figure) -> None:
     """One legend under all the panels, with each name once."""
     lines = [artist for axes in figure.axes for artist in (*axes.lines, *axes.collections)]
     named = {str(a.get_label()): a for a in lines if not str(a.get_label()).startswith("_")}
+    if not named:
+        return
     columns = max(1, min(len(named), 110 // (8 + max(map(len, named), default=1))))
     figure.legend(named.values(), named, loc="outside lower center", ncols=columns)
 

@@ -13,14 +13,14 @@ from launch.record.tables import Table
 from netem.errors import InputError, suggest
 
 _FORMULA = re.compile(r"\s*[=@+-]")
-_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?(e[+-]?\d+)?")
 
 
 def write_csv(table: Table, file: TextIO, delimiter: str = ",") -> None:
     """Numbers at full precision, with an empty cell for NaN."""
     writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
     writer.writerow(table.columns)
-    writer.writerows([_cell(value) for value in row] for row in table.rows)
+    writer.writerows([safe_cell(value) for value in row] for row in table.rows)
 
 
 def export(table: Table, path: Path, overwrite: bool) -> None:
@@ -30,7 +30,7 @@ def export(table: Table, path: Path, overwrite: bool) -> None:
         _WRITERS[suffix](table, draft)
 
 
-def _cell(value: Any) -> Any:
+def safe_cell(value: Any) -> Any:
     if isinstance(value, str):
         # A spreadsheet would run such a cell as a formula. The apostrophe keeps it text.
         return f"'{value}" if _FORMULA.match(value) and not _NUMBER.fullmatch(value) else value
