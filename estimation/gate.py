@@ -53,11 +53,10 @@ class Gate:
         shift = previous.shift if previous else np.zeros(model.plant.states)
         unshifted = {name: y - model.sensors[name].C @ shift for name, y in readings.items()}
         if fresh := readings.keys() - verdicts.keys():
-            failed = self._strayed(step, prior, {name: readings[name] for name in fresh})
-            trusted = {
-                n: y for n, y in unshifted.items() if not verdicts.get(n) and n not in failed
-            }
-            failed |= self._surprising(step, prior, trusted, fresh)
+            trusted = {name: y for name, y in unshifted.items() if not verdicts.get(name)}
+            failed = self._surprising(step, prior, trusted, fresh)
+            passed = {name: y for name, y in trusted.items() if name not in failed}
+            failed |= self._strayed(step, prior, passed, {name: readings[name] for name in fresh})
             for name in sorted(fresh):
                 verdicts[name] = self._in_a_row[name] = (self._in_a_row[name] + 1) * (
                     name in failed
@@ -71,10 +70,11 @@ class Gate:
                 shift = shift + np.linalg.pinv(H * self._private[name]) @ (z - H @ filtered.x)
         return Gated(filtered, shift)
 
-    def _strayed(self, step: int, prior: Estimate, readings: Readings) -> set[str]:
+    def _strayed(self, step: int, prior: Estimate, passed: Readings, readings: Readings) -> set[str]:
         if self._spread is None:
             return set()
-        median = np.median(np.hstack([s.read(step, prior.x) for s in self._model.sensors.values()]))
+        x, _ = kalman.update(prior, self._model.observation(step, passed, prior.x))
+        median = np.median(np.hstack([s.read(step, x) for s in self._model.sensors.values()]))
         return {name for name, y in readings.items() if (np.abs(y - median) > self._spread).any()}
 
     def _surprising(
