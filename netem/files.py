@@ -28,9 +28,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
         if path.stat().st_size > limit:
             raise too_large
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            data = _read_at_most(file, limit + 1)
         if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+            data = _read_at_most(gzip.GzipFile(fileobj=io.BytesIO(data)), limit + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except (gzip.BadGzipFile, EOFError, zlib.error):
@@ -82,3 +82,11 @@ def _unicode_encoding(data: bytes) -> str:
     if head[::2].count(0) > len(head) / 4 > head[1::2].count(0):
         return "utf-16-be"
     return "utf-8"
+
+
+def _read_at_most(file: io.BufferedIOBase, size: int) -> bytes:
+    """In pieces, since one read would reserve all of `size`, however short the file."""
+    data = io.BytesIO()
+    while piece := file.read(min(MEGABYTE, size - data.tell())):
+        data.write(piece)
+    return data.getvalue()
