@@ -26,14 +26,17 @@ class Station:
         channels: Mapping[str, str],
     ) -> None:
         """`channels` gives, for each estimator, the channel on which its feed comes."""
-        self.estimators, self._channels = estimators, channels
+        self.estimators: Mapping[str, Any] = estimators
+        self._channels = channels
         feeds = {channels[label]: FEEDS[each.needs] for label, each in estimators.items()}
         parsers = {channel: partial(feed.unpack, setting) for channel, feed in feeds.items()}
-        self.mailbox = Mailbox(BASE, parsers, setting.rounds, setting.uplink_delay)
+        self.mailbox = Mailbox(
+            BASE, parsers, setting.rounds, setting.uplink_delay, setting.first_step
+        )
+        self._last_slot = setting.rounds - 1
         self._answered = [channel for channel, feed in feeds.items() if feed.acknowledged]
-        self._owed: dict[
-            str, dict[str, int]
-        ] = {}  # by sensor and channel: its newest report's step
+        # By sensor and channel: the step of its newest report.
+        self._owed: dict[str, dict[str, int]] = {}
 
     def begin(self, step: int, reading: Vector | None) -> None:
         self._step = step
@@ -45,7 +48,7 @@ class Station:
         ]
 
     def receive(self, slot: int, packets: Iterable[Packet]) -> None:
-        reports = self.mailbox.open(self._step, slot, packets)
+        reports = self.mailbox.open(self._step, self._last_slot, packets)
         for channel in self._answered:
             for report in reports[channel]:
                 self._owed.setdefault(report.sender, {})[channel] = report.step
@@ -66,4 +69,4 @@ def _spread(reports: Inbox[Any]) -> Inbox[Any]:
         for age, source, value in report.content
         if age <= report.step
     ]
-    return Inbox(reports.step, reports.slot, sorted(messages, key=lambda message: message.step))
+    return Inbox(reports.step, 0, sorted(messages, key=lambda message: message.step))

@@ -11,11 +11,14 @@ class Buffer(Generic[State, Item]):
     """Keeps the last `length` steps, and filters again from the oldest that has changed.
 
     `advance(step, previous, items)` is one step of any recursive filter, such as `Model.filter`.
-    It gets the state after the step before (None at step 0) and the step's items by source.
+    It gets the state after the step before (None at step `first`) and the step's items by source.
     """
 
     def __init__(
-        self, advance: Callable[[int, State | None, dict[str, Item]], State], length: int
+        self,
+        advance: Callable[[int, State | None, dict[str, Item]], State],
+        length: int,
+        first: int = 0,
     ) -> None:
         if length < 1:
             raise ValueError("a buffer holds at least one step")
@@ -23,8 +26,8 @@ class Buffer(Generic[State, Item]):
         self._advance = advance
         self._items: dict[int, dict[str, Item]] = {}
         self._states: dict[int, State] = {}
-        self._oldest = 0  # the first step that can still change
-        self._stale = 0  # the first step whose state is not up to date
+        self._oldest = first  # the first step that can still change
+        self._stale = first  # the first step whose state is not up to date
 
     def add(self, step: int, source: str, item: Item) -> bool:
         """Take in an item of `step`. False if it is a repeat, or its step has left the buffer."""

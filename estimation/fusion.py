@@ -7,7 +7,7 @@ import numpy as np
 
 from estimation.gaussian import Estimate, Information
 from estimation.kalman import add_information
-from estimation.linalg import Vector, symmetric, whitener
+from estimation.linalg import Vector, is_semidefinite, symmetric, whitener
 from estimation.model import Model
 from estimation.plant import Plant
 
@@ -59,7 +59,10 @@ class EstimateFusion(_News[Estimate]):
         self._held = {source: plant.prior(step, held) for source, held in self._held.items()}
         changes = []
         for source, news in self._take(step):
-            changes.append((self._held.get(source, self._unheard), news))
+            held = self._held.get(source, self._unheard)
+            # A source that knows less than it did has been restarted, and all that it knows is new.
+            forgot = not is_semidefinite(held.P * (1 + 1e-6) - news.P)
+            changes.append((self._unheard if forgot else held, news))
             self._held[source] = news
         self._fused = _fuse(plant.prior(step, self._fused), changes)
         return self._fused

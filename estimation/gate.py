@@ -70,7 +70,9 @@ class Gate:
                 shift = shift + np.linalg.pinv(H * self._private[name]) @ (z - H @ filtered.x)
         return Gated(filtered, shift)
 
-    def _strayed(self, step: int, prior: Estimate, passed: Readings, readings: Readings) -> set[str]:
+    def _strayed(
+        self, step: int, prior: Estimate, passed: Readings, readings: Readings
+    ) -> set[str]:
         if self._spread is None:
             return set()
         x, _ = kalman.update(prior, self._model.observation(step, passed, prior.x))

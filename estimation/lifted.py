@@ -66,7 +66,11 @@ class Lifted:
 
     def filter(self, step: int, previous: Estimate | None, y: Vector) -> Estimate:
         """One step, given all sensors' readings stacked, with NaN where there is none."""
-        x, P = self.start if previous is None else _predict(self.at(step - 1), previous)
+        x, P = (
+            self.at(step).unconditional
+            if previous is None
+            else _predict(self.at(step - 1), previous)
+        )
         H, R, *_ = self.at(step)
         K = gain(P, H, R, np.isfinite(y))
         F = np.eye(len(x)) - K @ H

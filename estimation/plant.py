@@ -108,6 +108,12 @@ class Plant:
         """x(k+h|k) from x(k|k), for k = `step` and h = `ahead`."""
         if ahead < 0:
             raise ModelError("ahead cannot be negative: a forecast goes forward.")
+        if ahead > 100 and not self.traits & (Trait.VARYING | Trait.NONLINEAR | Trait.INPUTS):
+            A, Q = self.A, self.Q  # over 1, 2, 4, … steps
+            for bit in bin(ahead)[:1:-1]:
+                estimate = kalman.predict(estimate, A, Q) if bit == "1" else estimate
+                A, Q = A @ A, A @ Q @ A.T + Q
+            return estimate
         for later in range(step + 1, step + ahead + 1):
             estimate = self.prior(later, estimate)
         return estimate

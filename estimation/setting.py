@@ -1,11 +1,13 @@
 """All that an estimator may know before a run. The truth and the seed are not in it."""
 
+import copy
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from estimation.chain import Chain
 from estimation.consensus import Weights, weight_matrix
+from estimation.gaussian import Estimate
 from estimation.graph import Graph, Tree
 from estimation.linalg import Matrix
 from estimation.model import Model
@@ -36,6 +38,10 @@ class Setting:
     perfect_links: bool = False  # whether every packet between sensors arrives within its slot
     rule: Any = "metropolis"  # for consensus weights: a name, or a matrix
     gaps: bool = False  # whether readings may be missing at steps that are not known in advance
+    first_step: int = (
+        0  # of this process. After a restart, the plant's x0 and P0 are for that step.
+    )
+    _original: "Setting | None" = field(default=None, init=False, repr=False, compare=False)
     _designs: dict[object, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -46,10 +52,21 @@ class Setting:
 
     def once(self, design: Callable[..., Design], *arguments: Hashable) -> Design:
         """`design(self, *arguments)`, computed once however many nodes ask."""
+        if self._original:
+            return self._original.once(design, *arguments)
         if (key := (design, *arguments)) not in self._designs:
             self._designs[key] = design(self, *arguments)
         result: Design = self._designs[key]
         return result
+
+    def rejoining(self, step: int, prior: Estimate) -> "Setting":
+        """For an estimator that starts at `step`, knowing only `prior`. Designs are shared."""
+        model = copy.copy(self.model)
+        model.plant = copy.copy(model.plant)
+        model.plant.x0, model.plant.P0 = prior
+        setting = replace(self, model=model, first_step=step)
+        object.__setattr__(setting, "_original", self)
+        return setting
 
     def weight_matrix(self, rule: str | None = None) -> Matrix:
         """W[i, j] is the consensus weight that sensor i gives to j: by default, the scenario's."""

@@ -16,7 +16,7 @@ socket.send(msgpack.packb([1, "hello", token, "me", 0]))
 assert msgpack.unpackb(socket.recv()) == [1, "welcome"]
 
 body = b"any bytes"
-socket.send(msgpack.packb([1, "send", None, None, [[["me"], 0, 0, body, zlib.crc32(body)]]]))
+socket.send(msgpack.packb([1, "send", None, [[["me"], 0, 0, body, zlib.crc32(body)]]]))
 _, kind, packets = msgpack.unpackb(socket.recv())
 for _due, sender, _step, _slot, body, checksum in packets:
     print(kind, sender, body, "intact" if zlib.crc32(body) == checksum else "corrupt")

@@ -7,16 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation import Estimate, Matrix, ModelError, Vector
+from estimation.setting import BASE
 from estimation.shapes import describe
 from launch import user_code
-from launch.blueprint import Blueprint, title_of
+from launch.blueprint import Blueprint, Checkpoint, title_of
 from launch.errors import RunError
+from launch.faults.language import NETEM
+from launch.faults.timetable import Timetable
 from netem.packet import Packet
 
 
 class Report(NamedTuple):
     """All that a party has to tell about one step."""
 
+    step: int
     estimates: list[tuple[Vector, Matrix | None]]  # in the order of its estimators
     inbox: list[tuple[int, str, int, int]]  # the slot, then each packet's sender, step and slot
     sent_bytes: dict[str, int]  # by channel
@@ -24,40 +28,44 @@ class Report(NamedTuple):
     missed: int  # slots that started more than half a slot late
     late: int  # packets that the host, not the link, made miss their slot
     gated: list[tuple[str, int, str]]  # the estimator, then each rejected reading's step and sensor
+    unsent: list[tuple[int, str, int]]  # with netem down: each packet's slot, receiver and size
 
 
 class Actor:
-    """Call `send` when a slot starts, and `receive` when it ends."""
+    """One life of a party. Call `send` when a slot starts, and `receive` when it ends."""
 
-    def __init__(self, blueprint: Blueprint, name: str) -> None:
-        self.name = name
-        self.step = self.slot = 0
+    def __init__(
+        self,
+        blueprint: Blueprint,
+        timetable: Timetable,
+        name: str,
+        first: int = 0,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        self.name, self.first = name, first
+        self.step, self.slot = first, 0
         self.missed = self.late = 0  # for a real-time driver to count in
         self.reports: list[Report] = []
-        self._party = blueprint.party(name)
-        algorithms = getattr(self._party, "algorithms", {})
+        self._party, self._timetable = blueprint.party(name, first, checkpoint), timetable
         self._sizes = dict.fromkeys(blueprint.labels(name), blueprint.model.plant.states)
-        self._sizes |= {k: len(a.states) for k, a in algorithms.items() if a.states is not None}
-        self._period = blueprint.period
+        for label, each in self._party.estimators.items():
+            if name != BASE and each.states is not None:
+                self._sizes[label] = len(each.states)
         self._inbox: list[tuple[int, str, int, int]] = []
-
-    @property
-    def start(self) -> int:
-        """When the present slot starts, in nanoseconds."""
-        return self.step * self._period + self.slot * self._period // self._party.slots
-
-    @property
-    def end(self) -> int:
-        return self.step * self._period + (self.slot + 1) * self._period // self._party.slots
+        self._unsent: list[tuple[int, str, int]] = []
 
     def send(self, reading: Vector | None) -> list[Packet]:
         """Start the slot. `reading` is the present step's."""
         try:
             if self.slot == 0:
                 self._party.begin(self.step, reading)
-            return self._party.send(self.slot)
+            packets = self._party.send(self.slot)
         except Exception as error:
             raise self._failure(error) from error
+        if self._timetable.faults and self._timetable.life(NETEM, self.step) is None:
+            self._unsent += [(p.slot, to, len(p.body)) for p in packets for to in p.to or ()]
+            return []
+        return packets
 
     def receive(self, packets: Iterable[Packet]) -> None:
         """End the slot, and with the last one the step."""
@@ -71,21 +79,28 @@ class Actor:
         except Exception as error:
             raise self._failure(error) from error
 
+    def idle_until(self, step: int) -> None:
+        """Go through the steps in which it was paused or asleep: blind, deaf and unscored."""
+        while (idle := self.step) < step:
+            self._party.mailbox.discard_early()
+            while self.step == idle:
+                self.send(None)
+                self.receive(())
+            self.reports.pop()
+
     def take_reports(self) -> list[Report]:
         reports, self.reports = self.reports, []
         return reports
 
     def _finish(self) -> None:
-        estimates = list(map(_checked, self._party.finish(), self._sizes.items()))
-        sent, rejected = self._party.mailbox.take_counts()
-        estimators = getattr(self._party, "estimators", {})
-        gated = [
-            (label, *reading) for label, each in estimators.items() for reading in each.gated()
-        ]
-        self.reports.append(
-            Report(estimates, self._inbox, sent, rejected, self.missed, self.late, gated)
-        )
-        self._inbox = []
+        party = self._party
+        estimates = list(map(_checked, party.finish(), self._sizes.items()))
+        gating = party.estimators.items() if self.name == BASE else ()
+        gated = [(label, k, sensor) for label, each in gating for k, sensor in each.gated()]
+        sent, rejected = party.mailbox.take_counts()
+        counts = sent, rejected, self.missed, self.late
+        self.reports.append(Report(self.step, estimates, self._inbox, *counts, gated, self._unsent))
+        self._inbox, self._unsent = [], []
         self.missed = self.late = self.slot = 0
         self.step += 1
 
@@ -96,6 +111,31 @@ class Actor:
         if isinstance(error, ModelError):
             return RunError(f"{where}: {error}")
         return RunError(f"{where}:\n{''.join(traceback.format_exception(error)).rstrip()}")
+
+
+class Cast:
+    """Every party's present actor, for the drivers that hold them all in one process."""
+
+    def __init__(self, blueprint: Blueprint, timetable: Timetable) -> None:
+        self._blueprint, self._timetable = blueprint, timetable
+        self._checkpoint: Checkpoint | None = None
+        self.actors: dict[str, Actor] = {}
+
+    def at(self, name: str, step: int) -> Actor:
+        """The party's actor, restarted and woken as need be, about to start `step`."""
+        began, actor = self._timetable.life(name, step), self.actors.get(name)
+        assert began is not None
+        if actor is None or actor.first != began:
+            actor = Actor(self._blueprint, self._timetable, name, began, self._checkpoint)
+            self.actors[name] = actor
+        actor.idle_until(step)
+        return actor
+
+    def take_reports(self, name: str) -> list[Report]:
+        reports = self.actors[name].take_reports()
+        if name == BASE and reports:
+            self._checkpoint = reports[-1].step, reports[-1].estimates
+        return reports
 
 
 def _checked(result: Estimate | Vector, expected: tuple[str, int]) -> tuple[Vector, Matrix | None]:

@@ -4,22 +4,32 @@ The launcher, its child processes and `launch check` all build from one, so they
 Sensor processes import this module: keep it light.
 """
 
+from collections.abc import Iterable
 from functools import cached_property, partial
 from typing import Any
 
 from basestation.station import Station
-from estimation import ModelError, Setting
+from estimation import Estimate, Matrix, ModelError, Setting, Trait, Vector
 from estimation.feeds import FEEDS
 from estimation.setting import BASE
 from launch import user_code
 from launch.catalogue import SIDES, Choice, choose
+from launch.faults.language import NETEM, Fault, parse_fault
+from launch.faults.timetable import Timetable
 from launch.modelling import blaming, build_model, weights_rule
+from launch.pace import Pace
 from launch.sources import Document, Sources
 from launch.wiring import Wiring
+from netem import LinkModel, parse_link
 from netem.errors import InputError, located
 from netem.packet import SECOND
 from netem.switch import Switch
 from nodes.node import Node
+
+FAULT_FILES = "faults at {}"  # the key of the files that a step's faults name
+
+# A step, and the base station's estimates in it.
+Checkpoint = tuple[int, list[tuple[Vector, Matrix | None]]]
 
 
 class Blueprint:
@@ -40,6 +50,13 @@ class Blueprint:
         self.links, self.warnings = wiring.links, wiring.warnings
         if feeds:
             wiring.check_routes()
+        self.paces()
+        self._faults = []
+        for index, entry in enumerate(document["faults"]):
+            with located(sources.place(f"faults[{index}]")):
+                self._faults.append(parse_fault(entry["step"], entry["do"], self.names))
+        with located(sources.place("faults")):
+            wiring.changes = self.timetable().models
         self.setting = Setting(
             model=self.model,
             graph=wiring.graph,
@@ -63,12 +80,41 @@ class Blueprint:
         """Everyone who sends or receives packets."""
         return [*self.names, BASE]
 
-    def party(self, name: str) -> Node | Station:
-        if name == BASE:
-            channels = {choice.label: choice.channel for choice in self.choices["base"]}
-            return Station(self.setting, self._build("base"), channels)
-        feeds = {choice.channel: choice.feed(self.setting, name) for choice in self.choices["base"]}
-        return Node(self.setting, name, self._build("nodes", name), feeds)
+    def party(
+        self, name: str, first: int = 0, checkpoint: Checkpoint | None = None
+    ) -> Node | Station:
+        """One that starts at step `first` knows the model alone, and any `checkpoint`."""
+        setting, plant = self.setting, self.model.plant
+        if first and Trait.RANDOM in setting.traits:
+            setting = setting.rejoining(
+                first, self.model.of_plant(self.model.lifted.at(first).unconditional)
+            )
+        elif first:
+            setting = setting.rejoining(first, plant.forecast(0, plant.prior(0, None), first))
+        if name != BASE:
+            feeds = {choice.channel: choice.feed(setting, name) for choice in self.choices["base"]}
+            algorithms = {c.label: self._build(c, setting, name) for c in self.choices["nodes"]}
+            return Node(setting, name, algorithms, feeds)
+        estimators = {}
+        for index, choice in enumerate(self.choices["base"]):
+            own = setting
+            # One that is sent whole estimates learns more from the next packet than its past.
+            if checkpoint and not FEEDS[choice.kind.needs].cumulative:
+                step, (x, P) = checkpoint[0], checkpoint[1][index]
+                saved = Estimate(x, setting.model.plant.P0 if P is None else P)
+                own = self.setting.rejoining(first, plant.forecast(step, saved, first - step))
+            estimators[choice.label] = self._build(choice, own)
+        return Station(setting, estimators, {c.label: c.channel for c in self.choices["base"]})
+
+    def timetable(self, faults: Iterable[Fault] | None = None) -> Timetable:
+        """A new one, with the scenario's faults unless others are given."""
+
+        def parse(fault: Fault) -> LinkModel:
+            read = partial(self.sources.read, FAULT_FILES.format(fault.step))
+            return parse_link(str(fault.value), period=self.document["period"], read=read)
+
+        faults = self._faults if faults is None else faults
+        return Timetable(self.links, parse, self.document["sensors"], faults)
 
     @cached_property
     def held(self) -> dict[str, dict[str, list[int]]]:
@@ -77,7 +123,7 @@ class Blueprint:
         It builds every party, so whatever an estimator refuses comes out here.
         """
         self.party(BASE)
-        built = {name: self._build("nodes", name) for name in self.names}
+        built = {name: self.party(name).estimators for name in self.names}
         held, every = {}, range(self.model.plant.states)
         for label in self.labels(self.names[0]):
             states = {name: built[name][label].states for name in self.names}
@@ -90,8 +136,12 @@ class Blueprint:
                     )
         return held
 
-    def switch(self) -> Switch:
-        return Switch(self.links, self.seed)
+    def paces(self) -> dict[str, Pace]:
+        return {name: self._pace(name, table) for name, table in self._tables()}
+
+    def switch(self, began: int = 0) -> Switch:
+        """A netem that `began` after step 0 has lost its links' states, and draws new ones."""
+        return Switch(self.links, self.seed + (began << 64))
 
     def labels(self, name: str) -> list[str]:
         """The estimators that run at a party."""
@@ -103,17 +153,28 @@ class Blueprint:
         matrices = sum(choice.channel != "readings" for choice in self.choices[side])
         return 14 + 8 * outputs + matrices * (40 + 4 * n * (n + 3))
 
-    def _build(self, side: str, *arguments: str) -> dict[str, Any]:
-        built = {}
-        for choice in self.choices[side]:
-            place = f"{self.sources.place(f'estimators.{side}')}: {choice.label}"
-            try:
-                built[choice.label] = choice.build(self.setting, *arguments)
-            except ModelError as error:
-                raise InputError(f"{place} cannot run: {error}") from None
-            except Exception as error:
-                raise InputError(f"{place} {user_code.explain(error)}") from error
-        return built
+    def _build(self, choice: Choice, setting: Setting, *name: str) -> Any:
+        place = f"{self.sources.place(f'estimators.{choice.side}')}: {choice.label}"
+        try:
+            return choice.build(setting, *name)
+        except ModelError as error:
+            raise InputError(f"{place} cannot run: {error}") from None
+        except Exception as error:
+            raise InputError(f"{place} {user_code.explain(error)}") from error
+
+    def _tables(self) -> list[tuple[str, dict[str, Any]]]:
+        return [*((sensor["id"], sensor) for sensor in self.document["sensors"]), (BASE, {})]
+
+    def _pace(self, name: str, table: dict[str, Any]) -> Pace:
+        clock = table.get("clock") or {"offset": 0, "drift": 0, "jitter": 0}
+        offset, jitter = (round(clock[key] * SECOND) for key in ("offset", "jitter"))
+        if 2 * jitter >= self.period * (1 + clock["drift"]):
+            raise InputError(
+                f'{self.sources.place("sensors")}: the jitter of "{name}" should be under half a '
+                f"step."
+            )
+        slots = 1 if name == BASE else self.rounds
+        return Pace(self.period, slots, offset, clock["drift"], jitter, f"{self.seed} {name}")
 
     def _choices(self, side: str) -> list[Choice]:
         with located(self.sources.place(f"estimators.{side}")):
@@ -127,5 +188,5 @@ def side_of(name: str) -> str:
 
 
 def title_of(name: str) -> str:
-    """A party as messages name it. No two parties share a title, nor any with "netem"."""
-    return "the base station" if name == BASE else f'sensor "{name}"'
+    """A party or netem, as messages name it. No two share a title."""
+    return {BASE: "the base station", NETEM: "netem"}.get(name) or f'sensor "{name}"'

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimation import Vector
-from launch.actor import Actor
+from estimation.setting import BASE
+from launch.actor import Actor, Cast
 from launch.blueprint import Blueprint, title_of
-from launch.clocks.inline import play_step
+from launch.faults.language import CRASH
 from launch.record.reader import Record
 from launch.record.schema import from_blob
 from launch.sources import Sources
@@ -19,55 +20,39 @@ from netem.packet import Packet
 
 TOLERANCE = 1e-9  # relative. On the machine that made the record, the difference is 0.
 
+_Packets = dict[tuple[str, str, int], Packet]  # of one step, by sender, receiver and slot
+
 
 class Verdict(NamedTuple):
     compared: int
     largest_difference: float
     disagreement: str | None  # the first
-
-
-class _RecordedPost:
-    """Gives each actor the packets that the record says it had. Their bodies are made afresh."""
-
-    def __init__(self) -> None:
-        self.inboxes: dict[tuple[str, int], list[tuple[str, int, int]]] = {}
-        self.sent: dict[int, dict[tuple[str, str, int], Packet]] = defaultdict(dict)
-
-    def offer(self, packet: Packet, sent: int) -> None:
-        for receiver in packet.to or ():
-            self.sent[packet.step][packet.sender, receiver, packet.slot] = packet
-
-    def collect(self, actor: Actor) -> list[Packet]:
-        return [
-            packet
-            for sender, step, slot in self.inboxes.get((actor.name, actor.slot), ())
-            if (packet := self.sent[step].get((sender, actor.name, slot)))
-        ]
+    steps: int  # that could be checked
 
 
 def check(record: Record) -> Verdict:
     blueprint = Blueprint(record.document, Sources(record.files))
-    actors = [Actor(blueprint, name) for name in blueprint.parties]
-    post = _RecordedPost()
+    timetable = blueprint.timetable(record.faults)
+    cast, sent = Cast(blueprint, timetable), dict[int, _Packets]()
     longest_wait = record.value("SELECT max(step - sent_step) FROM inbox") or 0
+    # A process that crashed took the record of its last steps with it, though others heard them.
+    steps = min([record.steps, *(fault.step for fault in record.faults if fault.action == CRASH)])
     tables = zip(
-        range(record.steps),
+        range(steps),
         _by_step(record, "sensor, y FROM readings"),
         _by_step(record, "place, slot, sender, sent_step, sent_slot FROM inbox"),
         _by_step(record, "place, estimator, x, variance FROM estimates"),
-        strict=True,
+        strict=False,
     )
     compared, largest = 0, 0.0
     for step, readings, inboxes, estimates in tables:
-        post.sent.pop(step - longest_wait - 1, None)
-        post.inboxes = defaultdict(list)
-        for place, slot, sender, sent_step, sent_slot in inboxes:
-            post.inboxes[place, slot].append((sender, sent_step, sent_slot))
+        sent.pop(step - longest_wait - 1, None)
+        actors = [cast.at(n, step) for n in blueprint.parties if timetable.state(n, step) == "up"]
         with np.errstate(all="ignore"):
-            play_step(actors, {sensor: from_blob(y) for sensor, y in readings}, post)
+            _replay(actors, {sensor: from_blob(y) for sensor, y in readings}, inboxes, sent, step)
         recorded = {(place, label): blobs for place, label, *blobs in estimates}
         for actor in actors:
-            (report,) = actor.take_reports()
+            (report,) = cast.take_reports(actor.name)
             for label, (x, P) in zip(blueprint.labels(actor.name), report.estimates, strict=True):
                 their_x, their_variance = map(
                     from_blob, recorded.get((actor.name, label), [b""] * 2)
@@ -77,8 +62,43 @@ def check(record: Record) -> Verdict:
                 compared, largest = compared + 1, max(largest, difference)
                 if difference > TOLERANCE:
                     where = f"{label} at {title_of(actor.name)} in step {step}"
-                    return Verdict(compared, largest, where)
-    return Verdict(compared, largest, None)
+                    return Verdict(compared, largest, where, steps)
+    return Verdict(compared, largest, None, steps)
+
+
+def _replay(
+    actors: list[Actor],
+    readings: dict[str, Vector],
+    inboxes: list[Any],
+    sent: dict[int, _Packets],
+    step: int,
+) -> None:
+    """One step, in which each gets the packets that the record says it had, made afresh."""
+    had: dict[tuple[str, int], list[Any]] = defaultdict(list)
+    for place, slot, *which in inboxes:
+        had[place, slot].append(which)
+    sent[step] = {}
+    while playing := [actor for actor in actors if actor.step == step]:
+        # The base station's one slot ends with the sensors' last.
+        sensing = [actor for actor in playing if actor.name != BASE]
+        for actor in playing if not sensing or sensing[0].slot == 0 else sensing:
+            for packet in actor.send(readings.get(actor.name)):
+                sent[step] |= {(packet.sender, to, packet.slot): packet for to in packet.to or ()}
+        for actor in sensing:
+            _receive(actor, had, sent)
+        if all(actor.step > step for actor in sensing):
+            for actor in (actor for actor in playing if actor.name == BASE):
+                _receive(actor, had, sent)
+
+
+def _receive(
+    actor: Actor, had: dict[tuple[str, int], list[Any]], sent: dict[int, _Packets]
+) -> None:
+    found = (
+        sent.get(k, {}).get((sender, actor.name, slot))
+        for sender, k, slot in had[actor.name, actor.slot]
+    )
+    actor.receive(list(filter(None, found)))
 
 
 def _by_step(record: Record, columns_and_table: str) -> Iterator[list[Any]]:

@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from estimation import ModelError
+from launch.blueprint import title_of
 from launch.clocks.inline import run_inline
 from launch.clocks.supervisor import run_processes
 from launch.errors import RunError
+from launch.faults.desk import Desk
+from launch.faults.language import CRASH
+from launch.faults.orders import take_order
 from launch.outputs import claim_record
 from launch.processes.capacity import reserve
 from launch.record.writer import Writer
@@ -46,7 +50,7 @@ class Conductor:
         reserve(scenario.blueprint)
         self.path = claim_record(out, scenario.name, overwrite, scenario.inputs)
         self._writer = Writer(self.path, scenario.blueprint, self.summary())
-        self._collector = Collector(self.board, self._writer, launched)
+        self._collector = Collector(self.board, scenario.world, self._writer, launched)
         self._committed = 0.0
 
     def summary(self) -> dict[str, Any]:
@@ -66,18 +70,30 @@ class Conductor:
 
     def conduct(self, show: Callable[[Board], None] = lambda board: None) -> None:
         """Run to the end or to Ctrl-C. The record is complete afterwards, even after RunError."""
-        blueprint, world = self.scenario.blueprint, self.scenario.world
+        blueprint = self.scenario.blueprint
         clock = run_inline if blueprint.clock == "inline" else run_processes
         # One BLAS thread, as in the children, so that the clocks agree to the last bit.
-        with _interruption() as interrupted, threadpool_limits(1), np.errstate(all="ignore"):
+        with (
+            _interruption() as interrupted,
+            threadpool_limits(1),
+            np.errstate(all="ignore"),
+            closing(Desk(self.path)) as desk,
+        ):
 
             def go_on() -> bool:
                 self._commit_if_due()
+                desk.serve(self._order)
                 show(self.board)
                 return not interrupted.is_set()
 
             try:
-                clock(blueprint, world, self._collector, go_on)
+                clock(blueprint, self._collector, go_on)
+                if crashes := [f for f in self.board.timetable.faults if f.action == CRASH]:
+                    raise RunError(
+                        "\n".join(
+                            f"{title_of(*f.who)} {f.value} in step {f.step}." for f in crashes
+                        )
+                    )
                 self.status = "interrupted" if interrupted.is_set() else "finished"
             except BaseException as error:
                 self.status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
@@ -89,15 +105,24 @@ class Conductor:
             finally:
                 self._conclude()
 
+    def _order(self, text: str, step: int | None, folder: Path) -> str:
+        blueprint, timetable = self.scenario.blueprint, self.board.timetable
+        fault = take_order(blueprint, timetable, text, step, self._collector.drawn, folder)
+        return f"{fault}, in step {fault.step}"
+
     def _commit_if_due(self) -> None:
         if self.board.began and time.monotonic() - self._committed > _COMMIT_EVERY:
-            self._writer.commit(self.summary())
+            self._writer.commit(self.summary(), self.board.timetable.faults)
             self._committed = time.monotonic()
 
     def _conclude(self) -> None:
         board = self.board
         self._collector.finish()
-        if self.status in ("finished", "interrupted") and board.unseen is None:
+        if (
+            self.status in ("finished", "interrupted")
+            and board.timetable.quiet
+            and not board.on_log
+        ):
             board.predictions = quick_predictions(self.scenario.blueprint)
         if self.status == "finished" and self.scenario.world.stopped:
             self.status = "stopped"
@@ -113,7 +138,7 @@ class Conductor:
             if score.diverged_at is not None:
                 self.warnings.append(f"{key} broke down numerically in step {score.diverged_at}.")
         try:
-            self._writer.commit(self.summary())
+            self._writer.commit(self.summary(), self.board.timetable.faults)
         finally:
             self._writer.close()
 

@@ -41,7 +41,9 @@ def build_model(document: Document, sources: Sources) -> Model:
     sensors = {}
     for index, entry in enumerate(document["sensors"]):
         with blaming(sources.place(key := f"sensors[{index}]")):
-            table = {name: value for name, value in entry.items() if name != "id"}
+            table = {
+                name: value for name, value in entry.items() if name not in ("id", "clock", "duty")
+            }
             sensors[entry["id"]] = _sensor(_values(table, key, sources), plant, period)
     correlations = {
         tuple(entry["between"]): _values({"R": entry["R"]}, f"correlations[{i}]", sources)["R"]

@@ -19,6 +19,7 @@ class Wiring:
         self.graph = Graph(names, ((a, b) for a, b, *_ in network["arcs"]))
         self.tree = Tree(self.graph, names[0]) if network.get("topology") == "tree" else None
         self._period, self._rounds, self._sources = document["period"], network["rounds"], sources
+        self.changes: dict[tuple[str, str], list[LinkModel]] = {}  # that timetabled faults make
         self._chains: dict[int, Chain] = {}
         self._parsed: list[LinkModel] = []
 
@@ -86,7 +87,8 @@ class Wiring:
         return self._chains[id(model)]
 
     def _longest(self, uplinks: bool, size: int) -> int:
-        models = (m for (a, b), m in self.links.items() if a != BASE and (b == BASE) == uplinks)
+        every = [*self.links.items(), *((e, m) for e, ms in self.changes.items() for m in ms)]
+        models = (m for (a, b), m in every if a != BASE and (b == BASE) == uplinks)
         return max((model.longest_delay(size) for model in models), default=0)
 
     def _steps_late(self, delay: int, slot: int) -> int:

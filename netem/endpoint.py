@@ -46,7 +46,7 @@ class Endpoint:
     def send(self, body: bytes, to: str | None = None) -> None:
         """To one receiver, or else over every link that leaves this endpoint."""
         packet = Packet.sealed(self.name, None if to is None else (to,), self._sent, 0, body)
-        self._spoke.send("send", *dispatch_fields(None, None, [packet]))
+        self._spoke.send("send", *dispatch_fields(None, [packet]))
         self._sent += 1
 
     def receive(self, timeout: float | None = None) -> Delivery | None:

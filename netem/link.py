@@ -84,7 +84,7 @@ class Link:
     """One directed link. Its n-th packet's fate depends on the seed and on its two ends alone."""
 
     def __init__(self, model: LinkModel, seed: int, sender: str, receiver: str) -> None:
-        self.carried = 0
+        self.model, self.carried = model, 0
         seed = seed if model.seed is None else model.seed
 
         def start(keyword: str, *copy: str) -> Stage:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from operator import attrgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from netem.codec import decode, decode_finite, encode
@@ -13,6 +14,12 @@ Parser = Callable[[str, Any], Any]  # (sender, content) to content; ValueError i
 # A packet can be told from its duplicate while it is among this many of its sender's latest steps,
 # beyond the greatest delay.
 _REMEMBERED_STEPS = 1000
+# A packet from a slot that its receiver has not reached waits for it, within these limits.
+_MOST_EARLY, _MOST_HELD = 64, 10_000  # steps, and packets
+
+_IN_ORDER = attrgetter("step", "slot", "sender")
+# What a parser may raise when the content has some other form than it expects.
+_MALFORMED = (ValueError, TypeError, LookupError, ArithmeticError, AttributeError, RecursionError)
 
 
 class Message(NamedTuple, Generic[Content]):
@@ -46,14 +53,20 @@ class Inbox(Generic[Content]):
 class Mailbox:
     """One party's post: what it sends is counted, and what it gets is checked and sorted."""
 
-    def __init__(self, owner: str, parsers: Mapping[str, Parser], rounds: int, delay: int) -> None:
-        """`parsers` are by channel. `delay` is the most steps by which a packet can be late."""
+    def __init__(
+        self, owner: str, parsers: Mapping[str, Parser], rounds: int, delay: int, first: int = 0
+    ) -> None:
+        """`parsers` are by channel. `delay` is the most steps by which a packet can be late.
+
+        `first` is the owner's first step: what was sent before it was meant for a former self.
+        """
         self.owner = owner
         self.sent_bytes: Counter[str] = Counter()  # by channel, a broadcast counted once
         self.rejected: Counter[str] = Counter()  # by reason
         self.accepted: list[Packet] = []  # the latest slot's
         self._parsers = parsers
-        self._rounds = rounds
+        self._rounds, self._first = rounds, first
+        self._early: list[Packet] = []  # from senders whose clocks are ahead
         self._window = (delay + _REMEMBERED_STEPS) * rounds
         self._seen: dict[str, tuple[int, int]] = {}  # the newest slot, and a bit for each before
 
@@ -84,14 +97,27 @@ class Mailbox:
         """An inbox for every channel. A bad part of a packet does not spoil the others."""
         messages: dict[str, list[Message[Any]]] = {channel: [] for channel in self._parsers}
         self.accepted = []
-        for packet in sorted(packets, key=lambda packet: (packet.step, packet.slot, packet.sender)):
-            if reason := self._objection(step, packet):
+        if self._early:
+            packets, self._early = [*self._early, *packets], []
+        for packet in sorted(packets, key=_IN_ORDER):
+            if (
+                (packet.step, packet.slot) > (step, slot)
+                and packet.step <= step + _MOST_EARLY
+                and len(self._early) < _MOST_HELD
+                and packet.intact
+            ):
+                self._early.append(packet)
+                continue
+            if reason := self._objection((step, slot), packet):
                 self.rejected[reason] += 1
                 continue
             self.accepted.append(packet)
             for channel, content in self._contents(packet):
                 messages[channel].append(Message(packet.sender, packet.step, packet.slot, content))
         return {channel: Inbox(step, slot, heard) for channel, heard in messages.items()}
+
+    def discard_early(self) -> None:
+        self._early = []
 
     def take_counts(self) -> tuple[dict[str, int], dict[str, int]]:
         """The bytes sent and the packets rejected since this was last called."""
@@ -106,11 +132,13 @@ class Mailbox:
             self.sent_bytes[channel] += len(part)
         return parts
 
-    def _objection(self, step: int, packet: Packet) -> str | None:
+    def _objection(self, now: tuple[int, int], packet: Packet) -> str | None:
         if not packet.intact:
             return "corrupt"
-        if packet.step > step or packet.slot >= self._rounds:
+        if (packet.step, packet.slot) > now or packet.slot >= self._rounds:
             return "mistimed"
+        if packet.step < self._first:
+            return "stale"
         index = packet.step * self._rounds + packet.slot
         newest, bits = self._seen.get(packet.sender, (index, 0))
         if index > newest:
@@ -125,12 +153,12 @@ class Mailbox:
     def _contents(self, packet: Packet) -> Iterator[tuple[str, Any]]:
         try:
             parts = dict(decode(packet.body))
-        except (ValueError, TypeError):
+        except _MALFORMED:
             self.rejected["malformed"] += 1
             return
         for channel, parse in self._parsers.items():
             if channel in parts:
                 try:
                     yield channel, parse(packet.sender, decode_finite(parts[channel]))
-                except (ValueError, TypeError):
+                except _MALFORMED:
                     self.rejected["malformed"] += 1

@@ -87,7 +87,7 @@ class Hub(Port):
             try:
                 (frame,) = frames
                 message = decode(frame)
-            except ValueError:
+            except (ValueError, TypeError):
                 message = None
             match message:
                 case (int(version), "hello", str(token), str(name), int(incarnation)):
@@ -144,7 +144,10 @@ class Hub(Port):
 
 
 class Spoke(Port):
-    """A DEALER that has been admitted to a hub. ConnectionError if it is not."""
+    """A DEALER that has been admitted to a hub. ConnectionError if it is not.
+
+    With a `timeout` of None it does not wait to hear, and what it sends follows its greeting.
+    """
 
     def __init__(
         self,
@@ -154,11 +157,13 @@ class Spoke(Port):
         name: str,
         *,
         incarnation: int = 0,
-        timeout: float = 60.0,
+        timeout: float | None = 60.0,
     ) -> None:
         super().__init__(context, zmq.DEALER)
         self.socket.connect(address)
         self.send("hello", token, name, incarnation)
+        if timeout is None:
+            return
         if not self.socket.poll(round(timeout * 1000)):
             self.close()
             raise ConnectionError(f"{address} did not answer within {timeout:g} s")

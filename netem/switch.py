@@ -12,6 +12,8 @@ from netem.packet import DELIVERED, DROPPED, IN_FLIGHT, LOST, Fate, Packet
 Arrival = tuple[int, Packet]  # when it was due, and the packet
 # Hands arrivals to a receiver. It returns None, or the reason why they had to be dropped.
 Handover = Callable[[str, list[Arrival]], str | None]
+# For a sender, a receiver and a step: a model in place of the link's own, and whether it is cut.
+Conditions = Callable[[str, str, int], tuple[LinkModel | None, bool]]
 
 _MOST_BYTES_IN_FLIGHT = 2_000_000_000
 _BOOKKEEPING_BYTES = 400  # what a packet in flight costs besides its body
@@ -32,6 +34,8 @@ class Switch:
     """Every directed link of a network, and the packets that are on their way."""
 
     def __init__(self, links: Mapping[tuple[str, str], LinkModel], seed: int) -> None:
+        self.conditions: Conditions | None = None
+        self._seed = seed
         self.fates: list[Fate] = []  # each packet's, once it is final
         self._links: dict[str, dict[str, Link]] = defaultdict(dict)
         for (sender, receiver), model in links.items():
@@ -52,9 +56,16 @@ class Switch:
             if (link := links.get(receiver)) is None:
                 self._settle(packet, receiver, 0, 0, DROPPED, "no such link")
                 continue
-            number = link.carried
+            number, cut = link.carried, False
+            if self.conditions:
+                model, cut = self.conditions(packet.sender, receiver, packet.step)
+                if model is not None and model is not link.model:
+                    link = links[receiver] = Link(model, self._seed, packet.sender, receiver)
+                    link.carried = number
             for copy, passage in enumerate(link.carry(sent, size, packet.step)):
-                if passage.lost:
+                if cut:
+                    self._settle(packet, receiver, number, copy, DROPPED, "cut")
+                elif passage.lost:
                     self._settle(packet, receiver, number, copy, LOST, passage.lost)
                 elif self._queued_bytes > _MOST_BYTES_IN_FLIGHT:
                     self._settle(packet, receiver, number, copy, DROPPED, "proxy full")
@@ -85,10 +96,12 @@ class Switch:
                     error = None if now is None else now - due
                     self._settle(packet, receiver, number, copy, fate, refusal, delay, error)
 
-    def close(self) -> None:
-        """End the run: whatever is still on its way stays in flight."""
+    def close(self, reason: str | None = None) -> None:
+        """Whatever is still on its way stays in flight, or is dropped if there is a `reason`."""
         for _, _, receiver, packet, number, copy, delay, _ in sorted(self._queue):
-            self._settle(packet, receiver, number, copy, IN_FLIGHT, None, delay)
+            self._settle(
+                packet, receiver, number, copy, DROPPED if reason else IN_FLIGHT, reason, delay
+            )
         self._queue.clear()
 
     def take_fates(self) -> list[Fate]:

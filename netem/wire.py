@@ -14,20 +14,19 @@ class Dispatch(NamedTuple):
     """A "send" message."""
 
     sent: int | None  # None: when it reaches the proxy
-    until: int | None  # in virtual time, when the sender next wants its packets
     packets: list[Packet]
 
 
-def dispatch_fields(sent: int | None, until: int | None, packets: Iterable[Packet]) -> Fields:
+def dispatch_fields(sent: int | None, packets: Iterable[Packet]) -> Fields:
     # The sender's name stays out: the proxy knows it from the connection.
-    return sent, until, [packet[1:] for packet in packets]
+    return sent, [packet[1:] for packet in packets]
 
 
 def read_dispatch(sender: str, fields: Fields) -> Dispatch:
     """ValueError unless every field is as the wire format says."""
     match fields:
-        case (sent, until, tuple(items)) if all(t is None or _is_count(t) for t in (sent, until)):
-            return Dispatch(sent, until, [_read_packet(sender, item) for item in items])
+        case (sent, tuple(items)) if sent is None or _is_count(sent):
+            return Dispatch(sent, [_read_packet(sender, item) for item in items])
     raise ValueError("not a dispatch")
 
 

@@ -23,7 +23,8 @@ class Node:
         feeds: Mapping[str, Feed[Any]],
     ) -> None:
         """Both mappings are by channel."""
-        self.name, self.algorithms = name, algorithms
+        self.name = name
+        self.estimators: Mapping[str, Any] = algorithms
         self.slots = setting.rounds
         self._setting, self._feeds = setting, feeds
         self._parts: list[Algorithm[Any] | Feed[Any]] = [*algorithms.values(), *feeds.values()]
@@ -36,7 +37,7 @@ class Node:
             if feed.acknowledged or setting.children(name):
                 parsers[channel] = partial(self._parse_for, feed)
         delay = max(setting.link_delay, setting.uplink_delay)
-        self.mailbox = Mailbox(name, parsers, setting.rounds, delay)
+        self.mailbox = Mailbox(name, parsers, setting.rounds, delay, setting.first_step)
 
     def begin(self, step: int, reading: Vector | None) -> None:
         self._step = step
@@ -45,7 +46,7 @@ class Node:
 
     def send(self, slot: int) -> list[Packet]:
         step, mailbox = self._step, self.mailbox
-        contents = {label: algorithm.send(slot) for label, algorithm in self.algorithms.items()}
+        contents = {label: algorithm.send(slot) for label, algorithm in self.estimators.items()}
         if slot != self._report_slot or not self._feeds:
             return mailbox.pack(step, slot, self._neighbours, contents)
         reports = {channel: feed.report(step) for channel, feed in self._feeds.items()}
@@ -54,7 +55,7 @@ class Node:
     def receive(self, slot: int, packets: Iterable[Packet]) -> None:
         for channel, inbox in self.mailbox.open(self._step, slot, packets).items():
             if (feed := self._feeds.get(channel)) is None:
-                self.algorithms[channel].receive(inbox)
+                self.estimators[channel].receive(inbox)
                 continue
             for sender, sent, _, content in inbox:
                 if sender == BASE:
@@ -65,7 +66,7 @@ class Node:
                         feed.hear(sent - age, source, value)
 
     def finish(self) -> list[Estimate | Vector]:
-        return [algorithm.estimate() for algorithm in self.algorithms.values()]
+        return [algorithm.estimate() for algorithm in self.estimators.values()]
 
     def _parse_for(self, feed: Feed[Any], sender: str, content: Any) -> Any:
         if sender == BASE:

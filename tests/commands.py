@@ -9,6 +9,15 @@ import psutil
 
 import launch
 
+ENDLESS = ("ring", "--nodes", 3, "--steps", 0, "--out", "r.db", "--json")
+
+
+def assert_same_run(one, other):
+    for table in ("packets", "estimates", "readings", "truth"):
+        assert getattr(one, table).tobytes() == getattr(other, table).tobytes()
+    for key in ("estimators", "reference", "packets", "steps"):
+        assert one.summary[key] == other.summary[key]
+
 
 def eventually(condition, seconds=90):
     deadline = time.monotonic() + seconds

@@ -30,7 +30,7 @@ class FusionInformation(Estimator[Information]):
 
     def __init__(self, setting: Setting, *, buffer: int | None = None) -> None:
         super().__init__(setting)
-        self.buffer = Buffer(self._advance, buffer_length(setting, buffer))
+        self.buffer = Buffer(self._advance, buffer_length(setting, buffer), setting.first_step)
         self._arrivals = count()  # A tree's root may send parts of one step's sum at several times.
 
     def estimate(self, step: int, inbox: Inbox[Information]) -> Estimate:

@@ -42,7 +42,7 @@ class FixedGains(Estimator[Vector]):
         oldest = self._delays.pop(first, self.depth)
         arrived = [step - age in self._readings for age in range(self.depth + 1)]
         x = self._settled
-        for k in range(max(first, 0), step + 1):
+        for k in range(max(first, self.setting.first_step), step + 1):
             x = model.plant.mean(k, x)
             if k in self._readings:
                 innovation = model.stacked(self._readings[k]) - model.C @ x

@@ -42,7 +42,9 @@ class Kalman(Estimator[Vector]):
             self.gate = Gate(self.model, gate, spread, follow, length)
         elif spread is not None or follow:
             raise ModelError("spread and follow are parts of the gate. Add gate=5.")
-        self.buffer: Buffer[Any, Vector] = Buffer((self.gate or self.model).filter, length)
+        self.buffer: Buffer[Any, Vector] = Buffer(
+            (self.gate or self.model).filter, length, setting.first_step
+        )
 
     def estimate(self, step: int, inbox: Inbox[Vector]) -> Estimate:
         for message in inbox:

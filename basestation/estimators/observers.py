@@ -75,7 +75,7 @@ class KalmanBucy(Estimator[Vector]):
         self._steady = self._filter.steady()[0] if steady else None
         if not steady:
             self._filter.pieces()
-        self.buffer = Buffer(self._advance, buffer_length(setting, buffer))
+        self.buffer = Buffer(self._advance, buffer_length(setting, buffer), setting.first_step)
 
     def estimate(self, step: int, inbox: Inbox[Vector]) -> Estimate:
         for message in inbox:

@@ -12,6 +12,8 @@ from estimation.setting import Setting
 class _Filtering(Feed[Value]):
     """Runs a filter on the sensor's own readings."""
 
+    cumulative = True
+
     def __init__(self, setting: Setting, name: str) -> None:
         super().__init__(setting, name)
         self._own: Estimate | None = None

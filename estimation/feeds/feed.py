@@ -16,6 +16,7 @@ class Feed(ABC, Generic[Value]):
     """
 
     acknowledged: ClassVar[bool] = False  # whether the base station answers, on a downlink
+    cumulative: ClassVar[bool] = False  # whether one report stands for all the earlier ones
 
     def __init__(self, setting: Setting, name: str) -> None:
         self.setting, self.name, self.model = setting, name, setting.model

@@ -19,6 +19,8 @@ class PartialSums(Feed[Vector]):
     has mean zero, predicting a missing one adds no bias.
     """
 
+    cumulative = True
+
     def __init__(self, setting: Setting, name: str) -> None:
         super().__init__(setting, name)
         self._fusion = SumFusion(self.model.plant)

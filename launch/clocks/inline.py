@@ -1,77 +1,52 @@
 """The `inline` clock: one process, no sockets, virtual time."""
 
 import os
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from typing import Protocol
+from collections.abc import Callable
 
-from estimation import Vector
-from launch.actor import Actor
+from launch.actor import Cast
 from launch.blueprint import Blueprint
+from launch.clocks.virtual import VirtualTime
+from launch.faults.language import NETEM
 from launch.scoring.collector import Collector
-from launch.world import World
-from netem.packet import Packet
-from netem.switch import Arrival, Switch
+from netem.switch import Arrival
 
 
-class Post(Protocol):
-    """What carries packets between actors."""
-
-    def offer(self, packet: Packet, sent: int) -> None: ...
-
-    def collect(self, actor: Actor) -> list[Packet]:
-        """The inbox of the slot that `actor` is about to end."""
-
-
-def play_step(actors: Sequence[Actor], readings: Mapping[str, Vector], post: Post) -> None:
-    """Take every actor through one step, slot by slot in order of time."""
-    starting = busy = actors
-    while busy:
-        for actor in starting:
-            for packet in actor.send(readings.get(actor.name)):
-                post.offer(packet, actor.start)
-        now = min(actor.end for actor in busy)
-        ending = [actor for actor in busy if actor.end == now]
-        for actor in ending:
-            actor.receive(post.collect(actor))
-        busy = [actor for actor in busy if not actor.reports]
-        starting = [actor for actor in ending if not actor.reports]
-
-
-class SwitchPost:
-    def __init__(self, switch: Switch) -> None:
-        self._switch = switch
-        self._held: dict[str, list[Packet]] = defaultdict(list)
-
-    def offer(self, packet: Packet, sent: int) -> None:
-        self._switch.offer(packet, sent)
-
-    def collect(self, actor: Actor) -> list[Packet]:
-        self._switch.release(actor.end, self._hold)
-        return self._held.pop(actor.name, [])
-
-    def _hold(self, receiver: str, arrivals: list[Arrival]) -> None:
-        self._held[receiver] += [packet for _, packet in arrivals]
-
-
-def run_inline(
-    blueprint: Blueprint, world: World, collector: Collector, go_on: Callable[[], bool]
-) -> None:
+def run_inline(blueprint: Blueprint, collector: Collector, go_on: Callable[[], bool]) -> None:
     """Run until the world ends, or `go_on` says no."""
-    actors = [Actor(blueprint, name) for name in blueprint.parties]
-    switch = blueprint.switch()
-    post = SwitchPost(switch)
-    collector.start(os.getpid(), dict.fromkeys(blueprint.parties, os.getpid()))
-    try:
-        for moment in world:
-            collector.expect(moment)
-            play_step(actors, moment.readings, post)
-            collector.add_fates(switch.take_fates())
-            for actor in actors:
-                collector.add_reports(actor.name, actor.take_reports())
-            collector.settle()
-            if not go_on():
-                break
-    finally:
-        switch.close()
-        collector.add_fates(switch.take_fates())
+    timetable, paces = collector.timetable, blueprint.paces()
+    cast = Cast(blueprint, timetable)
+    collector.pids.update(dict.fromkeys([NETEM, *paces], os.getpid()))
+    collector.start()
+
+    def end_slot(name: str, arrivals: list[Arrival]) -> None:
+        actor = cast.actors[name]
+        actor.receive([packet for _, packet in arrivals])
+        if actor.reports:
+            collector.add_reports(name, cast.take_reports(name))
+
+    def play(time: VirtualTime) -> bool:
+        """One era. False if the user has ended the run."""
+        while not time.over:
+            time.known, time.ended = collector.drawn, collector.ended
+            time.advance()
+            if not time.awaited and not time.over:
+                collector.add_fates(time.switch.take_fates())
+                collector.settle()
+                if not go_on():
+                    return False
+                collector.draw(1)
+            for name in list(time.awaited):
+                step = time.steps[name]
+                time.submit(name, cast.at(name, step).send(collector.reading(name, step)))
+        return True
+
+    first, going = 0, True
+    while going and not (collector.ended and first >= collector.drawn):
+        time, reason = VirtualTime(blueprint.switch(first), timetable, paces, first, end_slot), None
+        try:
+            going = play(time)
+            first = min(time.steps.values())
+            reason = "netem down" if going and first < collector.drawn else None
+        finally:
+            time.switch.close(reason)
+            collector.add_fates(time.switch.take_fates())

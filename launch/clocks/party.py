@@ -1,15 +1,17 @@
 """The life of a sensor's or the base station's process, in real time or in lockstep."""
 
 import time
-from collections import deque
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import zmq
 
 from estimation import Information, Vector
 from launch.actor import Actor
-from launch.blueprint import Blueprint, title_of
+from launch.blueprint import Blueprint
+from launch.clocks.control import REPORT_EVERY, Control, Job
+from launch.faults.language import NETEM
 from netem.mailbox import Mailbox
 from netem.packet import SECOND
 from netem.scheduling import give_way
@@ -17,121 +19,143 @@ from netem.sockets import Spoke
 from netem.switch import Arrival
 from netem.wire import dispatch_fields, read_delivery
 
-REPORT_EVERY = 0.2  # seconds
-
+_HANDSHAKE = 60.0  # seconds
 _LONGEST_RUSH = SECOND // 10
 
 
-class Contacts(NamedTuple):
-    """How a child process reaches the others."""
-
-    token: str
-    launcher: str
-    netem: str = ""
-
-
-class _Launcher:
-    """The control channel: readings come in and reports go out, both in batches."""
-
-    def __init__(self, spoke: Spoke, actor: Actor, batch: int) -> None:
-        self._spoke, self._actor, self._batch = spoke, actor, batch
-        self._readings: deque[Vector | None] = deque()
-        self._ended = False
+class Party:
+    def __init__(self, context: zmq.Context[Any], blueprint: Blueprint, job: Job) -> None:
+        self._context, self._job = context, job
+        self._control = control = Control(context, blueprint, job)
+        self._actor = Actor(blueprint, control.timetable, job.name, job.first, job.checkpoint)
+        self._pace, self._realtime = blueprint.paces()[job.name], blueprint.clock == "realtime"
+        self._netem: Spoke | None = None
+        self._netem_life: int | None = None
+        self._arrivals: list[Arrival] = []
         self._reported = time.monotonic()
+        if self._realtime:
+            give_way()
+            _warm_up(blueprint, job.name)
 
-    def await_start(self) -> int:
-        """Say that this party is ready. Returns the moment of step 0 on the host's clock."""
-        self._spoke.send("ready")
-        while (epoch := self._hear()) is None:
-            pass
-        return epoch
+    def live(self) -> None:
+        """Take part until the run ends, or until this life does. The launcher does the killing."""
+        control, name, step = self._control, self._job.name, self._job.first
+        control.spoke.send("here")
+        while not control.known and not control.ended:
+            control.hear()
+        self._connect(step)
+        control.spoke.send("ready")
+        while control.epoch is None:
+            control.hear()
+        play = self._play_in_real_time if self._realtime else self._play_in_lockstep
+        while self._has(step) and control.timetable.life(name, step) == self._job.first:
+            state, reading = control.timetable.state(name, step), control.readings.pop(step, None)
+            if state == "up":
+                self._connect(step)
+                self._actor.idle_until(step)
+                play(reading)
+            elif state == "paused" and (
+                step == self._job.first or not control.timetable.paused(name, step - 1)
+            ):
+                self._park(step)
+            else:
+                self._report()
+                self._actor.idle_until(step + 1)
+            step += 1
+        self._connect(None)
+        self._report()
+        control.spoke.send("done")
 
-    def has_step(self) -> bool:
-        """Whether the run has another step. It waits for the launcher to say."""
-        while not self._readings and not self._ended:
-            if not self._spoke.readable():
-                self.report()
-            self._hear()
-        return bool(self._readings)
+    def _has(self, step: int) -> bool:
+        """Whether the run has this step. It waits for the launcher to say."""
+        control = self._control
+        while step >= control.known and not control.ended:
+            if not control.spoke.readable():
+                self._report()
+            control.hear()
+        return step < control.known
 
-    def _hear(self) -> int | None:
-        """Wait for one message. Returns the moment of step 0, if that is what it says."""
-        kind, fields = self._spoke.next()
-        if kind == "start":
-            return int(fields[0])
-        readings, self._ended = fields
-        self._readings.extend(readings)
-        return None
+    def _park(self, step: int) -> None:
+        """Stand still, at a moment when being stopped loses nothing."""
+        self._report()
+        self._control.woken = False
+        self._control.spoke.send("parked", step)
+        while not self._control.woken:
+            self._control.hear()
 
-    def reading(self) -> Vector | None:
-        return self._readings.popleft()
+    def _connect(self, step: int | None) -> None:
+        """To the netem of this step, if there is one."""
+        control, job = self._control, self._job
+        life = None if step is None else control.timetable.life(NETEM, step)
+        if life == self._netem_life:
+            return
+        if self._netem:
+            self._netem.send("bye")
+            self._netem.socket.close(linger=2000)
+        self._netem, self._netem_life = None, life
+        if life is not None:
+            self._report()
+            while life not in control.addresses:
+                control.hear()
+            # Once the run is going, that netem may be dead by the time that it is greeted.
+            timeout = None if control.epoch or job.first else _HANDSHAKE
+            self._netem = Spoke(
+                self._context,
+                control.addresses[life],
+                job.token,
+                job.name,
+                incarnation=job.first,
+                timeout=timeout,
+            )
 
-    def report_is_due(self) -> bool:
-        waiting = len(self._actor.reports)
+    def _play_in_lockstep(self, reading: Vector | None) -> None:
+        actor, netem = self._actor, self._netem
+        for _ in range(self._pace.slots):
+            packets = actor.send(reading)
+            if netem is None:
+                actor.receive(())
+                continue
+            netem.send("send", *dispatch_fields(None, packets))
+            while (message := netem.next())[0] != "deliver":
+                pass
+            actor.receive([packet for _, packet in read_delivery(message[1])])
+        if self._report_is_due():
+            self._report()
+
+    def _play_in_real_time(self, reading: Vector | None) -> None:
+        """It waits for nobody. If it is behind, it takes its slots in order without sleeping."""
+        actor, netem, boundaries = self._actor, self._netem, self._pace.boundaries(self._actor.step)
+        for start, end in pairwise(boundaries):
+            self._sleep_until(start)
+            packets, now = actor.send(reading), self._control.now()
+            if packets and netem:
+                netem.send("send", *dispatch_fields(now, packets))
+            actor.missed += 2 * now > start + end
+            if self._report_is_due():
+                # After the rush at the slot's start, when every party sends and netem is busiest.
+                self._sleep_until(start + min((end - start) * 11 // 20, _LONGEST_RUSH))
+                self._report()
+            self._sleep_until(end)
+            for kind, fields in netem.receive() if netem else ():
+                if kind == "deliver":
+                    self._arrivals += read_delivery(fields)
+            # What was due after this slot waits for its own, even if it has come already.
+            arrived = [arrival for arrival in self._arrivals if arrival[0] < end]
+            self._arrivals = [arrival for arrival in self._arrivals if arrival[0] >= end]
+            actor.late += sum(due < start for due, _ in arrived)
+            actor.receive([packet for _, packet in arrived])
+
+    def _report_is_due(self) -> bool:
         overdue = time.monotonic() - self._reported > REPORT_EVERY
-        return waiting >= (1 if overdue else self._batch)
+        return len(self._actor.reports) >= (1 if overdue else self._job.batch)
 
-    def report(self) -> None:
+    def _report(self) -> None:
         if self._actor.reports:
-            self._spoke.send("reports", self._actor.take_reports())
+            self._control.spoke.send("reports", self._actor.take_reports())
             self._reported = time.monotonic()
 
-
-class _Lockstep:
-    def __init__(self, actor: Actor, netem: Spoke) -> None:
-        self._actor, self._netem = actor, netem
-
-    def start_slot(self, reading: Vector | None) -> None:
-        packets = self._actor.send(reading)
-        self._netem.send("send", *dispatch_fields(None, self._actor.end, packets))
-
-    def await_lull(self) -> None:
-        pass
-
-    def end_slot(self) -> None:
-        while (message := self._netem.next())[0] != "deliver":
-            pass
-        self._actor.receive(packet for _, packet in read_delivery(message[1]))
-
-
-class _Realtime:
-    """Waits for nobody. A party that is behind takes its slots in order, without sleeping."""
-
-    def __init__(self, actor: Actor, netem: Spoke, epoch: int) -> None:
-        self._actor, self._netem, self._epoch = actor, netem, epoch
-        self._arrivals: list[Arrival] = []
-
-    def start_slot(self, reading: Vector | None) -> None:
-        actor = self._actor
-        self._sleep_until(actor.start)
-        packets = actor.send(reading)
-        now = self._now()
-        if packets:
-            self._netem.send("send", *dispatch_fields(now, None, packets))
-        actor.missed += 2 * now > actor.start + actor.end
-
-    def await_lull(self) -> None:
-        """Sleep past the rush at the slot's start, when every party sends and netem is busiest."""
-        start, end = self._actor.start, self._actor.end
-        self._sleep_until(start + min((end - start) * 11 // 20, _LONGEST_RUSH))
-
-    def end_slot(self) -> None:
-        actor, end = self._actor, self._actor.end
-        self._sleep_until(end)
-        for kind, fields in self._netem.receive():
-            if kind == "deliver":
-                self._arrivals += read_delivery(fields)
-        # What was due after this slot waits for its own, even if it has come already.
-        arrived = [arrival for arrival in self._arrivals if arrival[0] < end]
-        self._arrivals = [arrival for arrival in self._arrivals if arrival[0] >= end]
-        actor.late += sum(due < actor.start for due, _ in arrived)
-        actor.receive(packet for _, packet in arrived)
-
-    def _now(self) -> int:
-        return time.monotonic_ns() - self._epoch
-
     def _sleep_until(self, moment: int) -> None:
-        while (remaining := moment - self._now()) > 0:
+        while (remaining := moment - self._control.now()) > 0:
             time.sleep(remaining / SECOND)
 
 
@@ -142,29 +166,3 @@ def _warm_up(blueprint: Blueprint, name: str) -> None:
     estimate = model.filter(1, model.filter(0, None, readings), readings)
     mailbox = Mailbox(name, {"": lambda _, pair: Information.parse(pair, len(estimate.x))}, 1, 0)
     mailbox.open(0, 0, mailbox.pack(0, 0, (name,), {"": Information.of(estimate) * 0.5}))
-
-
-def live(
-    context: zmq.Context[Any], blueprint: Blueprint, contacts: Contacts, name: str, batch: int
-) -> list[Spoke]:
-    """Take part in the run to its end. Returns the sockets, which may have more to send."""
-    actor = Actor(blueprint, name)
-    netem = Spoke(context, contacts.netem, contacts.token, name)
-    control = Spoke(context, contacts.launcher, contacts.token, title_of(name))
-    launcher = _Launcher(control, actor, batch)
-    if realtime := blueprint.clock == "realtime":
-        give_way()
-        _warm_up(blueprint, name)
-    epoch = launcher.await_start()
-    clock = _Realtime(actor, netem, epoch) if realtime else _Lockstep(actor, netem)
-    while launcher.has_step():
-        step, reading = actor.step, launcher.reading()
-        while actor.step == step:
-            clock.start_slot(reading)
-            if launcher.report_is_due():
-                clock.await_lull()
-                launcher.report()
-            clock.end_slot()
-    netem.send("bye")
-    launcher.report()
-    return [netem, control]

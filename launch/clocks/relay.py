@@ -1,57 +1,127 @@
 """The life of the netem process: it runs the proxy, and tells the launcher each packet's fate."""
 
+import math
 import time
+from collections import defaultdict, deque
 from typing import Any
 
 import zmq
 
 from launch.blueprint import Blueprint
-from launch.clocks.party import REPORT_EVERY, Contacts
-from netem.proxy import LockstepProxy, Proxy, RealtimeProxy
-from netem.sockets import Hub, Spoke, wait
-
-NETEM = "netem"
+from launch.clocks.control import REPORT_EVERY, Control, Job
+from launch.clocks.virtual import VirtualTime
+from launch.faults.language import NETEM
+from netem.packet import SECOND, Packet
+from netem.proxy import Proxy, RealtimeProxy
+from netem.sockets import Hub, wait
+from netem.switch import Arrival
 
 _MOST_FATES = 1000  # in one report: packing more would hold up packets
 _LAST_PACKETS = 2.0  # seconds that a finished run waits for them
+_MOST_AHEAD = 10_000  # slots' packets that a party can send before their time
 
 
-def relay(context: zmq.Context[Any], blueprint: Blueprint, contacts: Contacts) -> list[Spoke]:
-    """Carry packets until the launcher says stop. Returns the socket that has more to send."""
-    hub = Hub(context, contacts.token, blueprint.parties)
-    control = Spoke(context, contacts.launcher, contacts.token, NETEM)
-    control.send("bound", hub.address)
-    epoch = time.monotonic_ns()
-    proxy: Proxy
-    if blueprint.clock == "realtime":
-        proxy = RealtimeProxy(hub, blueprint.switch(), lambda: time.monotonic_ns() - epoch)
-    else:
-        proxy = LockstepProxy(hub, blueprint.switch(), blueprint.parties)
+class _Lockstep(Proxy):
+    def __init__(self, hub: Hub, blueprint: Blueprint, control: Control, first: int) -> None:
+        super().__init__(hub, blueprint.switch(first))
+        self.time = VirtualTime(
+            self.switch, control.timetable, blueprint.paces(), first, self.deliver
+        )
+        self._control = control
+        self._sent: dict[str, deque[list[Packet]]] = defaultdict(lambda: deque(maxlen=_MOST_AHEAD))
 
-    report_at, stop_at = 0.0, float("inf")
-    while (now := time.monotonic()) < stop_at:
-        for kind, fields in control.receive():
-            if kind == "start":
-                (epoch,) = fields
-            elif kind == "end" and isinstance(proxy, RealtimeProxy):
-                proxy.end = fields[0] * blueprint.period
-            elif kind == "stop":
-                stop_at = now + (_LAST_PACKETS if fields[0] else 0)
-        if now >= report_at or len(proxy.switch.fates) >= _MOST_FATES:
-            _report(control, proxy)
-            report_at = now + REPORT_EVERY
-        pause = proxy.serve()
-        if stop_at < float("inf") and len(proxy.gone) == len(blueprint.parties):
-            break
-        rest = min(report_at, stop_at) - now
-        wait([hub, control], rest if pause is None else min(pause, rest))
-    proxy.switch.close()
-    _report(control, proxy)
-    control.send("closed")
-    return [control]
+    @property
+    def over(self) -> bool:
+        return self.time.over
+
+    def serve(self) -> None:
+        for name, dispatch in self.dispatches():
+            self._sent[name].append(dispatch.packets)
+        self.time.known, self.time.ended = self._control.known, self._control.ended
+        while True:
+            self.time.advance()
+            if not (ready := [name for name in self.time.awaited if self._sent[name]]):
+                return
+            for name in ready:
+                self.time.submit(name, self._sent[name].popleft())
 
 
-def _report(control: Spoke, proxy: Proxy) -> None:
-    awaited = proxy.awaited if isinstance(proxy, LockstepProxy) else []
-    control.send("fates", proxy.switch.take_fates(), dict(proxy.hub.rejected), awaited)
-    proxy.hub.rejected.clear()
+class _Realtime(RealtimeProxy):
+    def __init__(self, hub: Hub, blueprint: Blueprint, control: Control, first: int) -> None:
+        super().__init__(hub, blueprint.switch(first), control.now)
+        self._control, self._first, self._paces = control, first, blueprint.paces()
+        self._looked_at, self._killed = first, False
+
+    @property
+    def over(self) -> bool:
+        """Whether it has been killed, and every party that keeps time has seen that."""
+        return self._killed and self.clock() > (self.end or 0) + REPORT_EVERY * SECOND / 4
+
+    def serve(self) -> float | None:
+        control, timetable = self._control, self._control.timetable
+        self.switch.conditions = timetable.link if timetable.faults else None
+        while self.end is None and self._looked_at <= control.known - (not control.ended):
+            self._killed = (
+                self._looked_at < control.known
+                and timetable.life(NETEM, self._looked_at) != self._first
+            )
+            if self._killed or self._looked_at == control.known:
+                self.end = max(pace.start(self._looked_at) for pace in self._paces.values())
+            self._looked_at += 1
+        pause = super().serve()
+        return min(pause or math.inf, REPORT_EVERY / 20) if self._killed else pause
+
+    def deliver(self, receiver: str, arrivals: list[Arrival]) -> str | None:
+        timetable = self._control.timetable
+        if not timetable.quiet:
+            step = self._paces[receiver].step_by(arrivals[-1][0])
+            if timetable.state(receiver, step) != "up":
+                return "receiver away"
+        return super().deliver(receiver, arrivals)
+
+
+class Relay:
+    def __init__(self, context: zmq.Context[Any], blueprint: Blueprint, job: Job) -> None:
+        self._hub, self._control = (
+            Hub(context, job.token, blueprint.parties),
+            Control(context, blueprint, job),
+        )
+        self._blueprint, self._first = blueprint, job.first
+
+    def live(self) -> None:
+        """Carry packets until this life or the run ends. The launcher does the killing."""
+        control, hub = self._control, self._hub
+        control.spoke.send("here")
+        while not control.known and not control.ended:
+            control.hear()
+        kind = _Realtime if self._blueprint.clock == "realtime" else _Lockstep
+        proxy = kind(hub, self._blueprint, control, self._first)
+        control.spoke.send("ready", hub.address)
+        report_at, stop_at = 0.0, math.inf
+        while (now := time.monotonic()) < stop_at:
+            control.catch_up()
+            if now >= report_at or len(proxy.switch.fates) >= _MOST_FATES:
+                self._report(proxy)
+                report_at = now + REPORT_EVERY
+            pause = proxy.serve()
+            if control.farewells is not None:
+                stop_at = min(stop_at, now + _LAST_PACKETS)
+                if proxy.gone.issuperset(control.farewells):
+                    break
+            elif proxy.over and self._is_killed():
+                break
+            rest = min(report_at, stop_at) - now
+            wait([hub, control.spoke], rest if pause is None else min(pause, rest))
+        proxy.switch.close("netem down" if proxy.over and self._is_killed() else None)
+        self._report(proxy)
+        control.spoke.send("done")
+
+    def _is_killed(self) -> bool:
+        return self._control.timetable.life(NETEM, self._control.known - 1) != self._first
+
+    def _report(self, proxy: Proxy) -> None:
+        awaited = list(proxy.time.awaited) if isinstance(proxy, _Lockstep) else []
+        self._control.spoke.send(
+            "fates", proxy.switch.take_fates(), dict(proxy.hub.rejected), awaited
+        )
+        proxy.hub.rejected.clear()

@@ -4,18 +4,19 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from itertools import islice
+from dataclasses import replace
 
 import zmq
 
+from estimation.setting import BASE
 from launch.actor import Report
 from launch.blueprint import Blueprint, title_of
-from launch.clocks.party import REPORT_EVERY, Contacts
-from launch.clocks.relay import NETEM
+from launch.clocks.control import REPORT_EVERY, Job
+from launch.clocks.crew import Crew
 from launch.errors import RunError
+from launch.faults.language import CRASH, NETEM, Fault
 from launch.processes.family import Family
 from launch.scoring.collector import Collector
-from launch.world import World
 from netem.errors import listed
 from netem.packet import SECOND, Fate
 from netem.sockets import Hub, wait
@@ -24,25 +25,24 @@ PATIENCE = 60.0  # seconds without progress, beyond a step's length, before a ru
 
 _TICK = 0.05  # seconds between looks at the children, the view and Ctrl-C
 _SHUTDOWN = 5.0  # seconds
-_LOOKAHEAD = 2.0  # seconds of readings that sensors hold, so that they never wait for the launcher
+_LOOKAHEAD = 0.8  # seconds of readings that sensors hold. A fault that is ordered waits as long.
+_WAKING = 0.3  # seconds that a paused process gets for catching up
 _BATCH_BYTES = 8_000_000  # of all parties' reports together
 _LONGEST_BATCH = 64  # steps
-_MOST_BATCHES_AHEAD = 400  # which keeps the control channel under ZeroMQ's high-water mark
+_MOST_BATCHES_AHEAD = 400  # of the slowest party, which bounds what the launcher holds
 
 
 class _Cancelled(Exception):  # noqa: N818
     """The user has asked to stop."""
 
 
-def run_processes(
-    blueprint: Blueprint, world: World, collector: Collector, go_on: Callable[[], bool]
-) -> None:
+def run_processes(blueprint: Blueprint, collector: Collector, go_on: Callable[[], bool]) -> None:
     """Run until the world ends, or `go_on` says no. No process is left, whatever happens."""
     with ExitStack() as stack:
         family = stack.enter_context(Family(blueprint))
         context = zmq.Context()
         stack.callback(context.destroy, linger=0)
-        supervisor = _Supervisor(context, family, blueprint, world, collector, go_on)
+        supervisor = _Supervisor(context, family, blueprint, collector, go_on)
         with suppress(_Cancelled):
             supervisor.start()
             try:
@@ -57,114 +57,140 @@ class _Supervisor:
         context: zmq.Context[zmq.Socket[bytes]],
         family: Family,
         blueprint: Blueprint,
-        world: World,
         collector: Collector,
         go_on: Callable[[], bool],
     ) -> None:
-        self._family, self._blueprint, self._collector = family, blueprint, collector
-        self._moments, self._go_on = iter(world), go_on
+        self._family, self._blueprint, self._collector, self._go_on = (
+            family,
+            blueprint,
+            collector,
+            go_on,
+        )
         self._realtime = blueprint.clock == "realtime"
-        self._parties = {title_of(name): name for name in blueprint.parties}
-        token = secrets.token_hex(16)
-        self._hub = Hub(context, token, [NETEM, *self._parties])
-        self._contacts = Contacts(token, self._hub.address)
-        self._unready = {NETEM, *self._parties}
-        self._awaited: list[str] = []  # by netem, in lockstep
-        self._fed = 0
-        self._epoch = 2**63  # when step 0 starts, once that is settled
-        self._ended = self._closed = False
+        self._paces = {replace(pace, seed="", slots=1) for pace in blueprint.paces().values()}
+        self._names = {title_of(name): name for name in [NETEM, *blueprint.parties]}
+        self._hub = Hub(context, token := secrets.token_hex(16), self._names)
         estimates = sum(len(blueprint.labels(name)) for name in blueprint.parties)
         step_bytes = 8 * blueprint.model.plant.states**2 * max(estimates, 1)
         self._batch = max(1, min(_BATCH_BYTES // step_bytes, _LONGEST_BATCH))
+        job = Job(NETEM, 0, token, self._hub.address, self._batch)
+        self._crew = Crew(family, self._hub, job, blueprint, collector)
+        self._awaited: list[str] = []  # by netem, in lockstep
 
     def start(self) -> None:
         """Start every process, and wait until all are connected, so no first packet is missed."""
-        self._family.start(NETEM, None, self._contacts, self._batch)
-        self._await_ready({NETEM})
-        for title, name in self._parties.items():
-            self._family.start(title, name, self._contacts, self._batch)
-        self._await_ready(set(self._parties))
-        self._feed()
+        crew = self._crew
+        self._draw()
+        crew.tend(0)
+        deadline = time.monotonic() + PATIENCE + len(crew.lives)
+        pids = self._collector.pids
+        while waiting := [
+            n for n, life in crew.lives.items() if not life.first and not (life.ready and n in pids)
+        ]:
+            if time.monotonic() > deadline:
+                raise RunError(f"{listed(map(title_of, waiting))} did not start in time.")
+            self._listen(0.002)
+            crew.tend(0)
         # In real time, step 0 is far enough off for everyone to have heard when it is.
-        lead = 0.05 + 0.001 * len(self._parties) if self._realtime else 0.0
-        self._epoch = time.monotonic_ns() + round(lead * SECOND)
-        for title in [NETEM, *self._parties]:
-            self._hub.send(title, "start", self._epoch)
-        pids = self._family.pids
-        self._collector.start(pids[NETEM], {n: pids[t] for t, n in self._parties.items()}, lead)
+        lead = 0.05 + 0.001 * len(crew.lives) if self._realtime else 0.0
+        crew.begin(time.monotonic_ns() + round(lead * SECOND))
+        self._collector.start(lead)
 
     def run(self) -> None:
-        collector = self._collector
-        patience = PATIENCE + (self._blueprint.period / SECOND if self._realtime else 0)
-        idle = 0.0
-        while not (self._ended and collector.settled == self._fed):
-            self._feed()
+        collector, idle = self._collector, 0.0
+        patience = PATIENCE + (
+            2 * max(pace.start(1) for pace in self._paces) / SECOND if self._realtime else 0
+        )
+        while not collector.done:
+            self._draw()
+            self._crew.tend(self._step_at(_WAKING) + 1 if self._realtime else collector.drawn)
             before, began = collector.settled, time.monotonic()
             self._listen()
-            collector.settle()
+            collector.settle(max(self._step_at(0) + 1, before) if self._realtime else None)
             # Time in which the launcher itself was suspended is nobody else's fault.
             idle = 0 if collector.settled > before else idle + min(time.monotonic() - began, 1)
             if idle > patience:
-                stuck = listed(map(title_of, self._awaited or collector.laggards())) or NETEM
+                stuck = listed(map(title_of, self._awaited or collector.laggards() or [NETEM]))
                 raise RunError(
                     f"{stuck} made no progress for {patience:.0f} s in step {collector.settled}."
                 )
 
     def stop(self) -> None:
         """Have netem account for the packets that it still holds."""
-        finished = self._ended and self._collector.settled == self._fed
-        if self._hub.send(NETEM, "stop", finished) is None:
-            deadline = time.monotonic() + _SHUTDOWN
-            while not self._closed and time.monotonic() < deadline and self._family.has(NETEM):
-                self._read(only=NETEM)
+        crew, collector, deadline = self._crew, self._collector, time.monotonic() + _SHUTDOWN
+        last = collector.drawn - 1
+        present = [
+            n
+            for n in self._blueprint.parties
+            if collector.done and collector.timetable.state(n, last) == "up"
+        ]
+        told = None
+        while (netem := crew.lives.get(NETEM)) and time.monotonic() < deadline:
+            # One that was killed in the last steps has a successor, which may have packets too.
+            if netem.done and collector.timetable.life(NETEM, last) in (netem.first, None):
+                break
+            if netem.ready and netem is not told and crew.tell(NETEM, "stop", present):
+                told = netem
+            self._read(_TICK / 10, only=NETEM)
+            if any(name == NETEM and kind != "started" for kind, name, _ in self._family.events()):
+                break
 
-    def _await_ready(self, titles: set[str]) -> None:
-        deadline = time.monotonic() + PATIENCE + len(titles)
-        while waiting := titles & self._unready | titles - self._family.pids.keys():
-            if time.monotonic() > deadline:
-                raise RunError(f"{listed(sorted(waiting))} did not start in time.")
-            self._listen(0.002)
+    def _step_at(self, ahead: float) -> int:
+        """The step of the fastest clock, so many seconds from now."""
+        elapsed = 0 if self._crew.epoch is None else time.monotonic_ns() - self._crew.epoch
+        return max(pace.step_by(elapsed + round(ahead * SECOND)) for pace in self._paces)
 
-    def _feed(self) -> None:
-        """Send the readings of the steps that come next."""
-        settled, period = self._collector.settled, self._blueprint.period / SECOND
-        size, horizon = self._batch, settled + 3 * self._batch
+    def _draw(self) -> None:
+        collector, period = self._collector, self._blueprint.period / SECOND
+        size, horizon = self._batch, collector.settled + 3 * self._batch
         if self._realtime:
             size = max(1, min(round(REPORT_EVERY / period), _LONGEST_BATCH))
-            elapsed = max(0, time.monotonic_ns() - self._epoch) / SECOND
-            horizon = int((elapsed + _LOOKAHEAD) / period) + 2
-            horizon = min(horizon, settled + size * _MOST_BATCHES_AHEAD)
-        while not self._ended and self._fed + size <= horizon:
-            moments = list(islice(self._moments, size))
-            self._fed += len(moments)
-            self._ended = len(moments) < size or self._fed == self._blueprint.steps
-            for moment in moments:
-                self._collector.expect(moment)
-            if self._ended:
-                self._hub.send(NETEM, "end", self._fed)
-            for title, name in self._parties.items():
-                readings = [moment.readings.get(name) for moment in moments]
-                self._hub.send(title, "readings", readings, self._ended)
+            horizon = min(
+                self._step_at(_LOOKAHEAD) + size + 1, collector.settled + size * _MOST_BATCHES_AHEAD
+            )
+        else:  # The fastest clock may be many steps ahead of the slowest.
+            slowest = max(pace.start(horizon) for pace in self._paces)
+            horizon = max(pace.step_by(slowest) for pace in self._paces)
+        while not collector.ended and collector.drawn + size <= horizon:
+            collector.draw(size)
 
     def _listen(self, seconds: float = _TICK) -> None:
         self._read(seconds)
-        self._family.check()
+        self._collector.add_fates((), self._hub.rejected)
+        self._hub.rejected.clear()
+        for kind, name, detail in self._family.events():
+            if kind == "started":
+                self._collector.pids[name] = detail
+            elif kind == "failed":
+                raise RunError(detail)
+            else:
+                self._bury(name, detail)
         if not self._go_on():
             raise _Cancelled
 
-    def _read(self, seconds: float = _TICK, only: str | None = None) -> None:
+    def _bury(self, name: str, how: str) -> None:
+        """A process has ended. If nobody ordered that, a real-time run goes on without it."""
+        collector = self._collector
+        self._read(0)  # Its last reports
+        if self._crew.lives.pop(name).done:
+            return
+        if not self._realtime or name == NETEM or self._crew.epoch is None:
+            raise RunError(f"{title_of(name)} {how}.")
+        collector.timetable.add(Fault(collector.reported(name), CRASH, (name,), how))
+
+    def _read(self, seconds: float, only: str | None = None) -> None:
         wait([self._hub], seconds)
         for title, kind, fields in self._hub.receive():
-            if only not in (None, title):
+            name = self._names[title]
+            if only not in (None, name) or name not in self._crew.lives:
                 continue
             if kind == "reports":
-                self._collector.add_reports(self._parties[title], map(Report._make, fields[0]))
+                reports = list(map(Report._make, fields[0]))
+                self._collector.add_reports(name, reports)
+                if name == BASE:
+                    self._crew.checkpoint = reports[-1].step, reports[-1].estimates
             elif kind == "fates":
                 fates, rejected, self._awaited = fields
                 self._collector.add_fates(map(Fate._make, fates), rejected)
-            elif kind == "closed":
-                self._closed = True
             else:
-                self._unready.discard(title)
-                if kind == "bound":
-                    self._contacts = self._contacts._replace(netem=fields[0])
+                self._crew.hear(name, kind, *fields)

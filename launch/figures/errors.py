@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import chdtri
 
@@ -12,6 +13,8 @@ from launch.figures import style
 from launch.record.series import Series
 
 _MOST_STATES, _MOST_ESTIMATORS = 4, 4
+_MOST_FAULTS, _MOST_LABELS = 200, 20
+_FAULT = "#b2182b"
 
 
 def trajectories(series: Series) -> Figure:
@@ -47,6 +50,7 @@ def trajectories(series: Series) -> Figure:
             low, high = axes.get_ylim()
             axes.set_ylim(max(low, np.nanmin(seen) - span), min(high, np.nanmax(seen) + span))
         axes.set(title=f"Sensor {name}" if series.on_log else f"x{state}", xlabel="step")
+        _mark_faults(axes, series)
     style.legend(figure)
     return figure
 
@@ -58,6 +62,7 @@ def errors_over_time(series: Series) -> Figure:
         axes.plot(series.steps, _averaged(series.errors(key)[0], window), **pens[key])
     axes.plot(series.steps, _averaged(series.central_errors(), window), **pens["central"])
     axes.set(xlabel="step", ylabel="squared error")
+    _mark_faults(axes, series, labelled=True)
     style.log_scale(axes)
     style.legend(figure)
     return figure
@@ -74,8 +79,10 @@ def honesty(series: Series, keys: list[str]) -> Figure:
         nees = series.errors(key)[1]
         axes.axhspan(low, high, color="#dddddd", alpha=0.6, linewidth=0)
         axes.plot(series.steps, nees, color=pens[key]["color"], linewidth=0.9)
+        _mark_faults(axes, series)
+        within = np.sum((nees >= low) & (nees <= high)) / max(np.isfinite(nees).sum(), 1)
         axes.set(
-            title=f"{key}: {np.mean((nees >= low) & (nees <= high)):.0%} within",
+            title=f"{key}: {within:.0%} within",
             xlabel="step",
             ylim=(0, None),
         )
@@ -108,6 +115,26 @@ def error_against_bytes(
 def smoothing(series: Series) -> int:
     """How many points a curve of errors is averaged over."""
     return max(1, len(series.steps) // 40)
+
+
+def _mark_faults(axes: Axes, series: Series, labelled: bool = False) -> None:
+    faults = [fault for fault in series.record.faults if fault.step < series.record.steps]
+    for step in sorted({fault.step for fault in faults})[:_MOST_FAULTS]:
+        axes.axvline(step, color=_FAULT, linewidth=0.7, linestyle=":")
+        if labelled and len(faults) <= _MOST_LABELS:
+            words = "; ".join(str(fault) for fault in faults if fault.step == step)[:36]
+            where = axes.get_xaxis_transform()
+            axes.text(
+                step,
+                1,
+                words,
+                transform=where,
+                rotation=90,
+                va="top",
+                ha="right",
+                size=7,
+                color=_FAULT,
+            )
 
 
 def _averaged(values: Vector, window: int) -> Vector:

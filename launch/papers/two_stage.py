@@ -2,16 +2,17 @@
 
 import math
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from estimation import Matrix, Prediction
+from launch.api import run
 from launch.figures import style
 from launch.papers.experiment import Case, Outcome, Paper
-from launch.scenario import load
-from launch.studies.trial import reported_variances
 
 _NAMES = ["local", "two-stage:stage=1", "two-stage"]
 _SETTLING = 50
@@ -43,7 +44,14 @@ SCENARIO: dict[str, Any] = {
 
 @cache
 def _variances() -> dict[tuple[str, str], Matrix]:
-    return reported_variances(load(SCENARIO, {}).blueprint)
+    """What each sensor's filters report, step by step."""
+    with TemporaryDirectory() as folder:
+        table = run(SCENARIO, clock="inline", out=Path(folder, "run.db")).estimates
+    return {
+        (node, name): table["var0"][(table["where"] == node) & (table["estimator"] == name)]
+        for node in "1234"
+        for name in _NAMES
+    }
 
 
 def _cases() -> list[Case]:

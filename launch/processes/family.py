@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Iterator
 from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, Self
@@ -13,17 +14,18 @@ from typing import Any, Self
 import msgpack
 
 from launch.blueprint import Blueprint
-from launch.clocks.party import Contacts
-from launch.errors import RunError
+from launch.clocks.control import Job
 from launch.threads import ONE_BLAS_THREAD
+from netem.codec import encode
 
 # Not multiprocessing, which would import the caller's script again, and pickle.
 _BOOT = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from launch.processes.server import main; main(sys.argv[2] == 'fork')"
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import {0}; {0}.{1}(*sys.argv[2:])"
 )
-_SERVER = "the fork server"
 _EXIT_DEADLINE = 5.0  # seconds
+
+# "started" and a pid, "failed" and a message, or "exited" and how; each after the child's name.
+Event = tuple[str, str, Any]
 
 
 def forks() -> bool:
@@ -32,17 +34,22 @@ def forks() -> bool:
     return sys.platform == "linux" and os.environ.get("KALMESH_SPAWN") != "1"
 
 
+def python_command(module: str, function: str) -> list[str]:
+    """To call a function in a new interpreter that imports as this one. Add its arguments."""
+    isolation, path = "-I" if sys.flags.isolated else "-P", json.dumps(list(map(str, sys.path)))
+    return [sys.executable, isolation, "-c", _BOOT.format(module, function), path]
+
+
 class Family:
-    """A run's child processes. Leaving the `with` block ends them all."""
+    """A run's child processes on this machine. Leaving the `with` block ends them all."""
 
     def __init__(self, blueprint: Blueprint) -> None:
-        self.pids: dict[str, int] = {}  # by title
         sources = blueprint.sources
-        self._scenario = msgpack.packb([blueprint.document, sources.files, sources.origins])
+        self._scenario = encode([blueprint.document, sources.files, sources.origins])
         self._interpreters: list[tuple[subprocess.Popen[bytes], threading.Thread]] = []
-        self._events: SimpleQueue[Any] = SimpleQueue()
-        self._failures: dict[str, str] = {}  # by title, in the order in which they were heard of
+        self._events: SimpleQueue[Event] = SimpleQueue()
         self._server: subprocess.Popen[bytes] | None = None
+        self._spawned: dict[str, subprocess.Popen[bytes]] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -54,62 +61,57 @@ class Family:
                 process.stdin.close()
         for process, listener in self._interpreters:
             listener.join(_EXIT_DEADLINE)
+            if listener.is_alive() and hasattr(os, "killpg"):
+                # One of its children still holds the pipe, so the group's number is still ours.
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
             process.kill()
             process.wait()
 
-    def start(self, title: str, name: str | None, contacts: Contacts, batch: int) -> None:
-        """Start the process of the party `name`, or netem's if that is None."""
+    def start(self, job: Job) -> None:
         if forks() and self._server is None:
-            self._server = self._interpreter(_SERVER, "fork")
-        process = self._server or self._interpreter(title, "spawn")
-        _order(process, msgpack.packb([title, name, contacts, batch]))
+            self._server = self._interpreter(None, "fork")
+        if self._server is None:
+            self._spawned[job.name] = self._interpreter(job.name, "spawn")
+        _order(self._server or self._spawned[job.name], encode(["start", encode(job)]))
 
-    def check(self) -> None:
-        """RunError if any child has crashed or been killed."""
-        self._hear()
-        if self._failures:
-            raise RunError(next(iter(self._failures.values())))
+    def signal(self, name: str, number: int) -> None:
+        """Only its parent signals a child: no other knows whether its pid is still its own."""
+        if self._server:
+            _order(self._server, encode(["signal", name, number]))
+        elif number == signal.SIGKILL:  # If it were stopped, it could outlive a killed launcher.
+            self._spawned[name].kill()
 
-    def has(self, title: str) -> bool:
-        """Whether a child is still running, as far as is known."""
-        self._hear()
-        return not self._failures.keys() & {title, _SERVER}
-
-    def _hear(self) -> None:
+    def events(self) -> Iterator[Event]:
         while not self._events.empty():
-            kind, title, detail = self._events.get()
-            if kind == "started":
-                self.pids[title] = detail
-            elif kind == "failed":
-                self._failures.setdefault(title, detail)
-            else:
-                self._failures.setdefault(title, f"{title} {_ending(detail)}.")
+            yield self._events.get()
 
-    def _interpreter(self, title: str, mode: str) -> subprocess.Popen[bytes]:
-        isolation = "-I" if sys.flags.isolated else "-P"
-        path = json.dumps([str(entry) for entry in sys.path])
+    def _interpreter(self, name: str | None, mode: str) -> subprocess.Popen[bytes]:
         process = subprocess.Popen(
-            [sys.executable, isolation, "-c", _BOOT, path, mode],
+            [*python_command("launch.processes.server", "main"), mode],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | ONE_BLAS_THREAD,
             start_new_session=True,  # Ctrl-C reaches the launcher alone, which ends the others.
         )
-        listener = threading.Thread(target=self._listen, args=[title, process], daemon=True)
+        listener = threading.Thread(target=self._listen, args=[name, process], daemon=True)
         listener.start()
         self._interpreters.append((process, listener))
         _order(process, self._scenario)
         return process
 
-    def _listen(self, title: str, process: subprocess.Popen[bytes]) -> None:
+    def _listen(self, name: str | None, process: subprocess.Popen[bytes]) -> None:
         assert process.stdout
         unpacker = msgpack.Unpacker()
         with process.stdout:
             while data := os.read(process.stdout.fileno(), 65536):
                 unpacker.feed(data)
-                for event in unpacker:
-                    self._events.put(event)
-        self._events.put(("exited", title, process.wait()))
+                for kind, who, detail in unpacker:
+                    self._events.put((kind, who, _ending(detail) if kind == "exited" else detail))
+        how = _ending(process.wait())
+        self._events.put(
+            ("failed", "", f"the fork server {how}.") if name is None else ("exited", name, how)
+        )
 
 
 def _order(process: subprocess.Popen[bytes], order: bytes) -> None:

@@ -1,6 +1,6 @@
 """The fork server. It imports numpy and builds the blueprint once, and its children share both.
 
-It reads msgpack orders on standard input: first the scenario, then a job for each child. It and its
+It reads msgpack orders on standard input: first the scenario, then jobs and signals. It and its
 children write events to standard output. When standard input closes, as it does however the
 launcher ends, they all exit.
 """
@@ -21,18 +21,22 @@ import numpy as np
 import zmq
 
 from estimation.setting import BASE
-from launch.blueprint import Blueprint
-from launch.clocks.party import Contacts, live
-from launch.clocks.relay import relay
+from launch.blueprint import Blueprint, title_of
+from launch.clocks.control import Job
+from launch.clocks.party import Party
+from launch.clocks.relay import Relay
 from launch.errors import RunError
+from launch.faults.language import NETEM
 from launch.sources import Sources
+from netem import InputError
+from netem.codec import decode
 from netem.scheduling import prefer_latency
 
 _ORDERS = 0
 _LONGEST_EVENT = 4000  # bytes. Up to 4096, writes to a shared pipe do not interleave.
 
 
-def main(forking: bool) -> None:
+def main(mode: str) -> None:
     # Whatever an estimator prints goes to standard error, and spoils neither events nor --json.
     events = os.dup(1)
     os.dup2(2, 1)
@@ -42,8 +46,8 @@ def main(forking: bool) -> None:
     unpacker = msgpack.Unpacker(max_buffer_size=0)
     document, files, origins = _next_order(unpacker)
     blueprint = Blueprint(document, Sources(files, origins))
-    if not forking:
-        _work(blueprint, _next_order(unpacker), events, lifeline=_ORDERS)
+    if mode != "fork":
+        _work(blueprint, Job._make(decode(_next_order(unpacker)[1])), events, lifeline=_ORDERS)
     # Designs that are made once are made here, and then shared.
     blueprint.party(blueprint.names[0])
     blueprint.party(BASE)
@@ -74,7 +78,12 @@ def _serve(blueprint: Blueprint, unpacker: msgpack.Unpacker, events: int) -> NoR
     children: dict[int, str] = {}
     try:
         while True:
-            for job in unpacker:
+            for kind, *fields in unpacker:
+                if kind == "signal":
+                    for pid in (pid for pid, name in children.items() if name == fields[0]):
+                        os.kill(pid, fields[1])
+                    continue
+                job = Job._make(decode(fields[0]))
                 # This process has no threads and no sockets, so it is safe to fork.
                 if (pid := os.fork()) == 0:
                     signal.set_wakeup_fd(-1)
@@ -83,12 +92,12 @@ def _serve(blueprint: Blueprint, unpacker: msgpack.Unpacker, events: int) -> NoR
                         os.close(descriptor)
                     os.dup2(os.open(os.devnull, os.O_RDONLY), _ORDERS)
                     _work(blueprint, job, events, lifeline)
-                children[pid] = job[0]
+                children[pid] = job.name
             ready = select.select([_ORDERS, wakeup], [], [])[0]
             if wakeup in ready:
                 os.read(wakeup, 4096)
-                for title, status in _reap(children):
-                    _tell(events, "exited", title, status)
+                for name, status in _reap(children):
+                    _tell(events, "exited", name, status)
             if _ORDERS in ready and not _read_orders(unpacker):
                 break
     except OSError as error:
@@ -107,26 +116,22 @@ def _reap(children: dict[int, str]) -> Iterator[tuple[str, int]]:
         yield children.pop(ended[0]), os.waitstatus_to_exitcode(ended[1])
 
 
-def _work(blueprint: Blueprint, job: Any, events: int, lifeline: int) -> NoReturn:
-    title, name, contacts, batch = job
+def _work(blueprint: Blueprint, job: Job, events: int, lifeline: int) -> NoReturn:
     try:
         if blueprint.clock == "realtime":
             prefer_latency()  # ZeroMQ's threads inherit it, so no packet waits behind a filter.
         watcher = threading.Thread(target=_exit_when_closed, args=[lifeline], daemon=True)
         watcher.start()
-        _tell(events, "started", title, os.getpid())
-        context = zmq.Context()
-        # Held until the launcher has heard everything and lets go, so that nothing need linger.
-        _sockets = (
-            relay(context, blueprint, Contacts(*contacts))
-            if name is None
-            else live(context, blueprint, Contacts(*contacts), name, batch)
-        )
+        _tell(events, "started", job.name, os.getpid())
+        # Its sockets are held until the launcher has heard everything, so nothing need linger.
+        child = (Relay if job.name == NETEM else Party)(zmq.Context(), blueprint, job)
+        child.live()
         watcher.join()
-    except RunError as error:
-        _tell(events, "failed", title, _shortened(str(error)))
+    except (RunError, InputError) as error:
+        _tell(events, "failed", job.name, _shortened(str(error)))
     except BaseException:
-        _tell(events, "failed", title, _shortened(f"{title} crashed:\n{traceback.format_exc()}"))
+        crash = f"{title_of(job.name)} crashed:\n{traceback.format_exc()}"
+        _tell(events, "failed", job.name, _shortened(crash))
     finally:
         os._exit(1)
 

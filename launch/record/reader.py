@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from estimation import Matrix, Vector
 from estimation.setting import BASE
+from launch.faults.language import Fault
 from launch.record.schema import APPLICATION_ID, FORMAT, from_blob
 from launch.record.tables import Table, table
 from netem.errors import InputError, listed, suggest
@@ -46,6 +47,14 @@ class Record:
     @property
     def files(self) -> dict[str, bytes]:
         return dict(self.rows("SELECT name, data FROM files"))
+
+    @property
+    def faults(self) -> list[Fault]:
+        """In the order in which they were given, which settles those of one step."""
+        rows = self.rows("SELECT step, action, who, value FROM faults ORDER BY number")
+        return [
+            Fault(step, action, tuple(json.loads(who)), value) for step, action, who, value in rows
+        ]
 
     def rows(self, query: str, *parameters: object) -> Iterator[Any]:
         try:
@@ -113,7 +122,8 @@ class Run:
         """A plain matrix with a row for each step and a column for each state.
 
         `of` is "truth", "central", or a key of `summary["estimators"]`, such as "base/kalman".
-        For an algorithm on the nodes, `where` is the sensor's id.
+        For an algorithm on the nodes, `where` is the sensor's id. What it lacks, or was away for,
+        is NaN.
         """
         record, known = self._record, ["truth", "central", *self.summary["estimators"]]
         if of not in known:
@@ -124,13 +134,16 @@ class Run:
             cause = "say where" if where is None else f'"{where}" is not one'
             raise InputError(f"{of} runs on every sensor: {cause}. Choose from: {listed(ids)}.")
         if label:
-            query = "SELECT x FROM estimates WHERE step < ? AND place = ? AND estimator = ?"
+            query = "SELECT step, x FROM estimates WHERE step < ? AND place = ? AND estimator = ?"
             rows = record.rows(query, record.steps, BASE if side == "base" else str(where), label)
         else:
-            rows = record.rows(f"SELECT x FROM {of} WHERE step < ?", record.steps)
-        return np.array([record.vector(x, str(where), label) for (x,) in rows]).reshape(
-            -1, record.states
+            rows = record.rows(f"SELECT step, x FROM {of} WHERE step < ?", record.steps)
+        states = np.full(
+            (record.steps if label or self.scenario["log"] is None else 0, record.states), np.nan
         )
+        for step, x in rows:
+            states[step] = record.vector(x, str(where), label)
+        return states
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

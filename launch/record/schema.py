@@ -25,6 +25,10 @@ CREATE TABLE packets (
     number INTEGER NOT NULL, copy INTEGER NOT NULL, size INTEGER NOT NULL,
     fate TEXT NOT NULL, reason TEXT, delay_ns INTEGER, delay_error_ns INTEGER
 );
+CREATE TABLE faults (
+    number INTEGER PRIMARY KEY, step INTEGER NOT NULL,
+    action TEXT NOT NULL, who TEXT NOT NULL, value
+);
 CREATE TABLE gated (step INTEGER NOT NULL, estimator TEXT NOT NULL, sensor TEXT NOT NULL);
 CREATE TABLE inbox (
     step INTEGER NOT NULL, place TEXT NOT NULL, slot INTEGER NOT NULL,

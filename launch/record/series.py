@@ -58,16 +58,19 @@ class Series:
         """In each bin: the mean squared error over all places, and its first NEES at one place."""
         side, _, label = key.partition("/")
         query = (
-            "SELECT step / ?1, total(squared_error) / count(DISTINCT step), count(squared_error), "
+            "SELECT step / ?1, total(squared_error), count(DISTINCT step), count(squared_error), "
             "avg(CASE WHEN place = ?2 AND step % ?1 = 0 THEN nees END) FROM estimates "
             "WHERE estimator = ?3 AND (place = 'base') = ?4 AND step < ?5 GROUP BY 1"
         )
         rows = self.record.rows(
             query, self.stride, self.place_of(key), label, side == "base", self.record.steps
         )
-        _, total, counts, nees = np.array(list(rows), float).reshape(-1, 4).T
-        whole = side == "nodes" and label not in self.record.held
-        return np.where(counts > 0, total / (len(self.names) if whole else 1), np.nan), nees
+        errors, honesty = np.full((2, len(self.steps)), np.nan)
+        in_pieces = side == "nodes" and label in self.record.held
+        for index, total, steps, count, nees in rows:
+            if count:
+                errors[index], honesty[index] = total / (steps if in_pieces else count), nees
+        return errors, honesty
 
     def central_errors(self) -> Vector:
         total, count = np.zeros((2, len(self.steps)))

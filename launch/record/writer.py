@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ from launch import __version__
 from launch.actor import Report
 from launch.blueprint import Blueprint
 from launch.errors import RunError
+from launch.faults.language import Fault
 from launch.record.schema import APPLICATION_ID, FORMAT, TABLES, to_blob
 from launch.world import Moment
 from netem.packet import Fate
@@ -28,7 +29,7 @@ class Writer:
         """`path` is an empty file."""
         self.path = path
         self._rows: dict[str, list[Any]] = defaultdict(list)
-        self._rows["files"] += blueprint.sources.files.items()
+        self._files, self._written = blueprint.sources.files, (0, 0)
         self._rows["meta"] += [
             ("kalmesh", json.dumps(__version__)),
             ("scenario", json.dumps(blueprint.document)),
@@ -67,7 +68,15 @@ class Writer:
     def add_fates(self, fates: list[Fate]) -> None:
         self._rows["packets"] += fates
 
-    def commit(self, summary: Mapping[str, Any]) -> None:
+    def commit(self, summary: Mapping[str, Any], faults: Sequence[Fault] = ()) -> None:
+        """`faults` are all that there have been so far."""
+        files, count = self._written
+        self._rows["files"] += list(self._files.items())[files:]
+        self._rows["faults"] += [
+            (number, step, action, json.dumps(who), value)
+            for number, (step, action, who, value) in enumerate(faults[count:], count)
+        ]
+        self._written = len(self._files), len(faults)
         self._rows["meta"].append(("summary", json.dumps(summary, allow_nan=False)))
         with self._writing(), self._db:
             for table, rows in self._rows.items():
@@ -86,7 +95,7 @@ class Writer:
     def _writing(self) -> Iterator[None]:
         try:
             yield
-        except sqlite3.OperationalError as error:
+        except sqlite3.DatabaseError as error:
             raise RunError(
                 f"{self.path}: the record could not be written: {error}. What it held before is "
                 "intact. Make room, or choose another place with --out."

@@ -1,6 +1,8 @@
 """Dotted keys, such as network.uplink and sensors[2].R."""
 
 import re
+import tomllib
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from netem.errors import InputError
@@ -33,3 +35,21 @@ def _assign(place: Any, key: str, path: list[str], value: object) -> None:
             path[1:],
             value,
         )
+
+
+def settings(texts: Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:
+    """The values of `--set KEY=VALUE`, by key."""
+    if isinstance(texts, Mapping):
+        return dict(texts)
+    pairs = [text.partition("=") for text in texts]
+    for key, _, _ in (pair for pair in pairs if not pair[2].strip()):
+        raise InputError(f'--set: "{key}" has no value. Write one as in sensors.R=0.5.')
+    return {key.strip(): value_of(word.strip()) for key, _, word in pairs}
+
+
+def value_of(word: str) -> Any:
+    """A number or a list if it reads as one, and otherwise text."""
+    try:
+        return tomllib.loads(f"value = {re.sub(r'^[.]', '0.', word)}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return word

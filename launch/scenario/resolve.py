@@ -11,7 +11,7 @@ from estimation import Trait
 from launch.blueprint import Blueprint
 from launch.scenario import replay, systems
 from launch.scenario.doubts import doubts
-from launch.scenario.keys import assign
+from launch.scenario.keys import assign, settings
 from launch.scenario.network import check_correlations, name_sensors, spell_out
 from launch.scenario.schema import validate
 from launch.sources import Document, Sources
@@ -33,6 +33,7 @@ FLAGS = {
     "uplink": "network.uplink",
     "downlink": "network.downlink",
     "bound": "bound",
+    "fault": "faults",
     "weights": "network.weights",
     "algorithm": "estimators.nodes",
     "base": "estimators.base",
@@ -78,11 +79,10 @@ class _Disk(Sources):
         self._origin, self._flagged = origin, flagged
 
     def find(self, key: str, name: str) -> str:
-        entry = self.entry(key, name) if key in self._flagged else super().find(key, name)
-        if entry not in self.files or (key in self._flagged and entry not in self.origins):
-            path = (Path() if key in self._flagged else self._origin.folder) / Path(
-                name
-            ).expanduser()
+        flagged = key in self._flagged or key.partition(" ")[0] in self._flagged
+        entry = self.entry(key, name) if flagged else super().find(key, name)
+        if entry not in self.files or (flagged and entry not in self.origins):
+            path = (Path() if flagged else self._origin.folder) / Path(name).expanduser()
             self.files[entry], self.origins[entry] = read_link_file(path), str(path.absolute())
         return entry
 
@@ -97,6 +97,7 @@ def resolve(origin: Origin, flags: Mapping[str, Any], to_run: bool = True) -> Sc
     Unless the scenario is `to_run`, its estimators are not built, and so refuse nothing.
     """
     given = {flag: value for flag, value in flags.items() if value is not None}
+    given |= settings(given.pop("set", ()))
     sources = _Disk(origin, {FLAGS.get(f, f): f"--{f}" if f in FLAGS else f for f in given})
     merged = _plain({"estimators": _USUAL_ESTIMATORS, **origin.tables})
     for flag, value in given.items():

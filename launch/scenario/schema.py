@@ -129,6 +129,35 @@ class CorrelationTable(_Table):
     R: Any
 
 
+class ClockTable(_Table):
+    offset: Annotated[float, Field(ge=-86_400, le=86_400)] = 0.0
+    drift: Annotated[float, Field(ge=-0.5, le=0.5)] = 0.0
+    jitter: Annotated[float, Field(ge=0, le=86_400)] = 0.0
+
+
+class DutyTable(_Table):
+    awake: Annotated[Whole, Field(ge=1, le=10**9)]
+    asleep: Annotated[Whole, Field(ge=0, le=10**9)]
+    phase: Annotated[Whole, Field(ge=0, le=10**9)] = 0
+
+
+def _fault(value: object) -> object:
+    """The short form, "50: kill 3", as a table."""
+    if isinstance(value, str):
+        step, colon, action = value.partition(":")
+        if not (colon and step.strip().isdecimal()):
+            raise ValueError(
+                f'should be a step, a colon and a fault, as in "50: kill 3", not "{value}"'
+            )
+        return {"step": int(step), "do": action.strip()}
+    return value
+
+
+class FaultTable(_Table):
+    step: Annotated[Whole, Field(ge=0, le=10**9)]
+    do: str
+
+
 class SensorTable(_Table):
     id: Id | None = None
     C: Any = None
@@ -140,6 +169,8 @@ class SensorTable(_Table):
     g: str | None = None
     g_jacobian: str | None = None
     args: dict[str, Any] | None = None
+    clock: ClockTable | None = None
+    duty: DutyTable | None = None
     every: Annotated[Whole, Field(ge=1, lt=2**63)] = 1
     start: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
 
@@ -197,6 +228,9 @@ class ScenarioFile(_Table):
     bound: bool = False
     plant: PlantTable
     sensors: Annotated[list[SensorTable], Field(min_length=1, max_length=MOST_SENSORS)]
+    faults: Annotated[
+        list[Annotated[FaultTable, BeforeValidator(_fault)]], Field(max_length=100_000)
+    ] = []
     log: LogTable | None = None
     correlations: list[CorrelationTable] = []
     network: NetworkTable = NetworkTable()
@@ -208,6 +242,9 @@ _TABLES: dict[str, type[_Table]] = {
     "plant": PlantTable,
     "sensors": SensorTable,
     "correlations": CorrelationTable,
+    "clock": ClockTable,
+    "duty": DutyTable,
+    "faults": FaultTable,
     "log": LogTable,
     "network": NetworkTable,
     "overrides": OverrideTable,

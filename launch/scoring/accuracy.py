@@ -84,5 +84,6 @@ class Score:
         total, count = self._before
         step = Mean(mean.total - total, mean.count - count)
         self.history.append(math.nan if step.value is None else step.value)
-        self.batches.add(self.history[-1])
+        if step.count:
+            self.batches.add(self.history[-1])
         self._before = mean.total, mean.count

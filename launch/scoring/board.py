@@ -1,8 +1,7 @@
 """The state of a run as it goes: what views draw, and what the summary is made of."""
 
 import math
-import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,36 +12,38 @@ from estimation.accuracy import nees
 from estimation.setting import BASE
 from launch.actor import Report
 from launch.blueprint import Blueprint, side_of
-from launch.scoring.accuracy import HISTORY, Mean, Score
+from launch.faults.language import NETEM
+from launch.scoring.accuracy import Mean, Score
 from launch.scoring.bound import Bound
 from launch.scoring.gated import Rejections
 from launch.scoring.pieces import Pieces
-from launch.scoring.traffic import Traffic
+from launch.scoring.standing import MOST_MISSED, Standing
 from launch.scoring.unseen import Unseen
 from launch.theory.predictions import described
 from launch.world import Moment, Playback, World
+from netem.packet import SECOND
 
-MOST_MISSED = 0.01  # A run that misses a larger share of its deadlines has not kept time.
-MOST_LATE = 0.05  # The same for packets that the host made miss their slot.
+_MOST_LISTED = 1000  # faults in the summary. The record has them all.
+_SILENCE = 1.5  # seconds without a report, beyond a step's length
 
 # where, estimator, x, its variances, squared error, NEES
 Marked = tuple[str, str, Vector, Vector | None, float | None, float | None]
 
 
-class Board:
+class Board(Standing):
     def __init__(self, blueprint: Blueprint, world: World) -> None:
-        self.blueprint = blueprint
-        self.steps = 0  # that every party has finished
-        self.scores = {
-            f"{side}/{choice.label}": Score()
-            for side, choices in blueprint.choices.items()
-            for choice in choices
-        }
-        self.central = Score()
+        keys = [f"{side}/{c.label}" for side, choices in blueprint.choices.items() for c in choices]
+        super().__init__(blueprint.document, blueprint.timetable(), keys)
+        self.blueprint, self._paces = blueprint, blueprint.paces()
         self.central_estimate: Estimate | None = None
         self._central_state: Estimate | None = None
-        self._pieces = {f"nodes/{label}": Pieces(held) for label, held in blueprint.held.items()}
-        self.unseen = Unseen(blueprint.model, world) if isinstance(world, Playback) else None
+        self._pieces = {
+            f"nodes/{label}": Pieces(held, blueprint.model.plant.x0)
+            for label, held in blueprint.held.items()
+        }
+        self.unseen = (
+            Unseen(blueprint.model, world, self.hold) if isinstance(world, Playback) else None
+        )
         self.bounds = {
             side: (Bound(blueprint.setting, side), Score())
             for side, choices in blueprint.choices.items()
@@ -50,18 +51,8 @@ class Board:
             if blueprint.document["bound"] or any(c.kind.attains_bound for c in choices)
         }
         self.predictions: dict[str, Prediction] = {}
-        self.traffic = Traffic()
-        # The truth (or a log's readings), and each estimator's estimate at its first place.
-        self.recent: deque[tuple[Vector, dict[str, Vector]]] = deque(maxlen=HISTORY)
-
-        self.netem_pid: int | None = None
-        self.pids: dict[str, int] = {}
         self.startup = 0.0
-        self.began: float | None = None  # when step 0 started, on the monotonic clock
-        self.ended: float | None = None
-        self.progress: Counter[str] = Counter()  # the steps that each party has reported
         self.missed = {name: Mean() for name in blueprint.parties}
-        self.late = Mean()
         self._channels = {
             f"{side}/{choice.label}": choice.channel
             for side, choices in blueprint.choices.items()
@@ -69,8 +60,10 @@ class Board:
         }
         self._labels = {name: blueprint.labels(name) for name in blueprint.parties}
 
-    def score(self, moment: Moment, reports: Mapping[str, Report]) -> list[Marked]:
-        """Take in a step that every party has finished."""
+    def score(
+        self, moment: Moment, taken: Mapping[str, Vector], reports: Mapping[str, Report]
+    ) -> list[Marked]:
+        """Take in a step that is finished. The central filter gets healthy sensors' readings."""
         step, truth, readings = moment
         if self.unseen:
             self.unseen.advance(step, readings, reports)
@@ -93,8 +86,8 @@ class Board:
             self.missed[name].add(report.missed, 1 if name == BASE else self.blueprint.rounds)
             self.late.add(report.late, len(report.inbox))
         for key, pieces in self._pieces.items():
-            shown[key] = pieces.close(step, self.scores[key])
-            for name in self.blueprint.names if self.unseen else ():
+            shown[key] = pieces.close(step, truth, self.scores[key])
+            for name in reports.keys() - {BASE} if self.unseen else ():
                 self._mark(self.scores[key], moment, name, shown[key], None)
         for key, score in self.scores.items():
             score.sent_bytes += sent[self._channels[key]]
@@ -109,8 +102,9 @@ class Board:
             self._mark(self.central, moment, BASE, *self.central_estimate)
             self.central.end_step()
             for bound, score in self.bounds.values():
-                for name, best in bound.advance(step, readings, reports).items():
-                    self._mark(score, moment, name, best.x, None)
+                for name, best in bound.advance(step, taken, reports).items():
+                    if name in reports:
+                        self._mark(score, moment, name, best.x, None)
         self.recent.append((truth, shown))
         self.steps = step + 1
         return marked
@@ -139,29 +133,23 @@ class Board:
             score.diverged_at = moment.step
         return squared, normalised
 
-    @property
-    def elapsed(self) -> float:
-        return 0.0 if self.began is None else max(0, (self.ended or time.monotonic()) - self.began)
-
-    @property
-    def missed_deadlines(self) -> float:
-        means = self.missed.values()
-        return sum(mean.total for mean in means) / max(1, sum(mean.count for mean in means))
-
-    @property
-    def keeping_time(self) -> bool:
-        return self.missed_deadlines <= MOST_MISSED and (self.late.value or 0) <= MOST_LATE
-
-    def hold_rmse(self, side: str | None = None) -> float | None:
-        """The error of holding the last value: by default, at the base station if it is in use."""
-        side = side or ("base" if self.blueprint.choices["base"] else "nodes")
-        return self.unseen.hold[side].root if self.unseen else None
+    def is_silent(self, name: str) -> bool:
+        steps = max(self.progress[name], self.steps)
+        if (
+            name == NETEM
+            or 0 < self.blueprint.steps <= steps
+            or self.timetable.state(name, steps) != "up"
+        ):
+            return False
+        return self.elapsed > self._paces[name].start(steps + 1) / SECOND + _SILENCE
 
     def figures(self) -> dict[str, Any]:
         """The measured part of the summary."""
         reference = {"central_mse": self.central.squared_error.value}
         if self.unseen:
-            reference["hold_rmse_unseen"] = self.hold_rmse()
+            reference["hold_rmse_unseen"] = self.hold_rmse(
+                "base" if self._labels[BASE] else "nodes"
+            )
             reference["nis"] = self.unseen.nis.value
         for side, (_, score) in self.bounds.items():
             reference[f"{side}_bound_mse"] = score.squared_error.value
@@ -169,12 +157,15 @@ class Board:
         return {
             "steps": self.steps,
             "pids": {
-                "netem": self.netem_pid,
+                "netem": self.pids.get(NETEM),
                 "base": self.pids.get(BASE),
-                "nodes": {name: pid for name, pid in self.pids.items() if name != BASE},
+                "nodes": {name: self.pids[name] for name in self.names if name in self.pids},
             },
             "estimators": {key: self._figures(key, score) for key, score in self.scores.items()},
             "reference": reference,
+            "faults": [
+                {"step": f.step, "do": str(f)} for f in self.timetable.faults[:_MOST_LISTED]
+            ],
             "packets": dict(traffic.counts),
             "reasons": dict(sorted(traffic.reasons.items())),
             "rejected": dict(sorted(traffic.rejected.items())),
@@ -182,6 +173,9 @@ class Board:
                 "startup_s": round(self.startup, 3),
                 "elapsed_s": round(self.elapsed, 4),
                 "missed_deadlines": self.missed_deadlines,
+                "missed_by": {
+                    n: m.value for n, m in self.missed.items() if (m.value or 0) > MOST_MISSED
+                },
                 "late_packets": self.late.value or 0.0,
                 "delay_error_ms": {
                     "p50": traffic.delay_error_ms(0.5),

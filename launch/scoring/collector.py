@@ -1,22 +1,29 @@
-"""Gathers what the parties and netem report, and passes whole steps to the board and the record."""
+"""Draws steps from the world, gathers their reports, and passes on those that are whole."""
 
 import time
 from collections import deque
 from collections.abc import Iterable, Mapping
+from itertools import islice
 
+from estimation import Vector
 from launch.actor import Report
+from launch.faults.tampering import Tampering
 from launch.record.writer import Writer
 from launch.scoring.board import Board
-from launch.world import Moment
-from netem.packet import Fate
+from launch.world import Moment, World
+from netem.packet import DROPPED, Fate
 
 
 class Collector:
-    """A step counts once every party has finished it, so however a run ends, scores are paired."""
+    """A step counts once all who are up in it have finished it, so scores are always paired."""
 
-    def __init__(self, board: Board, writer: Writer | None, launched: float) -> None:
+    def __init__(self, board: Board, world: World, writer: Writer | None, launched: float) -> None:
+        self.timetable, self.pids = board.timetable, board.pids
+        self.drawn, self.ended = 0, False  # how many steps have been, and whether there are no more
         self._board, self._writer, self._launched = board, writer, launched
-        self._moments: deque[Moment] = deque()
+        self._world, self._tampering = iter(world), Tampering(board.timetable)
+        # The steps that are drawn and not yet settled, with the readings that are really taken.
+        self._open: dict[int, tuple[Moment, dict[str, Vector]]] = {}
         self._reports: dict[str, deque[Report]] = {n: deque() for n in board.blueprint.parties}
         self._fates: list[Fate] = []
         self._last_step = launched  # when it was scored
@@ -25,47 +32,75 @@ class Collector:
     def settled(self) -> int:
         return self._board.steps
 
-    def start(self, netem_pid: int, pids: dict[str, int], lead: float = 0.0) -> None:
-        """Every process is ready, and step 0 starts in `lead` seconds."""
-        board = self._board
-        board.netem_pid, board.pids = netem_pid, pids
-        board.began = time.monotonic() + lead
-        board.startup = board.began - self._launched
+    @property
+    def done(self) -> bool:
+        return self.ended and not self._open
 
-    def expect(self, moment: Moment) -> None:
-        self._moments.append(moment)
+    def start(self, lead: float = 0.0) -> None:
+        """Every process is ready, and step 0 starts in `lead` seconds."""
+        self._board.began = time.monotonic() + lead
+        self._board.startup = self._board.began - self._launched
+
+    def draw(self, count: int) -> None:
+        """From here on no fault can be ordered for these steps."""
+        moments = list(islice(self._world, count))
+        self._open |= {moment.step: (moment, self._tampering.taken(moment)) for moment in moments}
+        self.drawn += len(moments)
+        self.ended = len(moments) < count or self.drawn == self._board.blueprint.steps
+
+    def reading(self, name: str, step: int) -> Vector | None:
+        return self._open[step][1].get(name) if step in self._open else None
 
     def add_reports(self, name: str, reports: Iterable[Report]) -> None:
-        self._reports[name].extend(reports)
-        self._board.progress[name] = self.settled + len(self._reports[name])
+        for report in reports:
+            self._reports[name].append(report)
+            self._board.progress[name] = report.step + 1
+            for slot, to, size in report.unsent:
+                fate = Fate(
+                    report.step, slot, name, to, -1, 0, size, DROPPED, "netem down", None, None
+                )
+                self._fates.append(fate)
 
     def add_fates(self, fates: Iterable[Fate], rejected: Mapping[str, int] | None = None) -> None:
         self._fates += fates
         self._board.traffic.rejected.update(rejected)
 
+    def reported(self, name: str) -> int:
+        """The first step of which nothing has been heard from a party, and that is still open."""
+        return max(self._board.progress[name], self.settled)
+
     def laggards(self) -> list[str]:
         """The parties that the next step is waiting for."""
-        return [name for name, reports in self._reports.items() if not reports]
+        return [name for name in self._present() if not self._reports[name]]
 
     def finish(self) -> None:
         """The run is over. Steps that some party did not finish are left out, packets and all."""
-        self._board.ended = self._last_step
         self.settle()
+        self._board.ended = self._last_step
 
-    def settle(self) -> None:
-        """Score and record the steps that are complete, and their packets."""
+    def settle(self, until: int | None = None) -> None:
+        """Score and record the steps that are complete, and their packets.
+
+        A step in which nobody is up is complete at once, so real time gives `until`.
+        """
         board, writer = self._board, self._writer
-        for _ in range(min(map(len, self._reports.values()))):
-            moment = self._moments.popleft()
-            reports = {name: queue.popleft() for name, queue in self._reports.items()}
-            marked = board.score(moment, reports)
+        while board.steps in self._open and board.steps != until and not self.laggards():
+            reports = {name: self._reports[name].popleft() for name in self._present()}
+            moment, taken = self._open.pop(board.steps)
+            marked = board.score(moment, taken, reports)
             if writer:
-                writer.add_step(moment, reports, marked, board.central_estimate)
+                writer.add_step(
+                    moment._replace(readings=taken), reports, marked, board.central_estimate
+                )
             self._last_step = time.monotonic()
-        ripe = [fate for fate in self._fates if fate.step < board.steps]
-        if ripe:
+        if ripe := [fate for fate in self._fates if fate.step < board.steps]:
             self._fates = [fate for fate in self._fates if fate.step >= board.steps]
             for fate in ripe:
                 board.traffic.add(fate)
             if writer:
                 writer.add_fates(ripe)
+
+    def _present(self) -> Iterable[str]:
+        if self.timetable.quiet:
+            return self._reports
+        return [name for name in self._reports if self.timetable.state(name, self.settled) == "up"]

@@ -16,8 +16,8 @@ from launch.world import Playback
 class Unseen:
     """Tracks which of a log's readings had reached each party by the end of their step."""
 
-    def __init__(self, model: Model, log: Playback) -> None:
-        self.hold = {"nodes": Mean(), "base": Mean()}  # the squared error of holding the last value
+    def __init__(self, model: Model, log: Playback, hold: dict[str, Mean]) -> None:
+        self.hold = hold  # by side, the squared error of holding the last value
         self.nis = Mean()  # of the central filter's innovations, which says if the model is honest
         self._log, self._model, self._R = log, model, model.R.diagonal()
         self._central: Estimate | None = None
@@ -42,8 +42,9 @@ class Unseen:
         reached = self._reached_nodes(step, reports)
         for name, seen in reached.items():
             np.copyto(self._held[name], row, where=seen & present)
-        reached[BASE] = self._reached_base(step, reports[BASE])
-        for name, seen in reached.items():
+        if BASE in reports:
+            reached[BASE] = self._reached_base(step, reports[BASE])
+        for name, seen in ((name, reached[name]) for name in reports):
             self._unseen[name] = present & ~seen
             self.hold[side_of(name)].add(*self._miss(name, self._held[name]))
 
@@ -76,7 +77,7 @@ class Unseen:
         known = dict(zip(self._log.names, np.eye(len(self._column), dtype=bool), strict=True))
         hops = sorted(
             (slot, sent_slot, sender, name)
-            for name in known
+            for name in known.keys() & reports.keys()
             for slot, sender, sent, sent_slot in reports[name].inbox
             if sent == step and sender != BASE
         )

@@ -13,10 +13,11 @@ from typing import Any
 
 from estimation.errors import UnboundedError
 from launch.scenario import Scenario, find, replay, resolve
+from launch.scenario.keys import settings, value_of
 from launch.scenario.resolve import FLAGS, Origin
 from launch.sweep.job import Job, Outcome
 from launch.sweep.table import COLUMNS, Row
-from launch.sweep.vary import LINK_KEY, parse_axis, value_of, with_loss
+from launch.sweep.vary import LINK_KEY, parse_axis, with_loss
 from launch.world import Playback
 from netem import parse_link
 from netem.errors import InputError, located
@@ -63,10 +64,10 @@ class Plan:
         axes = [parse_axis(text) for text in vary]
         if len({axis.key for axis in axes}) < len(axes):
             raise InputError("--vary names one key twice. Put its values in one list.")
-        settings = math.prod(len(axis.words) for axis in axes)
-        if runs < 1 or settings > MOST_SETTINGS or settings * runs > MOST_TRIALS:
+        count = math.prod(len(axis.words) for axis in axes)
+        if runs < 1 or count > MOST_SETTINGS or count * runs > MOST_TRIALS:
             raise InputError(
-                f"--runs and --vary make {settings:,} settings of {runs:,} runs. Give at least one "
+                f"--runs and --vary make {count:,} settings of {runs:,} runs. Give at least one "
                 f"run, at most {MOST_SETTINGS:,} settings, and at most {MOST_TRIALS:,} runs in all."
             )
         # A column of results keeps its name, whatever is varied.
@@ -76,6 +77,7 @@ class Plan:
         self.inputs: set[Path] = set()
         self._source, self._ready, self._origins = source, dict(ready), dict[Any, Origin]()
         self._flags = {name: value for name, value in flags.items() if value is not None}
+        self._flags |= settings(self._flags.pop("set", ()))
         for words in product(*(axis.words for axis in axes)):
             setting = dict(zip(self.keys, words, strict=True))
             with located(f"With {describe(setting)}" if axes else "sweep"):
@@ -98,7 +100,11 @@ class Plan:
         losses: dict[str, dict[str, Any]] = defaultdict(dict)
         for match in filter(None, map(LINK_KEY.fullmatch, list(values))):
             losses[match[1]][match[2]] = values.pop(match[0])
-        flags = {name: value for name, value in self._flags.items() if FLAGS[name] not in values}
+        flags = {
+            name: value
+            for name, value in self._flags.items()
+            if FLAGS.get(name, name) not in values
+        }
         flags |= values | {"clock": "inline"}
         scenario = resolve(origin, flags, to_run=False)
         for key, changes in losses.items():

@@ -1,7 +1,6 @@
 """What `--vary KEY=a,b` means."""
 
 import re
-import tomllib
 from typing import Any, NamedTuple
 
 from launch.scenario.resolve import FLAGS
@@ -35,14 +34,6 @@ def parse_axis(text: str) -> Axis:
     if key in ("loss", "burst"):
         raise InputError(f"--vary: say whose {key}: uplink.{key} or link.{key}.")
     return Axis(name, key, words)
-
-
-def value_of(word: str) -> Any:
-    """A number or a list if it reads as one, and otherwise text."""
-    try:
-        return tomllib.loads(f"value = {re.sub(r'^[.]', '0.', word)}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
-        return word
 
 
 def with_loss(spec: str, model: LinkModel, period: float, changes: dict[str, Any]) -> str:

@@ -8,38 +8,38 @@ from typing import TextIO
 from rich.console import Console
 from rich.live import Live
 
-from launch.scenario import Scenario
-from launch.scoring.board import Board
+from launch.scoring.standing import Standing
 from launch.views.dashboard import dashboard
 from launch.views.progress import progress_bar, progress_line
 from launch.views.summary import print_summary
 
 __all__ = ["print_summary", "watching"]
 
-Show = Callable[[Board], None]
+Show = Callable[[Standing], None]
 
 
 @contextmanager
-def watching(scenario: Scenario, file: TextIO) -> Iterator[Show]:
+def watching(name: str, realtime: bool, file: TextIO, address: str | None = None) -> Iterator[Show]:
     """A function to call often during a run. It draws whatever suits the clock and the file."""
     console = Console(file=file)
     if not (file.isatty() and console.is_interactive and console.encoding.startswith("utf")):
 
-        def print_line(board: Board) -> None:
+        def print_line(board: Standing) -> None:
             # A reader that has gone is no reason to lose the run.
             with suppress(BrokenPipeError):
                 print(progress_line(board), file=file, flush=True)
 
         yield _at_most_every(2.0, print_line, once_started=True)
         return
-    realtime = scenario.blueprint.clock == "realtime"
     # It is drawn from the launcher's loop, not from a thread that would race with the scoring.
     with Live(console=console, screen=realtime, transient=True, auto_refresh=False) as live:
 
-        def draw(board: Board) -> None:
+        def draw(board: Standing) -> None:
             width, height = console.size
-            view = dashboard(scenario.name, board, width, height) if realtime else None
-            live.update(view or progress_bar(scenario.name, board, width), refresh=True)
+            view = dashboard(name, board, width, height - bool(address)) if realtime else None
+            if view and address:  # This screen hides what was printed before.
+                view.append(f"\nWatch at {address}", "dim")
+            live.update(view or progress_bar(name, board, width), refresh=True)
 
         yield _at_most_every(0.2, draw, once_started=False)
 
@@ -47,7 +47,7 @@ def watching(scenario: Scenario, file: TextIO) -> Iterator[Show]:
 def _at_most_every(seconds: float, show: Show, once_started: bool) -> Show:
     due = 0.0
 
-    def throttled(board: Board) -> None:
+    def throttled(board: Standing) -> None:
         nonlocal due
         if (now := time.monotonic()) >= due and (board.steps or not once_started):
             show(board)

@@ -7,44 +7,38 @@ from rich.text import Text
 
 from estimation.setting import BASE
 from launch.scoring.accuracy import Mean
-from launch.scoring.board import MOST_MISSED, Board
+from launch.scoring.standing import Standing
 from launch.scoring.traffic import LinkTally
 from launch.views.glyphs import fit, rule
 
-_SILENCE = 1.5  # seconds without a report, beyond a step's length
 # From best to worst. The shapes differ, so that colour is not needed to tell them apart.
-_HEALTH = {"on time": ("●", "green"), "late": ("▲", "yellow"), "silent": ("✕", "red")}
+_HEALTH = {
+    "on time": ("●", "green"),
+    "asleep": ("○", "blue"),
+    "late": ("▲", "yellow"),
+    "paused": ("‖", "magenta"),
+    "silent": ("?", "red"),
+    "down": ("✕", "red"),
+}
 _FIGURES = 15  # the width of a link's loss, burst and delay
 
 
-def behind(board: Board, name: str) -> bool:
-    period, steps = board.blueprint.document["period"], board.progress[name]
-    finished = 0 < board.blueprint.steps <= steps
-    return not finished and bool(board.elapsed > (steps + 1) * period + _SILENCE)
-
-
-def network_lines(board: Board, width: int, rows: int) -> list[Text]:
+def network_lines(board: Standing, width: int, rows: int) -> list[Text]:
     """At most `rows` lines, its heading among them."""
-    if len(board.blueprint.names) < rows:
+    if len(board.names) < rows:
         return _row_each(board, width)
     return _condensed(board, width, rows)
 
 
-def _health(board: Board, name: str) -> str:
-    if behind(board, name):
-        return "silent"
-    return "late" if (board.missed[name].value or 0) > MOST_MISSED else "on time"
-
-
-def _row_each(board: Board, width: int) -> list[Text]:
-    names, links = board.blueprint.names, board.traffic.links
+def _row_each(board: Standing, width: int) -> list[Text]:
+    names, links = board.names, board.traffic.links
     named = min(max(map(len, names)), 10)
     lines = [rule("Sensors", width, "pid, then each link's loss, mean burst and mean delay")]
     for name in names:
         pid = board.pids.get(name, "")
-        line = Text.assemble(_HEALTH[_health(board, name)], " ", fit(name, named, "bold"))
+        line = Text.assemble(_HEALTH[board.health(name)], " ", fit(name, named, "bold"))
         line.append(f" {pid:>7}", "dim")
-        receivers = [BASE, *board.blueprint.setting.graph.receivers[name]]
+        receivers = [BASE, *board.graph.receivers[name]]
         cells = [
             Text.assemble(("  →", "dim"), fit(to, 4 if to == BASE else named), _figures(link))
             for to in receivers
@@ -56,9 +50,9 @@ def _row_each(board: Board, width: int) -> list[Text]:
     return lines
 
 
-def _condensed(board: Board, width: int, rows: int) -> list[Text]:
-    names, links = board.blueprint.names, board.traffic.links
-    health = [_health(board, name) for name in names]
+def _condensed(board: Standing, width: int, rows: int) -> list[Text]:
+    names, links = board.names, board.traffic.links
+    health = [board.health(name) for name in names]
     pids = [board.pids[name] for name in names if name in board.pids]
     counts = ", ".join(f"{count} {state}" for state, count in Counter(health).items())
     lines = [

@@ -114,6 +114,12 @@ def closing_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             for sensor, each in list(gated.items())[:5]:
                 first, last = each["worst_spell"]
                 yield "", f"{sensor}: {each['count']:,}, most of all in steps {first} to {last}"
+    if faults := [
+        f"{fault['step']}: {fault['do']}"
+        for fault in sorted(summary["faults"], key=lambda fault: fault["step"])
+        if fault["step"] < summary["steps"]
+    ]:
+        yield "Faults", "; ".join(faults[:8]) + f"; and {len(faults) - 8} more" * (len(faults) > 8)
     parts = [
         f"{count:,} {fate.replace('_', ' ')}"
         + (f" ({count / counts['sent']:.1%})" if fate == "lost" else "")

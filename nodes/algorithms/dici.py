@@ -65,7 +65,7 @@ class ReducedOrderDici(Algorithm[Rows]):
                 shift=rows.shift * 0,
                 innovation=rows.innovation * np.nan,
             )
-        if step:
+        if step > self.setting.first_step:
             A = self.A[patch.core]
             prior_band = patch.own(A @ P @ self.A.T + self.Q[patch.core])
             self._change(prior=A @ x + self.B @ self.plant.input(step - 1), prior_band=prior_band)

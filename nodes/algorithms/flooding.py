@@ -31,7 +31,9 @@ class Flooding(Algorithm[Relay]):
         self.window = 50 + hops if window is None else window
         if not 1 <= self.window <= 100_000:
             raise ModelError("window must be from 1 to 100000 steps.")
-        self.buffer = Buffer(self.model.filter, self.window + setting.link_delay + SPARE_STEPS)
+        self.buffer = Buffer(
+            self.model.filter, self.window + setting.link_delay + SPARE_STEPS, setting.first_step
+        )
         self.held: dict[int, dict[int, object]] = {}  # by step and sensor, ready to send
         self.has = np.full(len(self.names), -1)
         # What a neighbour has is known only from its own packets, so never over a one-way link.

@@ -15,7 +15,9 @@ class Neighbourhood(Algorithm[Any]):
     def __init__(self, setting: Setting, name: str) -> None:
         super().__init__(setting, name)
         self.model = setting.model
-        self.buffer = Buffer(self.model.filter, setting.link_delay + 1 + SPARE_STEPS)
+        self.buffer = Buffer(
+            self.model.filter, setting.link_delay + 1 + SPARE_STEPS, setting.first_step
+        )
 
     def sense(self, step: int, reading: Vector | None) -> None:
         self.step, self.reading = step, reading

@@ -58,8 +58,12 @@ class ReducedOrder(Algorithm[Vector]):
 
     def sense(self, step: int, reading: Vector | None) -> None:
         self.step, size = step, len(self.A)
-        x = self.A @ self.x + self.B @ self.plant.input(step - 1) if step else self.x[:size]
-        self.own = Estimate(x, self.priors[min(step, len(self.priors) - 1)])
+        x = self.x[:size]
+        if step > self.setting.first_step:
+            x = self.A @ self.x + self.B @ self.plant.input(step - 1)
+        self.own = Estimate(
+            x, self.priors[min(step - self.setting.first_step, len(self.priors) - 1)]
+        )
         if reading is not None and size:
             self.own = update(self.own, Observation.of(reading, self.C, self.sensor.R))
         self.heard = {self.name: self.own.x}

@@ -11,19 +11,19 @@ from pathlib import Path
 
 import psutil
 import pytest
-from commands import all_gone, assert_accounts_balance, eventually, pids_of, started, summary_so_far
+from commands import (
+    ENDLESS,
+    all_gone,
+    assert_accounts_balance,
+    assert_same_run,
+    eventually,
+    pids_of,
+    started,
+    summary_so_far,
+)
 
 import launch
 from launch.clocks import supervisor
-
-ENDLESS = ("ring", "--nodes", 3, "--steps", 0, "--out", "r.db", "--json")
-
-
-def assert_same_run(one, other):
-    for table in ("packets", "estimates", "readings", "truth"):
-        assert getattr(one, table).tobytes() == getattr(other, table).tobytes()
-    for key in ("estimators", "reference", "packets", "steps"):
-        assert one.summary[key] == other.summary[key]
 
 
 def test_lockstep_and_inline_agree_to_the_last_bit(run):

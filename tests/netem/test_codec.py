@@ -54,8 +54,8 @@ def test_garbage_is_an_array_or_a_value_error(data, code):
 @given(st.none() | st.lists(st.text()).map(tuple), st.integers(0, 2**62), st.binary())
 def test_a_dispatch_comes_back_as_it_went(to, step, body):
     packet = Packet.sealed("a", to, step, 3, body)
-    fields = decode(encode(dispatch_fields(5, None, [packet])))
-    assert read_dispatch("a", fields) == (5, None, [packet])
+    fields = decode(encode(dispatch_fields(5, [packet])))
+    assert read_dispatch("a", fields) == (5, [packet])
 
 
 def test_the_mailbox_sorts_by_channel_and_counts_what_it_turns_away():
@@ -63,7 +63,7 @@ def test_the_mailbox_sorts_by_channel_and_counts_what_it_turns_away():
     receiver = Mailbox("b", dict.fromkeys("xy", lambda _, content: content), rounds=2, delay=0)
     (late,) = sender.pack(0, 1, ("b",), {"x": 1, "y": np.nan})
     (fresh,) = sender.pack(1, 0, ("b",), {"x": 2, "y": None})
-    (early,) = sender.pack(9, 0, ("b",), {"x": 3})
+    (early,) = sender.pack(99, 0, ("b",), {"x": 3})
     inboxes = receiver.open(1, 0, [fresh, late, fresh, early, fresh._replace(body=b"?")])
     assert [message.content for message in inboxes["x"]] == [1, 2]
     assert inboxes["x"].current == {"a": 2}
@@ -71,3 +71,17 @@ def test_the_mailbox_sorts_by_channel_and_counts_what_it_turns_away():
     assert len(receiver.open(1, 1, [late])["x"]) == 0
     assert receiver.rejected == {"duplicate": 2, "malformed": 1, "mistimed": 1, "corrupt": 1}
     assert sender.sent_bytes == {"x": 3, "y": 9}
+
+
+def test_a_packet_from_a_clock_that_is_ahead_waits_for_its_slot():
+    receiver = Mailbox("b", {"x": lambda _, content: content}, rounds=1, delay=0)
+    early = Mailbox("a", {}, rounds=1, delay=0).pack(1, 0, ("b",), {"x": 3})
+    assert len(receiver.open(0, 0, early)["x"]) == 0
+    assert receiver.open(1, 0, [])["x"].current == {"a": 3}
+
+
+def test_what_was_sent_to_a_former_self_is_stale():
+    receiver = Mailbox("b", {"x": lambda _, content: content}, rounds=1, delay=5, first=4)
+    old = Mailbox("a", {}, rounds=1, delay=0).pack(3, 0, ("b",), {"x": 3})
+    assert len(receiver.open(4, 0, old)["x"]) == 0
+    assert receiver.rejected == {"stale": 1}

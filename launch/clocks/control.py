@@ -1,0 +1,67 @@
+"""A child's end of the control channel: readings and faults come in, and reports go out."""
+
+import time
+from typing import Any, NamedTuple
+
+import zmq
+
+from estimation import Vector
+from launch.blueprint import Blueprint, Checkpoint, title_of
+from launch.faults.language import Fault
+from netem.sockets import Spoke
+
+REPORT_EVERY = 0.2  # seconds
+
+
+class Job(NamedTuple):
+    """One life of one child process."""
+
+    name: str  # a party's, or NETEM
+    first: int  # the step in which this life begins
+    token: str
+    launcher: str  # its address
+    batch: int  # the most steps to report at once
+    checkpoint: Checkpoint | None = None
+
+
+class Control:
+    """All that the launcher has said so far."""
+
+    def __init__(self, context: zmq.Context[Any], blueprint: Blueprint, job: Job) -> None:
+        self.spoke = Spoke(
+            context, job.launcher, job.token, title_of(job.name), incarnation=job.first
+        )
+        self.timetable = blueprint.timetable(())
+        self.known, self.ended = 0, False  # the steps that have been drawn, and whether that is all
+        self.readings: dict[int, Vector | None] = {}
+        self.addresses: dict[int, str] = {}  # netem's, by the step in which its life began
+        self.epoch: int | None = None  # the moment of step 0 on the host's clock
+        self.woken = False
+        self.farewells: tuple[str, ...] | None = None  # once netem is to stop: whose to wait for
+        self._files = blueprint.sources.files
+
+    def hear(self) -> None:
+        """Wait for one message."""
+        kind, fields = self.spoke.next()
+        if kind == "steps":
+            self.known, self.ended, readings, faults, files = fields
+            self.readings.update(enumerate(readings, self.known - len(readings)))
+            self._files.update(files)
+            for fault in faults:
+                self.timetable.add(Fault.of(fault))
+        elif kind == "netem":
+            self.addresses[fields[0]] = fields[1]
+        elif kind == "start":
+            (self.epoch,) = fields
+        elif kind == "wake":
+            self.woken = True
+        elif kind == "stop":
+            (self.farewells,) = fields
+
+    def now(self) -> int:
+        """Nanoseconds since step 0, and 0 until it is known when that is."""
+        return 0 if self.epoch is None else time.monotonic_ns() - self.epoch
+
+    def catch_up(self) -> None:
+        while self.spoke.readable():
+            self.hear()
