@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 
 .PHONY: demo test test-slow lint bench clean
 
-demo: $(VENV)/.has-core
+demo: $(VENV)/.has-web
 	$(BIN)/launch ring --nodes 10
 
 test: $(VENV)/.has-test

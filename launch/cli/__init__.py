@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from launch import __version__
-from launch.cli import analysing, browsing, running, studying
+from launch.cli import analysing, attending, browsing, running, studying
 from launch.cli.exits import reporting_errors
 
 app = typer.Typer(
@@ -35,7 +35,8 @@ def _kalmesh(
     """
 
 
-for _name, _command in (
-    running.COMMANDS | studying.COMMANDS | analysing.COMMANDS | browsing.COMMANDS
-).items():
-    app.command(_name)(reporting_errors(_command))
+for _group in (running, attending, studying, analysing, browsing):
+    for _name, _command in _group.COMMANDS.items():
+        # A fault's words may hold a negative number, which is no option.
+        _settings = {"ignore_unknown_options": _name == "fault"}
+        app.command(_name, context_settings=_settings)(reporting_errors(_command))

@@ -31,6 +31,7 @@ def init(
 def list_() -> None:
     """List the estimators, plants and link models."""
     from launch.catalogue import SIDES, option_types, plugins
+    from launch.faults.language import ACTIONS
     from launch.papers import PAPERS
     from launch.scenario.ready import PLANTS
     from netem.spec import FORMS
@@ -48,6 +49,9 @@ def list_() -> None:
         "At the base station (--base NAME[:OPTION=VALUE])": base,
         "Plants (--plant)": {name: plant.__doc__ or "" for name, plant in PLANTS.items()},
         "Links (--link, --uplink)": FORMS,
+        'Faults (--fault "STEP: FAULT", launch fault RUN FAULT)': {
+            f"{action} {words}": about for action, (words, about) in ACTIONS.items()
+        },
         "Experiments (launch paper NAME)": {name: paper.about for name, paper in PAPERS.items()},
     }
     blocks = []
@@ -89,7 +93,9 @@ def check(run: RunArgument) -> None:
     from launch.check import check
     from launch.record.reader import Record
 
-    compared, difference, disagreement = check(Record(run))
+    compared, difference, disagreement, steps = check(record := Record(run))
+    if steps < record.steps:
+        say(f"A process crashed in step {steps}, so only the steps before it can be checked.")
     if disagreement:
         say(f"{run} does not agree: {disagreement} differs by {difference:.1e} (relative).")
         raise typer.Exit(FAILED)

@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from typing import Any, TextIO
 
 import typer
 
@@ -13,10 +13,10 @@ import launch
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-def say(message: str) -> None:
-    """Write to standard error. Control characters in users' text cannot reach the terminal."""
+def say(message: str, file: TextIO | None = None) -> None:
+    """To standard error by default. Control characters in users' text never reach a terminal."""
     visible = (c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
-    print("".join(visible), file=sys.stderr)
+    print("".join(visible), file=file or sys.stderr, flush=True)
 
 
 def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:

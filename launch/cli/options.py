@@ -15,6 +15,7 @@ def option(metavar: str, help: str, *names: str) -> Any:
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+Web = Annotated[bool, typer.Option("--web", help="Serve a live page on loopback.")]
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a ready one such as ring.")
 ]
@@ -39,6 +40,8 @@ class ScenarioFlags:
     base: Annotated[
         list[str] | None, option("NAME", "An estimator at the base station, or none. Repeatable.")
     ] = None
+    fault: Annotated[list[str] | None, option("STEP:FAULT", 'As "50: kill 3". Repeatable.')] = None
+    set: Annotated[list[str] | None, option("KEY=VALUE", "Any scenario key. Repeatable.")] = None
     bound: Annotated[
         bool | None, typer.Option("--bound", help="Also score the best that these packets allow.")
     ] = None
@@ -55,6 +58,7 @@ class OutputFlags:
     out: Annotated[Path | None, option("FILE", "The record's file. Default: one in runs/.")] = None
     overwrite: Overwrite = False
     json: Json = False
+    web: Web = False
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

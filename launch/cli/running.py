@@ -5,7 +5,7 @@ import shlex
 import sys
 import time
 from collections.abc import Callable
-from contextlib import redirect_stdout
+from contextlib import ExitStack, redirect_stdout
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -139,17 +139,28 @@ def data(
 def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) -> None:
     from launch.conductor import Conductor
     from launch.views import print_summary, watching
+    from launch.web import require_bokeh, serving_beside
 
+    if output.web:
+        require_bokeh()
     launched, command = context.obj or time.monotonic(), shlex.join(["launch", *sys.argv[1:]])
     conductor = Conductor(scenario, output.out, output.overwrite, launched, command)
     for note in scenario.notes:
         say(note)
     for warning in scenario.warnings:
         say(f"Warning: {warning}")
-    screen = sys.stderr if output.json else sys.stdout
+    screen, realtime = (
+        sys.stderr if output.json else sys.stdout,
+        scenario.blueprint.clock == "realtime",
+    )
     try:
-        # Standard output is ours, whatever an estimator prints under the inline clock.
-        with watching(scenario, screen) as show, redirect_stdout(sys.stderr):
+        with ExitStack() as stack:
+            address = stack.enter_context(serving_beside(conductor.path)) if output.web else None
+            if address:
+                say(f"Watch at {address}")
+            show = stack.enter_context(watching(scenario.name, realtime, screen, address))
+            # Standard output is ours, whatever an estimator prints under the inline clock.
+            stack.enter_context(redirect_stdout(sys.stderr))
             conductor.conduct(show)
     finally:
         if output.json:
@@ -158,6 +169,8 @@ def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) 
             print_summary(conductor.summary(), screen)
         for warning in conductor.warnings[len(scenario.warnings) :]:
             say(f"Warning: {warning}")
+        if output.web:
+            say(f"Play it again with: launch watch {shlex.quote(str(conductor.path))} --web")
     if conductor.status == "interrupted":
         raise typer.Exit(INTERRUPTED)
 
