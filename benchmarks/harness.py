@@ -12,6 +12,18 @@ from typing import Any
 Measure = Callable[[], dict[str, float]]
 Pairs = list[tuple[float, float]]
 
+BARE_RING = [
+    "ring",
+    "--rounds",
+    "1",
+    "--link",
+    "none",
+    "--algorithm",
+    "consensus-information",
+    "--base",
+    "none",
+]
+
 
 def launch(*words: object) -> dict[str, Any]:
     """The summary of a command that runs a network. Its record is written, and then removed."""
@@ -21,6 +33,11 @@ def launch(*words: object) -> dict[str, Any]:
     if done.returncode:
         raise SystemExit(done.stderr)
     return json.loads(done.stdout)
+
+
+def rate_of(summary: dict[str, Any]) -> dict[str, float]:
+    work = summary["steps"] * len(summary["pids"]["nodes"])
+    return {"node-steps a second": work / summary["timing"]["elapsed_s"]}
 
 
 def paired(ours: Measure, baseline: Measure, repeats: int = 3) -> dict[str, Pairs]:

@@ -1,8 +1,9 @@
 """How good, and how honest, an estimate is."""
 
 import numpy as np
+from scipy.linalg import blas
 
-from estimation.linalg import Matrix, Vector, whitener
+from estimation.linalg import Matrix, Vector, cholesky, whitener
 
 
 def nees(error: Vector, P: Matrix) -> float:
@@ -10,5 +11,6 @@ def nees(error: Vector, P: Matrix) -> float:
 
     The degrees of freedom are the rank of P. NaN if there are none: nothing was uncertain.
     """
-    white = whitener(P).dot(error)
+    L = cholesky(P.T)
+    white = whitener(P).dot(error) if L is None else blas.dtrsv(L, error, 1, 0, 1)
     return float(white.dot(white)) / len(white) if len(white) else np.nan

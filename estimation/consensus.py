@@ -1,7 +1,7 @@
 """Consensus weights, and one node's share of a round."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -28,13 +28,25 @@ class Weights:
 
     def average(self, own: Value, heard: Mapping[str, Value]) -> Value:
         """A silent neighbour's weight stays with this node, so the weights still sum to one."""
-        present = [
-            (weight, heard[name]) for name, weight in self.neighbours.items() if name in heard
-        ]
-        total = own * (1 - sum(weight for weight, _ in present))
-        for weight, value in present:
-            total = total + value * weight
+        weights, values = [1.0], [own]
+        for name, weight in self.neighbours.items():
+            if name in heard:
+                weights.append(weight)
+                values.append(heard[name])
+        weights[0] -= sum(weights[1:])
+        if isinstance(own, Information):
+            vectors, matrices = zip(*values, strict=True)
+            return Information(_combined(weights, vectors), _combined(weights, matrices))
+        total: Value = _combined(weights, values)
         return total
+
+
+def _combined(weights: list[float], arrays: Sequence[Any]) -> Any:
+    """Entry by entry, and not by BLAS, so that symmetric matrices give an exactly symmetric one."""
+    total = arrays[0] * weights[0]
+    for index in range(1, len(arrays)):
+        total += arrays[index] * weights[index]
+    return total
 
 
 def weight_matrix(graph: Graph, rule: Any) -> Matrix:

@@ -37,7 +37,7 @@ class Information(NamedTuple):
     def of(cls, estimate: Estimate) -> "Information":
         """Y = P⁻¹ and η = Y x. P must be positive definite."""
         Y = invert_definite(estimate.P)
-        return cls(Y @ estimate.x, Y)
+        return cls(Y.dot(estimate.x), Y)
 
     @classmethod
     def parse(cls, content: object, states: int) -> "Information":
@@ -47,7 +47,7 @@ class Information(NamedTuple):
     def estimate(self) -> Estimate:
         """P = Y⁻¹ and x = P η. Y must be positive definite."""
         P = invert_definite(self.Y)
-        return Estimate(P @ self.eta, P)
+        return Estimate(P.dot(self.eta), P)
 
     def __add__(self, other: "Information") -> "Information":  # type: ignore[override]
         return Information(self.eta + other.eta, self.Y + other.Y)
@@ -90,10 +90,11 @@ class Observation(NamedTuple):
 
 
 def _vector_and_matrix(content: object, states: int) -> tuple[Vector, Matrix]:
-    match content:
-        case (np.ndarray() as vector, np.ndarray() as matrix) if (
-            vector.shape == (states,)
-            and matrix.shape == (states, states)
+    if isinstance(content, (tuple, list)) and len(content) == 2:
+        vector, matrix = content
+        if (
+            getattr(vector, "shape", None) == (states,)
+            and getattr(matrix, "shape", None) == (states, states)
             and is_symmetric(matrix)
             and is_semidefinite(matrix)
         ):

@@ -5,7 +5,7 @@ that the scores report, and the estimators beside it run on.
 """
 
 from functools import cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,9 @@ RANK_TOLERANCE = 1e-12
 # How far such a matrix may be from symmetric and positive: enough for one printed to ten digits.
 ROUND_OFF = 1e-9
 
+_HALF = np.array(0.5)  # as an array, which numpy need not convert each time
+_LARGE = 40_000  # entries
+
 
 @cache
 def identity(size: int) -> Matrix:
@@ -30,7 +33,19 @@ def identity(size: int) -> Matrix:
 
 def symmetric(M: Matrix) -> Matrix:
     """The symmetric part, exact to the last bit, so that one triangle describes it."""
-    return (M + M.T) * 0.5
+    S = M.T.astype(float, "C")  # Copying first is quicker than adding across strides.
+    S += M
+    S *= _HALF
+    return S
+
+
+def compact(M: Matrix) -> Any:
+    """For `@` alone: M itself, or a sparse matrix if it is large and mostly zeros."""
+    if M.size < _LARGE or np.count_nonzero(M) > M.size // 10:
+        return M
+    from scipy.sparse import csr_array  # Small models never pay for importing it.
+
+    return csr_array(M)
 
 
 def is_symmetric(M: Matrix) -> bool:
@@ -55,7 +70,8 @@ def solve_definite(M: Matrix, B: Matrix) -> Matrix:
 
 def invert_definite(M: Matrix) -> Matrix:
     """M⁻¹, for a positive definite M."""
-    return symmetric(solve_definite(M, identity(len(M))))
+    # LAPACK takes a transposed view without copying it across, and gives one back.
+    return symmetric(solve_definite(M.T, identity(len(M)).T).T)
 
 
 def equilibrate(M: Matrix) -> tuple[Vector, Matrix]:
@@ -80,13 +96,17 @@ def is_definite(M: Matrix) -> bool:
 
 def cholesky(M: Matrix) -> Matrix | None:
     """The lower triangular L with L L' = M, or None unless M is clearly positive definite."""
-    L, failed = lapack.dpotrf(M, lower=1)
-    return L if not failed and (L.diagonal() ** 2 > RANK_TOLERANCE * M.diagonal()).all() else None
+    L, failed = lapack.dpotrf(M, 1)
+    pivots = L.diagonal()
+    clear = not failed and np.count_nonzero(pivots * pivots > RANK_TOLERANCE * M.diagonal()) == len(
+        M
+    )
+    return L if clear else None
 
 
 def is_semidefinite(M: Matrix) -> bool:
     """Whether a symmetric matrix has no eigenvalue further below zero than round-off explains."""
-    if not lapack.dpotrf(M, lower=1)[1]:
+    if not lapack.dpotrf(M.T, 1, 0)[1]:
         return True
     # The same as scaling it to a unit diagonal, and adding ROUND_OFF to every eigenvalue.
     variances = M.diagonal()

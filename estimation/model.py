@@ -13,7 +13,7 @@ from estimation import kalman
 from estimation.errors import ModelError
 from estimation.gaussian import Estimate, Observation
 from estimation.lifted import Lifted
-from estimation.linalg import Matrix, Vector, is_definite
+from estimation.linalg import Matrix, Vector, is_definite, whitener
 from estimation.plant import Plant
 from estimation.sensor import Sensor
 from estimation.shapes import as_matrix, describe, has
@@ -84,7 +84,12 @@ class Model:
         self, step: int, readings: Readings, about: Vector | None = None
     ) -> Observation:
         """The readings stacked in the sensors' order, so that order of arrival changes no bit."""
+        if len(readings) == 1 and not self._correlated:
+            ((name, reading),) = readings.items()
+            return self.sensors[name].observation(step, reading, about)
         names = sorted(readings, key=self.rank.__getitem__)
+        if self._scalar and names and (quick := self._scalar_observation(names, readings)):
+            return quick
         if self._correlated and names:
             y, C = self.stacked({}), self.C.copy()
             for name in names:
@@ -92,8 +97,8 @@ class Model:
                 y[rows], C[rows] = self.sensors[name].linear(step, readings[name], about)
             return Observation.of(y, C, self.R)
         parts = [self.sensors[name].observation(step, readings[name], about) for name in names]
-        if len(parts) <= 1:
-            return parts[0] if parts else Observation.nothing(self.plant.states)
+        if not parts:
+            return Observation.nothing(self.plant.states)
         return Observation(
             np.concatenate([part.z for part in parts]), np.concatenate([part.H for part in parts])
         )
@@ -112,6 +117,24 @@ class Model:
         """The part of what `filter` returned that is the plant's state."""
         n = self.plant.states
         return Estimate(filtered.x[:n], filtered.P[:n, :n]) if self._random else filtered
+
+    @cached_property
+    def _scalar(self) -> tuple[Vector, Matrix] | None:
+        """Each sensor's whitener and whitened row, if each reads one number through a fixed row."""
+        odd = Trait.VARYING | Trait.NONLINEAR | Trait.CORRELATED | Trait.RANDOM
+        if self.outputs != len(self.sensors) or self.traits & odd:
+            return None
+        scales = np.array([whitener(sensor.R).item() for sensor in self.sensors.values()])
+        return scales, scales[:, None] * self.C
+
+    def _scalar_observation(self, names: list[str], readings: Readings) -> Observation | None:
+        """All at once, which matters with hundreds of sensors. None if a reading is unusual."""
+        assert self._scalar
+        (scales, H), y = self._scalar, np.concatenate([readings[name] for name in names])
+        if y.shape != (len(names),) or not np.isfinite(y).all():
+            return None
+        rows = [self.rank[name] for name in names]
+        return Observation(scales.take(rows) * y, H.take(rows, axis=0))
 
     def _correlate(self, correlations: Mapping[tuple[str, str], ArrayLike]) -> None:
         for index, ((a, b), value) in enumerate(correlations.items()):

@@ -1,11 +1,13 @@
 """A sensor: y(k) = C(k) x + v."""
 
-import numpy as np
+import math
+from functools import cached_property
+
 from numpy.typing import ArrayLike
 
 from estimation.errors import ModelError
 from estimation.gaussian import Information, Observation
-from estimation.linalg import Matrix, Vector, whitener
+from estimation.linalg import Matrix, Vector, symmetric, whitener
 from estimation.shapes import Varying, as_covariance, as_varying, describe
 from estimation.traits import NOTHING, Trait
 
@@ -55,7 +57,7 @@ class Sensor:
         if reading.shape != (self.outputs,):
             raise ModelError(f"the reading is {describe(reading)}, not a list of {self.outputs}.")
         y, C = self.linear(step, reading, about)
-        if not np.isfinite(y).all():
+        if not math.isfinite(sum(y.tolist())):
             return Observation.of(y, C, self.R)
         return Observation(self._whitener.dot(y), self._H if C is self.C else self._whitener @ C)
 
@@ -63,4 +65,11 @@ class Sensor:
         self, step: int, reading: Vector | None, about: Vector | None = None
     ) -> Information:
         """The reading's information pair (s, S), which is zero if there is no reading."""
-        return self.observation(step, reading, about).information()
+        z, H = observation = self.observation(step, reading, about)
+        return Information(z.dot(H), self._S) if H is self._H else observation.information()
+
+    @cached_property
+    def _S(self) -> Matrix:
+        S = symmetric(self._H.T @ self._H)
+        S.flags.writeable = False
+        return S

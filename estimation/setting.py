@@ -38,9 +38,7 @@ class Setting:
     perfect_links: bool = False  # whether every packet between sensors arrives within its slot
     rule: Any = "metropolis"  # for consensus weights: a name, or a matrix
     gaps: bool = False  # whether readings may be missing at steps that are not known in advance
-    first_step: int = (
-        0  # of this process. After a restart, the plant's x0 and P0 are for that step.
-    )
+    first_step: int = 0  # of this process. The plant's x0 and P0 are for that step.
     _original: "Setting | None" = field(default=None, init=False, repr=False, compare=False)
     _designs: dict[object, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 

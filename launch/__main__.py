@@ -1,14 +1,16 @@
 """The `launch` command."""
 
+import gc
 import os
 import time
 
-from launch.threads import ONE_BLAS_THREAD
+from launch.tuning import ONE_BLAS_THREAD, RARE_COLLECTIONS
 
 
 def main() -> None:
     began = time.monotonic()
     os.environ.update(ONE_BLAS_THREAD)
+    gc.set_threshold(RARE_COLLECTIONS)
     from launch.cli import app
 
     app(prog_name="launch", obj=began)

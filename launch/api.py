@@ -27,6 +27,7 @@ def run(
     fault: Sequence[str] | None = None,
     set: Mapping[str, Any] | None = None,
     bound: bool | None = None,
+    strict: bool | None = None,
     algorithm: str | Sequence[str] | None = None,
     base: str | Sequence[str] | None = None,
     nodes: int | None = None,
@@ -57,15 +58,17 @@ def run(
         "fault": [fault] if isinstance(fault, str) else fault,
         "set": set,
         "bound": bound,
+        "strict": strict,
         "algorithm": algorithm,
         "base": base,
     }
     loaded = load(scenario, flags, nodes=nodes, plant=plant)
     conductor = Conductor(loaded, None if out is None else Path(out), overwrite, launched)
-    for warning in loaded.warnings:
+    conductor.warn = warnings.warn
+    for warning in (early := list(conductor.warnings)):
         warnings.warn(warning, stacklevel=2)
     conductor.conduct()
-    for warning in conductor.warnings[len(loaded.warnings) :]:
+    for warning in conductor.warnings[len(early) :]:
         warnings.warn(warning, stacklevel=2)
     if conductor.status == "interrupted":
         raise KeyboardInterrupt(f"The record so far is in {conductor.path}")

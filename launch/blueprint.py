@@ -136,6 +136,17 @@ class Blueprint:
                     )
         return held
 
+    def widths(self, name: str) -> list[int]:
+        """The size of the state in each filter that a party runs, or sends the base station."""
+        n = self.model.plant.states
+        if name == BASE:
+            return [n] * len(self.choices["base"])
+        own = [
+            len(self.held[label][name]) if label in self.held else n for label in self.labels(name)
+        ]
+        feeds = {c.channel for c in self.choices["base"] if FEEDS[c.kind.needs].cumulative}
+        return own + [n] * len(feeds)
+
     def paces(self) -> dict[str, Pace]:
         return {name: self._pace(name, table) for name, table in self._tables()}
 

@@ -21,6 +21,7 @@ from launch.faults.language import CRASH
 from launch.faults.orders import take_order
 from launch.outputs import claim_record
 from launch.processes.capacity import reserve
+from launch.processes.load import foreseen_overload, remedy
 from launch.record.writer import Writer
 from launch.scenario import Scenario
 from launch.scoring.board import Board
@@ -28,6 +29,8 @@ from launch.scoring.collector import Collector
 from launch.theory.predictions import quick_predictions
 
 _COMMIT_EVERY = 0.4  # seconds
+_GRACE = 2.0  # seconds of a run before its timing is judged
+_HOPELESS = 0.05  # the share of deadlines missed
 
 
 class Conductor:
@@ -47,7 +50,10 @@ class Conductor:
         self.warnings = list(scenario.warnings)
         self.error: str | None = None
         self.command = command
+        self.warn: Callable[[str], object] = lambda warning: None  # for what cannot wait
         reserve(scenario.blueprint)
+        self.board.overload = foreseen_overload(scenario.blueprint)
+        self.warnings += filter(None, [self.board.overload])
         self.path = claim_record(out, scenario.name, overwrite, scenario.inputs)
         self._writer = Writer(self.path, scenario.blueprint, self.summary())
         self._collector = Collector(self.board, scenario.world, self._writer, launched)
@@ -83,6 +89,7 @@ class Conductor:
             def go_on() -> bool:
                 self._commit_if_due()
                 desk.serve(self._order)
+                self._watch_the_time()
                 show(self.board)
                 return not interrupted.is_set()
 
@@ -94,6 +101,8 @@ class Conductor:
                             f"{title_of(*f.who)} {f.value} in step {f.step}." for f in crashes
                         )
                     )
+                if blueprint.document["strict"] and not self.board.keeping_time:
+                    raise RunError("it did not keep time, and --strict was given.")
                 self.status = "interrupted" if interrupted.is_set() else "finished"
             except BaseException as error:
                 self.status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
@@ -109,6 +118,16 @@ class Conductor:
         blueprint, timetable = self.scenario.blueprint, self.board.timetable
         fault = take_order(blueprint, timetable, text, step, self._collector.drawn, folder)
         return f"{fault}, in step {fault.step}"
+
+    def _watch_the_time(self) -> None:
+        """Say within the first seconds if the machine is far from keeping up."""
+        board, blueprint = self.board, self.scenario.blueprint
+        if blueprint.clock != "realtime" or board.elapsed < _GRACE:
+            return
+        if not board.overload and (board.missed_deadlines > _HOPELESS or board.slowdown > 1.5):
+            advice = remedy(blueprint, max(0.5, board.slowdown))
+            board.overload = f"This run is not keeping time. {advice}"
+            self.warn(board.overload)
 
     def _commit_if_due(self) -> None:
         if self.board.began and time.monotonic() - self._committed > _COMMIT_EVERY:
@@ -132,7 +151,7 @@ class Conductor:
                 f"This machine did not keep time: {board.missed_deadlines:.1%} of deadlines were "
                 f"missed and {board.late.value or 0:.1%} of packets reached a later slot than "
                 "their link chose, so the scores reflect the host as well as the network. "
-                "Raise --period, lower --rounds, or use --clock lockstep."
+                + remedy(self.scenario.blueprint, max(0.5, board.slowdown))
             )
         for key, score in board.scores.items():
             if score.diverged_at is not None:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from estimation import Matrix, Model, ModelError, Trait, Vector
-from estimation.linalg import factor
+from estimation.linalg import compact, factor
 from estimation.random_parts import RandomPlant, RandomSensor
 
 _BLOCK = 64  # steps of noise that are drawn at once
@@ -47,7 +47,7 @@ class Simulation:
     def __iter__(self) -> Iterator[Moment]:
         model, plant, sensors = self.model, self.model.plant, self.model.sensors
         rows = [(name, sensor, model.rows[name]) for name, sensor in sensors.items()]
-        weights = self._round_off_weights(model.C)
+        weights, C = compact(self._round_off_weights(model.C)), compact(model.C)
         process = self._noise([("plant",)], [plant.Q])
         # Noise is drawn for the steps that a sensor skips too, so runs at other rates stay paired.
         sensing = self._noise(
@@ -56,19 +56,20 @@ class Simulation:
             model.R if Trait.CORRELATED in model.traits else None,
         )
         constant = not model.traits & (Trait.VARYING | Trait.NONLINEAR)
-
+        A = compact(plant.A) if constant else plant.A
         chance = _Randomness(model, self.seed) if Trait.RANDOM in model.traits else None
 
         x = plant.x0 + next(self._noise([("start",)], [plant.P0]))
         for step in range(self.steps) if self.steps else count():
-            if not (weights @ np.abs(x)).max() <= 1:
+            size = np.abs(x)
+            if not (weights @ size).max() + size.sum() / _LARGEST_STATE <= 1:
                 self.stopped = (
                     f"The run stopped after {step} steps: the state reached {np.abs(x).max():.1e}, "
                     "where doubles begin to lose the noise. Study an unstable plant with many "
                     "short runs."
                 )
                 return
-            exact = model.C @ x if constant else np.hstack([s.read(step, x) for _, s, _ in rows])
+            exact = C @ x if constant else np.hstack([s.read(step, x) for _, s, _ in rows])
             y = (chance.read(step, x) if chance else exact) + next(sensing)
             for name, _, at in rows if not constant else ():
                 if not np.isfinite(y[at]).all():
@@ -76,7 +77,8 @@ class Simulation:
                         f'g of sensor "{name}" gave {y[at]} in step {step}, at x = {x}.'
                     )
             yield Moment(step, x, {name: y[at] for name, s, at in rows if s.samples_at(step)})
-            x = plant.move(step, x) + next(process) + (chance.move(x) if chance else 0)
+            moved = plant.move(step, x) if A is plant.A else A @ x + plant.B @ plant.input(step)
+            x = moved + next(process) + (chance.move(x) if chance else 0)
 
     def _noise(
         self,
@@ -86,10 +88,12 @@ class Simulation:
     ) -> Iterator[Vector]:
         """Each step's noise from several sources, end to end: independent, unless `joint`."""
         roots = [factor(M) if joint is None else np.eye(len(M)) for M in covariances]
-        streams = [(stream(self.seed, *why), L) for why, L in zip(purposes, roots, strict=True)]
+        streams = [
+            (stream(self.seed, *why), compact(L.T)) for why, L in zip(purposes, roots, strict=True)
+        ]
         mixing = None if joint is None else factor(joint).T
         while True:
-            block = np.hstack([rng.standard_normal((_BLOCK, len(L))) @ L.T for rng, L in streams])
+            block = np.hstack([rng.standard_normal((_BLOCK, U.shape[0])) @ U for rng, U in streams])
             yield from block if mixing is None else block @ mixing
 
     def _round_off_weights(self, C: Matrix) -> Matrix:
@@ -103,7 +107,7 @@ class Simulation:
             sizes = np.sqrt(model.lifted.at(0).Q.diagonal()[:n])
             in_noise_units[-n:] = np.diag(np.divide(1, sizes, out=np.zeros(n), where=sizes > 0))
         limit = _ROUND_OFF_SHARE / sys.float_info.epsilon
-        return np.asarray(in_noise_units / limit + 1 / _LARGEST_STATE)
+        return np.asarray(in_noise_units / limit)
 
 
 class _Randomness:

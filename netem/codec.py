@@ -2,7 +2,7 @@
 
 import math
 import struct
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import msgpack
@@ -15,6 +15,7 @@ _SYMMETRIC = 2  # the lower triangle, row by row
 _ARRAY = 3  # a byte for the number of axes, a uint32 for the length of each, then the numbers
 
 _DOUBLE = np.dtype("<f8")
+_extension = partial(tuple.__new__, msgpack.ExtType)  # without checks that cost more than packing
 
 
 def encode(value: object) -> bytes:
@@ -44,17 +45,17 @@ def decode_finite(data: bytes) -> Any:
 
 
 def _pack_numpy(value: object) -> object:
-    if isinstance(value, np.generic):
-        return value.item()
     if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
+        if isinstance(value, np.generic):
+            return value.item()
         raise TypeError(f"a {type(value).__name__} cannot be sent. Send numbers and real arrays.")
     array = np.asarray(value, _DOUBLE)
-    data = array.tobytes()
-    if array.ndim == 1:
-        return msgpack.ExtType(_VECTOR, data)
-    if array.ndim == 2 and array.shape[0] == array.shape[1] and data == array.T.tobytes():
-        return msgpack.ExtType(_SYMMETRIC, array.take(_triangle(len(array))[0]).tobytes())
-    return msgpack.ExtType(_ARRAY, struct.pack(f"<B{array.ndim}I", array.ndim, *array.shape) + data)
+    data, shape = array.tobytes(), array.shape
+    if len(shape) == 1:
+        return _extension((_VECTOR, data))
+    if len(shape) == 2 and shape[0] == shape[1] and data == array.tobytes("F"):
+        return _extension((_SYMMETRIC, array.take(_triangle(shape[0])[0]).tobytes()))
+    return _extension((_ARRAY, struct.pack(f"<B{len(shape)}I", len(shape), *shape) + data))
 
 
 def _unpack_array(code: int, data: bytes) -> NDArray[np.float64]:
@@ -85,7 +86,9 @@ def _triangle(size: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 
 def _unpack_finite_array(code: int, data: bytes) -> NDArray[np.float64]:
     array = _unpack_array(code, data)
-    if np.count_nonzero(np.isfinite(array)) != array.size:
+    # The last byte of NaN or an infinity is 7F or FF, so most arrays need no closer look.
+    last = data[::-8]
+    if (0x7F in last or 0xFF in last) and not np.isfinite(array).all():
         raise ValueError("not finite")
     return array
 
@@ -98,7 +101,8 @@ def _finite_number(value: Any) -> Any:
 
 def _finite_items(items: Any) -> Any:
     for item in items:
-        _finite_number(item)
+        if type(item) is float:
+            _finite_number(item)
     return items
 
 

@@ -1,6 +1,5 @@
 """Several conversations share one packet, each on a named channel. This packs and sorts them."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from operator import attrgetter
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -47,7 +46,10 @@ class Inbox(Generic[Content]):
     @property
     def current(self) -> dict[str, Content]:
         """What was sent in this very slot, by sender."""
-        return {m.sender: m.content for m in self if m.step == self.step and m.slot == self.slot}
+        now = self.step, self.slot
+        return {
+            sender: content for sender, step, slot, content in self._messages if (step, slot) == now
+        }
 
 
 class Mailbox:
@@ -61,13 +63,14 @@ class Mailbox:
         `first` is the owner's first step: what was sent before it was meant for a former self.
         """
         self.owner = owner
-        self.sent_bytes: Counter[str] = Counter()  # by channel, a broadcast counted once
-        self.rejected: Counter[str] = Counter()  # by reason
+        self.sent_bytes: dict[str, int] = {}  # by channel, a broadcast counted once
+        self.rejected: dict[str, int] = {}  # by reason
         self.accepted: list[Packet] = []  # the latest slot's
         self._parsers = parsers
         self._rounds, self._first = rounds, first
         self._early: list[Packet] = []  # from senders whose clocks are ahead
         self._window = (delay + _REMEMBERED_STEPS) * rounds
+        self._mask = (1 << self._window) - 1
         self._seen: dict[str, tuple[int, int]] = {}  # the newest slot, and a bit for each before
 
     def pack(
@@ -83,10 +86,10 @@ class Mailbox:
         `aside` is one receiver, perhaps among `to`, and further contents that are for it alone.
         """
         shared = self._encoded(contents) if to else {}
-        batches = [(to, shared)]
-        if aside and (own := self._encoded(aside[1])):
-            others = tuple(name for name in to if name != aside[0])
-            batches = [(others, shared), ((aside[0],), own if others == to else shared | own)]
+        if not (aside and (own := self._encoded(aside[1]))):
+            return [Packet.sealed(self.owner, to, step, slot, encode(shared))] if shared else []
+        others = tuple(name for name in to if name != aside[0])
+        batches = [(others, shared), ((aside[0],), own if others == to else shared | own)]
         return [
             Packet.sealed(self.owner, receivers, step, slot, encode(parts))
             for receivers, parts in batches
@@ -100,20 +103,14 @@ class Mailbox:
         if self._early:
             packets, self._early = [*self._early, *packets], []
         for packet in sorted(packets, key=_IN_ORDER):
-            if (
-                (packet.step, packet.slot) > (step, slot)
-                and packet.step <= step + _MOST_EARLY
-                and len(self._early) < _MOST_HELD
-                and packet.intact
-            ):
+            early = (packet.step, packet.slot) > (step, slot)
+            if early and packet.step <= step + _MOST_EARLY and len(self._early) < _MOST_HELD:
                 self._early.append(packet)
-                continue
-            if reason := self._objection((step, slot), packet):
-                self.rejected[reason] += 1
-                continue
-            self.accepted.append(packet)
-            for channel, content in self._contents(packet):
-                messages[channel].append(Message(packet.sender, packet.step, packet.slot, content))
+            elif reason := "mistimed" if early else self._objection(packet):
+                self._reject(reason)
+            else:
+                self.accepted.append(packet)
+                self._sort(packet, messages)
         return {channel: Inbox(step, slot, heard) for channel, heard in messages.items()}
 
     def discard_early(self) -> None:
@@ -121,28 +118,32 @@ class Mailbox:
 
     def take_counts(self) -> tuple[dict[str, int], dict[str, int]]:
         """The bytes sent and the packets rejected since this was last called."""
-        counts = dict(self.sent_bytes), dict(self.rejected)
-        self.sent_bytes.clear()
-        self.rejected.clear()
+        counts = self.sent_bytes, self.rejected
+        self.sent_bytes, self.rejected = {}, {}
         return counts
 
     def _encoded(self, contents: Mapping[str, object]) -> dict[str, bytes]:
-        parts = {channel: encode(what) for channel, what in contents.items() if what is not None}
-        for channel, part in parts.items():
-            self.sent_bytes[channel] += len(part)
+        parts, sent = {}, self.sent_bytes
+        for channel, content in contents.items():
+            if content is not None:
+                parts[channel] = part = encode(content)
+                sent[channel] = sent.get(channel, 0) + len(part)
         return parts
 
-    def _objection(self, now: tuple[int, int], packet: Packet) -> str | None:
+    def _reject(self, reason: str) -> None:
+        self.rejected[reason] = self.rejected.get(reason, 0) + 1
+
+    def _objection(self, packet: Packet) -> str | None:
         if not packet.intact:
             return "corrupt"
-        if (packet.step, packet.slot) > now or packet.slot >= self._rounds:
+        if packet.slot >= self._rounds:
             return "mistimed"
         if packet.step < self._first:
             return "stale"
         index = packet.step * self._rounds + packet.slot
         newest, bits = self._seen.get(packet.sender, (index, 0))
         if index > newest:
-            bits = (bits << min(index - newest, self._window)) & ((1 << self._window) - 1)
+            bits = (bits << min(index - newest, self._window)) & self._mask
             newest = index
         if newest - index >= self._window:
             return "stale"
@@ -150,15 +151,17 @@ class Mailbox:
         self._seen[packet.sender] = newest, bits | bit
         return "duplicate" if bits & bit else None
 
-    def _contents(self, packet: Packet) -> Iterator[tuple[str, Any]]:
+    def _sort(self, packet: Packet, messages: dict[str, list[Message[Any]]]) -> None:
+        sender, _, step, slot, body, _ = packet
         try:
-            parts = dict(decode(packet.body))
+            parts = dict(decode(body))
         except _MALFORMED:
-            self.rejected["malformed"] += 1
-            return
+            return self._reject("malformed")
         for channel, parse in self._parsers.items():
             if channel in parts:
                 try:
-                    yield channel, parse(packet.sender, decode_finite(parts[channel]))
+                    content = parse(sender, decode_finite(parts[channel]))
+                    messages[channel].append(Message(sender, step, slot, content))
                 except _MALFORMED:
-                    self.rejected["malformed"] += 1
+                    self._reject("malformed")
+        return None

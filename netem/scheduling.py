@@ -1,6 +1,7 @@
 """Asking Linux to move packets before it runs filters, in ways that need no privilege."""
 
 import ctypes
+import math
 import os
 import platform
 import struct
@@ -8,6 +9,7 @@ import sys
 
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274, "riscv64": 274}
 _NORMAL, _BATCH = 0, 3  # policies
+_WEIGHT_PER_NICE = 1.25
 _SHORTEST_TURN = 100_000  # nanoseconds
 
 
@@ -20,9 +22,12 @@ def prefer_latency() -> None:
     _schedule(_NORMAL, _SHORTEST_TURN, 0)
 
 
-def give_way() -> None:
-    """Keep this thread from interrupting others when it wakes, and lower its share a little."""
-    _schedule(_BATCH, 0, 2)
+def give_way(peers: int) -> None:
+    """Keep this thread from interrupting others when it wakes, and lower its share.
+
+    It and its `peers` then weigh no more together than a few ordinary threads do.
+    """
+    _schedule(_BATCH, 0, max(2, round(math.log(peers / 4, _WEIGHT_PER_NICE))))
 
 
 def _schedule(policy: int, turn: int, nicer: int) -> None:

@@ -24,7 +24,7 @@ _MOST_AT_ONCE = 256  # messages, so that a flood cannot keep a loop from its clo
 _SELECT_LIMIT = 1024  # select() takes no higher file descriptor
 # As plain integers: the enums' arithmetic costs more than the calls that take them.
 _DONTWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
-_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
+_EVENTS, _POLLIN, _RCVMORE = zmq.EVENTS, int(zmq.POLLIN), zmq.RCVMORE
 
 Fields = tuple[Any, ...]
 
@@ -81,15 +81,11 @@ class Hub(Port):
     def receive(self) -> Iterator[tuple[str, str, Fields]]:
         """The (name, kind, fields) of the messages that are waiting. It never blocks."""
         for _ in range(_MOST_AT_ONCE):
-            if not self.readable():
-                return
-            route, *frames = self.socket.recv_multipart()
             try:
-                (frame,) = frames
-                message = decode(frame)
-            except (ValueError, TypeError):
-                message = None
-            match message:
+                route = self.socket.recv(_DONTWAIT)
+            except zmq.Again:
+                return
+            match self._rest():
                 case (int(version), "hello", str(token), str(name), int(incarnation)):
                     self._greet(route, version, token, name, incarnation)
                 case _ if route not in self._names:
@@ -103,6 +99,16 @@ class Hub(Port):
         """Send without ever blocking. Returns None, or why the message could not be sent."""
         route = self._routes.get(name)
         return "receiver absent" if route is None else self._send(route, kind, *fields)
+
+    def _rest(self) -> object:
+        """What follows a message's route, or None unless that is one frame of msgpack."""
+        frame = self.socket.recv()
+        while self.socket.get(_RCVMORE):
+            frame = self.socket.recv()[:0]
+        try:
+            return decode(frame)
+        except (ValueError, TypeError):
+            return None
 
     def _send(self, route: bytes, kind: str, *fields: object) -> str | None:
         frame = encode((VERSION, kind, *fields))

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from launch.threads import ONE_BLAS_THREAD
+from launch.tuning import ONE_BLAS_THREAD
 
 os.environ.update(ONE_BLAS_THREAD)
 

@@ -45,6 +45,9 @@ class ScenarioFlags:
     bound: Annotated[
         bool | None, typer.Option("--bound", help="Also score the best that these packets allow.")
     ] = None
+    strict: Annotated[
+        bool | None, typer.Option("--strict", help="Fail if real time is not kept.")
+    ] = None
 
 
 @dataclass

@@ -60,6 +60,7 @@ def _ready(topology: str) -> Callable[..., None]:
     def command(
         context: typer.Context, ready: ReadyFlags, flags: ScenarioFlags, output: OutputFlags
     ) -> None:
+        _prepare(context, flags)
         from launch.scenario import load
 
         _perform(load(topology, asdict(flags), **asdict(ready)), output, context)
@@ -97,6 +98,7 @@ def run(
     output: OutputFlags,
 ) -> None:
     """Run your own scenario file, or a record's scenario again."""
+    _prepare(context, flags)
     from launch.scenario import load
 
     _perform(load(scenario, asdict(flags)), output, context)
@@ -136,6 +138,13 @@ def data(
     _perform(scenario, output, context)
 
 
+def _prepare(context: typer.Context, flags: ScenarioFlags) -> None:
+    from launch.processes.interpreters import head_start
+
+    if flags.clock != "inline":
+        context.with_resource(head_start())
+
+
 def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) -> None:
     from launch.conductor import Conductor
     from launch.views import print_summary, watching
@@ -147,8 +156,9 @@ def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) 
     conductor = Conductor(scenario, output.out, output.overwrite, launched, command)
     for note in scenario.notes:
         say(note)
-    for warning in scenario.warnings:
+    for warning in (early := list(conductor.warnings)):
         say(f"Warning: {warning}")
+    conductor.warn = lambda warning: say(f"Warning: {warning}")
     screen, realtime = (
         sys.stderr if output.json else sys.stdout,
         scenario.blueprint.clock == "realtime",
@@ -167,7 +177,7 @@ def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) 
             print(json.dumps(conductor.summary()))
         else:
             print_summary(conductor.summary(), screen)
-        for warning in conductor.warnings[len(scenario.warnings) :]:
+        for warning in conductor.warnings[len(early) :]:
             say(f"Warning: {warning}")
         if output.web:
             say(f"Play it again with: launch watch {shlex.quote(str(conductor.path))} --web")

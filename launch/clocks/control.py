@@ -13,6 +13,11 @@ from netem.sockets import Spoke
 REPORT_EVERY = 0.2  # seconds
 
 
+def report_every(blueprint: Blueprint) -> float:
+    """Seconds between a party's reports. In a large network, fewer leave more time for filters."""
+    return min(max(len(blueprint.names) / 150, REPORT_EVERY), 1.0)
+
+
 class Job(NamedTuple):
     """One life of one child process."""
 

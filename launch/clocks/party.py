@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import zmq
 
-from estimation import Information, Vector
+from estimation import Information, Model, Plant, Sensor, Vector
+from estimation.setting import BASE
 from launch.actor import Actor
 from launch.blueprint import Blueprint
-from launch.clocks.control import REPORT_EVERY, Control, Job
+from launch.clocks.control import Control, Job, report_every
 from launch.faults.language import NETEM
 from netem.mailbox import Mailbox
 from netem.packet import SECOND
@@ -19,6 +20,7 @@ from netem.sockets import Spoke
 from netem.switch import Arrival
 from netem.wire import dispatch_fields, read_delivery
 
+_MOST_WARMED = 50  # states
 _HANDSHAKE = 60.0  # seconds
 _LONGEST_RUSH = SECOND // 10
 
@@ -32,9 +34,13 @@ class Party:
         self._netem: Spoke | None = None
         self._netem_life: int | None = None
         self._arrivals: list[Arrival] = []
-        self._reported = time.monotonic()
+        self._report_every = round(report_every(blueprint) * SECOND)
+        # Parties take turns to report, so that the launcher's work is spread.
+        self._report_at = (
+            self._report_every * blueprint.model.rank.get(job.name, 0) // len(blueprint.names)
+        )
         if self._realtime:
-            give_way()
+            give_way(1 if job.name == BASE else len(blueprint.names))
             _warm_up(blueprint, job.name)
 
     def live(self) -> None:
@@ -146,13 +152,16 @@ class Party:
             actor.receive([packet for _, packet in arrived])
 
     def _report_is_due(self) -> bool:
-        overdue = time.monotonic() - self._reported > REPORT_EVERY
-        return len(self._actor.reports) >= (1 if overdue else self._job.batch)
+        waiting = len(self._actor.reports)
+        return waiting >= self._job.batch or (waiting > 0 and self._control.now() > self._report_at)
 
     def _report(self) -> None:
         if self._actor.reports:
             self._control.spoke.send("reports", self._actor.take_reports())
-            self._reported = time.monotonic()
+            overdue = max(0, self._control.now() - self._report_at)
+            self._report_at += (
+                (overdue // self._report_every + 1) * self._report_every if overdue else 0
+            )
 
     def _sleep_until(self, moment: int) -> None:
         while (remaining := moment - self._control.now()) > 0:
@@ -162,6 +171,8 @@ class Party:
 def _warm_up(blueprint: Blueprint, name: str) -> None:
     """A forked process copies each page that it first touches. Get that over before step 0."""
     model = blueprint.model
+    if model.plant.states > _MOST_WARMED:
+        model = Model(Plant(np.eye(2), 1.0), {name: Sensor(np.eye(2), 1.0)})
     readings = {name: np.zeros(model.sensors[name].outputs)} if name in model.sensors else {}
     estimate = model.filter(1, model.filter(0, None, readings), readings)
     mailbox = Mailbox(name, {"": lambda _, pair: Information.parse(pair, len(estimate.x))}, 1, 0)

@@ -18,6 +18,7 @@ from netem.switch import Arrival
 
 _MOST_FATES = 1000  # in one report: packing more would hold up packets
 _LAST_PACKETS = 2.0  # seconds that a finished run waits for them
+_CROWD, _LONGEST_TICK = 40, 0.005  # sensors, and seconds
 _MOST_AHEAD = 10_000  # slots' packets that a party can send before their time
 
 
@@ -87,6 +88,11 @@ class Relay:
             Control(context, blueprint, job),
         )
         self._blueprint, self._first = blueprint, job.first
+        # Waking for each packet costs more than carrying it. So in a crowd, netem rests for a
+        # small part of a slot between its turns, and that shows in the delay error.
+        slot = blueprint.period / blueprint.rounds / SECOND
+        crowded = blueprint.clock == "realtime" and len(blueprint.names) >= _CROWD
+        self._tick = min(slot / 20, _LONGEST_TICK) if crowded else 0.0
 
     def live(self) -> None:
         """Carry packets until this life or the run ends. The launcher does the killing."""
@@ -110,7 +116,10 @@ class Relay:
                     break
             elif proxy.over and self._is_killed():
                 break
-            rest = min(report_at, stop_at) - now
+            if self._tick:
+                time.sleep(self._tick)
+            rest = min(report_at, stop_at) - time.monotonic()
+            pause = pause and pause - self._tick
             wait([hub, control.spoke], rest if pause is None else min(pause, rest))
         proxy.switch.close("netem down" if proxy.over and self._is_killed() else None)
         self._report(proxy)

@@ -11,10 +11,11 @@ import zmq
 from estimation.setting import BASE
 from launch.actor import Report
 from launch.blueprint import Blueprint, title_of
-from launch.clocks.control import REPORT_EVERY, Job
+from launch.clocks.control import Job, report_every
 from launch.clocks.crew import Crew
 from launch.errors import RunError
 from launch.faults.language import CRASH, NETEM, Fault
+from launch.processes.capacity import step_bytes
 from launch.processes.family import Family
 from launch.scoring.collector import Collector
 from netem.errors import listed
@@ -29,7 +30,8 @@ _LOOKAHEAD = 0.8  # seconds of readings that sensors hold. A fault that is order
 _WAKING = 0.3  # seconds that a paused process gets for catching up
 _BATCH_BYTES = 8_000_000  # of all parties' reports together
 _LONGEST_BATCH = 64  # steps
-_MOST_BATCHES_AHEAD = 400  # of the slowest party, which bounds what the launcher holds
+# How far anyone can be ahead of the slowest party, which bounds every queue.
+_MOST_STEPS_AHEAD, _MOST_BYTES_AHEAD = 2000, 500_000_000
 
 
 class _Cancelled(Exception):  # noqa: N818
@@ -70,9 +72,9 @@ class _Supervisor:
         self._paces = {replace(pace, seed="", slots=1) for pace in blueprint.paces().values()}
         self._names = {title_of(name): name for name in [NETEM, *blueprint.parties]}
         self._hub = Hub(context, token := secrets.token_hex(16), self._names)
-        estimates = sum(len(blueprint.labels(name)) for name in blueprint.parties)
-        step_bytes = 8 * blueprint.model.plant.states**2 * max(estimates, 1)
-        self._batch = max(1, min(_BATCH_BYTES // step_bytes, _LONGEST_BATCH))
+        size = step_bytes(blueprint)
+        self._batch = max(1, min(_BATCH_BYTES // size, _LONGEST_BATCH))
+        self._most_ahead = max(2, min(_MOST_BYTES_AHEAD // size, _MOST_STEPS_AHEAD))
         job = Job(NETEM, 0, token, self._hub.address, self._batch)
         self._crew = Crew(family, self._hub, job, blueprint, collector)
         self._awaited: list[str] = []  # by netem, in lockstep
@@ -144,9 +146,16 @@ class _Supervisor:
         collector, period = self._collector, self._blueprint.period / SECOND
         size, horizon = self._batch, collector.settled + 3 * self._batch
         if self._realtime:
-            size = max(1, min(round(REPORT_EVERY / period), _LONGEST_BATCH))
+            size = max(
+                1,
+                min(
+                    round(report_every(self._blueprint) / period),
+                    _LONGEST_BATCH,
+                    self._most_ahead // 2,
+                ),
+            )
             horizon = min(
-                self._step_at(_LOOKAHEAD) + size + 1, collector.settled + size * _MOST_BATCHES_AHEAD
+                self._step_at(_LOOKAHEAD) + size + 1, collector.settled + self._most_ahead
             )
         else:  # The fastest clock may be many steps ahead of the slowest.
             slowest = max(pace.start(horizon) for pace in self._paces)

@@ -1,16 +1,25 @@
 """Whether this machine can hold a run, settled before any process starts."""
 
 import os
+import re
 import sys
+from contextlib import suppress
+from pathlib import Path
 
 from launch.blueprint import Blueprint
-from launch.processes.family import forks
+from launch.processes.interpreters import forks
 from netem import InputError
 from netem.files import MEGABYTE
 
 _SPARE_FILES = 128
-_FORKED_BYTES, _SPAWNED_BYTES = 5 * MEGABYTE, 60 * MEGABYTE
-_MATRICES_EACH = 12  # n×n matrices that an estimator holds, sends or has on their way
+_FORKED_BYTES, _SPAWNED_BYTES = 6 * MEGABYTE, 60 * MEGABYTE
+_MATRICES_EACH = 30  # that a filter holds, sends or has on their way
+_USABLE = 0.8  # of the memory that is free
+
+
+def step_bytes(blueprint: Blueprint) -> int:
+    """About what all the parties report of one step."""
+    return sum(8 * (n + 5) ** 2 for name in blueprint.parties for n in blueprint.widths(name)) + 1
 
 
 def reserve(blueprint: Blueprint) -> None:
@@ -32,14 +41,22 @@ def reserve(blueprint: Blueprint) -> None:
             )
         resource.setrlimit(resource.RLIMIT_NOFILE, (files, hard))
 
-    states = blueprint.model.plant.states
-    estimators = len(blueprint.choices["nodes"]) + len(blueprint.choices["base"])
-    needed = parties * estimators * _MATRICES_EACH * 8 * states**2
+    needed = _MATRICES_EACH * step_bytes(blueprint)
     needed += processes * (_FORKED_BYTES if forks() else _SPAWNED_BYTES)
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if needed > memory:
+    if needed > _USABLE * (memory := _free_memory()):
         raise InputError(
-            f"{parties - 1} sensors that each filter {states} states need about "
-            f"{needed / 1e9:.0f} GB, and this machine has {memory / 1e9:.0f}. "
-            "Use fewer sensors or estimators, or a smaller plant (--plant tracking)."
+            f"{parties - 1} sensors on a plant of {blueprint.model.plant.states} states need about "
+            f"{needed / 1e9:.1f} GB, and {memory / 1e9:.1f} are free. Lower --nodes, or use "
+            f"--plant "
+            "tracking, or --algorithm reduced-order --base none."
         )
+
+
+def _free_memory() -> int:
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    with suppress(OSError, IndexError):
+        found = re.findall(r"MemAvailable: *(\d+)", Path("/proc/meminfo").read_text())
+        limits.append(1024 * int(found[0]))
+    with suppress(OSError, ValueError):  # a container's own limit
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)

@@ -1,10 +1,8 @@
 """The launcher's hold on its child processes."""
 
-import json
 import os
 import signal
 import subprocess
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,29 +13,13 @@ import msgpack
 
 from launch.blueprint import Blueprint
 from launch.clocks.control import Job
-from launch.threads import ONE_BLAS_THREAD
+from launch.processes.interpreters import forks, start_server
 from netem.codec import encode
 
-# Not multiprocessing, which would import the caller's script again, and pickle.
-_BOOT = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import {0}; {0}.{1}(*sys.argv[2:])"
-)
 _EXIT_DEADLINE = 5.0  # seconds
 
 # "started" and a pid, "failed" and a message, or "exited" and how; each after the child's name.
 Event = tuple[str, str, Any]
-
-
-def forks() -> bool:
-    """Whether children are forked from one server, or else each start an interpreter."""
-    # macOS's system libraries, Accelerate among them, are not safe to use after a fork.
-    return sys.platform == "linux" and os.environ.get("KALMESH_SPAWN") != "1"
-
-
-def python_command(module: str, function: str) -> list[str]:
-    """To call a function in a new interpreter that imports as this one. Add its arguments."""
-    isolation, path = "-I" if sys.flags.isolated else "-P", json.dumps(list(map(str, sys.path)))
-    return [sys.executable, isolation, "-c", _BOOT.format(module, function), path]
 
 
 class Family:
@@ -70,9 +52,9 @@ class Family:
 
     def start(self, job: Job) -> None:
         if forks() and self._server is None:
-            self._server = self._interpreter(None, "fork")
+            self._server = self._interpreter(None)
         if self._server is None:
-            self._spawned[job.name] = self._interpreter(job.name, "spawn")
+            self._spawned[job.name] = self._interpreter(job.name)
         _order(self._server or self._spawned[job.name], encode(["start", encode(job)]))
 
     def signal(self, name: str, number: int) -> None:
@@ -86,14 +68,8 @@ class Family:
         while not self._events.empty():
             yield self._events.get()
 
-    def _interpreter(self, name: str | None, mode: str) -> subprocess.Popen[bytes]:
-        process = subprocess.Popen(
-            [*python_command("launch.processes.server", "main"), mode],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | ONE_BLAS_THREAD,
-            start_new_session=True,  # Ctrl-C reaches the launcher alone, which ends the others.
-        )
+    def _interpreter(self, name: str | None) -> subprocess.Popen[bytes]:
+        process = start_server()
         listener = threading.Thread(target=self._listen, args=[name, process], daemon=True)
         listener.start()
         self._interpreters.append((process, listener))

@@ -28,6 +28,7 @@ from launch.clocks.relay import Relay
 from launch.errors import RunError
 from launch.faults.language import NETEM
 from launch.sources import Sources
+from launch.tuning import RARE_COLLECTIONS
 from netem import InputError
 from netem.codec import decode
 from netem.scheduling import prefer_latency
@@ -53,6 +54,7 @@ def main(mode: str) -> None:
     blueprint.party(BASE)
     # The collector writes to every object that it visits, which would unshare their pages.
     gc.freeze()
+    gc.set_threshold(RARE_COLLECTIONS)
     _serve(blueprint, unpacker, events)
 
 

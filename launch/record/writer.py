@@ -5,6 +5,7 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,8 @@ from netem.packet import Fate
 
 if TYPE_CHECKING:
     from launch.scoring.board import Marked
+
+_ROWS_AT_ONCE = 64
 
 
 class Writer:
@@ -80,9 +83,11 @@ class Writer:
         self._rows["meta"].append(("summary", json.dumps(summary, allow_nan=False)))
         with self._writing(), self._db:
             for table, rows in self._rows.items():
-                if rows:
-                    marks = ", ".join("?" * len(rows[0]))
-                    self._db.executemany(f"REPLACE INTO {table} VALUES ({marks})", rows)
+                # Many rows to a statement cost half as much as one each.
+                for start in range(0, len(rows), _ROWS_AT_ONCE):
+                    some = rows[start : start + _ROWS_AT_ONCE]
+                    marks = ", ".join([f"({', '.join('?' * len(some[0]))})"] * len(some))
+                    self._db.execute(f"REPLACE INTO {table} VALUES {marks}", [*chain(*some)])
         self._rows.clear()
 
     def close(self) -> None:

@@ -33,6 +33,7 @@ FLAGS = {
     "uplink": "network.uplink",
     "downlink": "network.downlink",
     "bound": "bound",
+    "strict": "strict",
     "fault": "faults",
     "weights": "network.weights",
     "algorithm": "estimators.nodes",

@@ -226,6 +226,7 @@ class ScenarioFile(_Table):
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
     clock: Annotated[str, _one_of(get_args(Clock))] = "realtime"
     bound: bool = False
+    strict: bool = False
     plant: PlantTable
     sensors: Annotated[list[SensorTable], Field(min_length=1, max_length=MOST_SENSORS)]
     faults: Annotated[

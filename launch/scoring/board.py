@@ -1,7 +1,7 @@
 """The state of a run as it goes: what views draw, and what the summary is made of."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +15,7 @@ from launch.blueprint import Blueprint, side_of
 from launch.faults.language import NETEM
 from launch.scoring.accuracy import Mean, Score
 from launch.scoring.bound import Bound
+from launch.scoring.central import Central
 from launch.scoring.gated import Rejections
 from launch.scoring.pieces import Pieces
 from launch.scoring.standing import MOST_MISSED, Standing
@@ -24,7 +25,7 @@ from launch.world import Moment, Playback, World
 from netem.packet import SECOND
 
 _MOST_LISTED = 1000  # faults in the summary. The record has them all.
-_SILENCE = 1.5  # seconds without a report, beyond a step's length
+_SILENCE = 2.0  # seconds without a report, beyond a step's length
 
 # where, estimator, x, its variances, squared error, NEES
 Marked = tuple[str, str, Vector, Vector | None, float | None, float | None]
@@ -36,7 +37,7 @@ class Board(Standing):
         super().__init__(blueprint.document, blueprint.timetable(), keys)
         self.blueprint, self._paces = blueprint, blueprint.paces()
         self.central_estimate: Estimate | None = None
-        self._central_state: Estimate | None = None
+        self._central = Central(blueprint.model)
         self._pieces = {
             f"nodes/{label}": Pieces(held, blueprint.model.plant.x0)
             for label, held in blueprint.held.items()
@@ -58,7 +59,10 @@ class Board(Standing):
             for side, choices in blueprint.choices.items()
             for choice in choices
         }
-        self._labels = {name: blueprint.labels(name) for name in blueprint.parties}
+        self._labels = {
+            name: [(label, f"{side_of(name)}/{label}") for label in blueprint.labels(name)]
+            for name in blueprint.parties
+        }
 
     def score(
         self, moment: Moment, taken: Mapping[str, Vector], reports: Mapping[str, Report]
@@ -69,10 +73,9 @@ class Board(Standing):
             self.unseen.advance(step, readings, reports)
         marked: list[Marked] = []
         shown: dict[str, Vector] = {}
-        sent: Counter[str] = Counter()
+        sent: dict[str, int] = defaultdict(int)
         for name, report in reports.items():
-            for label, (x, P) in zip(self._labels[name], report.estimates, strict=True):
-                key = f"{side_of(name)}/{label}"
+            for (label, key), (x, P) in zip(self._labels[name], report.estimates, strict=True):
                 if pieces := self._pieces.get(key):
                     marks = pieces.add(name, x, P, truth, self.scores[key])
                 else:
@@ -81,8 +84,10 @@ class Board(Standing):
                 marked.append((name, label, x, None if P is None else P.diagonal(), *marks))
             for label, when, sensor in report.gated:
                 self.scores[f"base/{label}"].gated.setdefault(sensor, Rejections.at(when)).add(when)
-            sent.update(report.sent_bytes)
-            self.traffic.rejected.update(report.rejected)
+            for channel, size in report.sent_bytes.items():
+                sent[channel] += size
+            if report.rejected:
+                self.traffic.rejected.update(report.rejected)
             self.missed[name].add(report.missed, 1 if name == BASE else self.blueprint.rounds)
             self.late.add(report.late, len(report.inbox))
         for key, pieces in self._pieces.items():
@@ -96,10 +101,8 @@ class Board(Standing):
         if truth is None:
             truth = np.array([readings.get(name, [np.nan])[0] for name in self.blueprint.names])
         else:
-            model = self.blueprint.model
-            self._central_state = model.filter(step, self._central_state, readings)
-            self.central_estimate = model.of_plant(self._central_state)
-            self._mark(self.central, moment, BASE, *self.central_estimate)
+            self.central_estimate = self._central.advance(step, readings)
+            self._mark(self.central, moment, BASE, self.central_estimate.x, None)
             self.central.end_step()
             for bound, score in self.bounds.values():
                 for name, best in bound.advance(step, taken, reports).items():
@@ -132,6 +135,11 @@ class Board(Standing):
         if not finite and score.diverged_at is None:
             score.diverged_at = moment.step
         return squared, normalised
+
+    @property
+    def slowdown(self) -> float:
+        """The time taken over the time that the steps should have, allowing for late reports."""
+        return (self.elapsed - _SILENCE * 0.7) / ((self.steps + 1) * self.blueprint.period / SECOND)
 
     def is_silent(self, name: str) -> bool:
         steps = max(self.progress[name], self.steps)

@@ -1,7 +1,7 @@
 """Draws steps from the world, gathers their reports, and passes on those that are whole."""
 
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from itertools import islice
 
@@ -25,7 +25,7 @@ class Collector:
         # The steps that are drawn and not yet settled, with the readings that are really taken.
         self._open: dict[int, tuple[Moment, dict[str, Vector]]] = {}
         self._reports: dict[str, deque[Report]] = {n: deque() for n in board.blueprint.parties}
-        self._fates: list[Fate] = []
+        self._fates: dict[int, list[Fate]] = defaultdict(list)  # by step
         self._last_step = launched  # when it was scored
 
     @property
@@ -59,11 +59,13 @@ class Collector:
                 fate = Fate(
                     report.step, slot, name, to, -1, 0, size, DROPPED, "netem down", None, None
                 )
-                self._fates.append(fate)
+                self._fates[report.step].append(fate)
 
     def add_fates(self, fates: Iterable[Fate], rejected: Mapping[str, int] | None = None) -> None:
-        self._fates += fates
-        self._board.traffic.rejected.update(rejected)
+        for fate in fates:
+            self._fates[fate.step].append(fate)
+        if rejected:
+            self._board.traffic.rejected.update(rejected)
 
     def reported(self, name: str) -> int:
         """The first step of which nothing has been heard from a party, and that is still open."""
@@ -93,8 +95,8 @@ class Collector:
                     moment._replace(readings=taken), reports, marked, board.central_estimate
                 )
             self._last_step = time.monotonic()
-        if ripe := [fate for fate in self._fates if fate.step < board.steps]:
-            self._fates = [fate for fate in self._fates if fate.step >= board.steps]
+        for step in sorted(step for step in self._fates if step < board.steps):
+            ripe = self._fates.pop(step)
             for fate in ripe:
                 board.traffic.add(fate)
             if writer:

@@ -34,21 +34,22 @@ class Traffic:
         self._delay_errors: Counter[int] = Counter()
 
     def add(self, fate: Fate) -> None:
-        link = self.links[fate.sender, fate.receiver]
-        self.counts["duplicated" if fate.copy else "sent"] += 1
-        self.counts[fate.fate] += 1
-        if fate.reason:
-            self.reasons[fate.reason] += 1
-        if fate.delay is not None:
-            link.delay.add(fate.delay / MILLISECOND)
-        if fate.delay_error is not None:
-            self._delay_errors[round(_BINS_PER_E * math.log(max(fate.delay_error, 1)))] += 1
-        if not fate.copy:
+        _, _, sender, receiver, number, copy, _, outcome, reason, delay, error = fate
+        link, counts = self.links[sender, receiver], self.counts
+        counts["duplicated" if copy else "sent"] += 1
+        counts[outcome] += 1
+        if reason:
+            self.reasons[reason] += 1
+        if delay is not None:
+            link.delay.add(delay / MILLISECOND)
+        if error is not None:
+            self._delay_errors[round(_BINS_PER_E * math.log(max(error, 1)))] += 1
+        if not copy:
             link.sent += 1
-            if fate.fate == LOST:
+            if outcome == LOST:
                 link.lost += 1
-                link.bursts += fate.number != link.last_lost + 1
-                link.last_lost = fate.number
+                link.bursts += number != link.last_lost + 1
+                link.last_lost = number
 
     def delay_error_ms(self, share: float) -> float:
         """The proxy's lateness that `share` of its deliveries did not exceed."""

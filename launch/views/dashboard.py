@@ -1,6 +1,7 @@
 """The live view of a real-time run. It fits 80x24, and uses more room if there is any."""
 
 import math
+import textwrap
 from itertools import cycle
 
 import numpy as np
@@ -21,6 +22,7 @@ _PLOT_ROWS = (5, 14)  # the least that the network section leaves it, and the mo
 def dashboard(name: str, board: Standing, width: int, height: int) -> Text:
     colours = dict(zip(board.scores, cycle(COLOURS)))
     head = [_title(name, board, width), _timing(board)]
+    head += [Text(line, "yellow") for line in textwrap.wrap(board.overload or "", width)]
     scores = _scores(board, colours, width, max(3, height // 4))
     room = height - len(head) - len(scores) - 1
     network = network_lines(board, width, max(4, room - _PLOT_ROWS[0]))

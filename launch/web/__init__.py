@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from launch.errors import RunError
-from launch.processes.family import python_command
+from launch.processes.interpreters import python_command
 from netem import InputError
 
 _FAREWELL = 3.0  # seconds that the server gets for its last frame

@@ -21,7 +21,7 @@ class InformationConsensus(Averaging[Information]):
         # (Y + boost S_i, η + boost s_i)
         prior = self.plant.prior(step, self.posterior)
         news = self.sensor.information(step, reading, prior.x)
-        self.value = Information.of(prior) + news * self.boost
+        self.value = Information.of(prior) + (news if self.boost == 1 else news * self.boost)
 
     def estimate(self) -> Estimate:
         self.posterior = self.value.estimate()

@@ -1,0 +1,65 @@
+"""Lockstep against a bare ZeroMQ ring, and the cost of a node-step as a run grows.
+
+python benchmarks/lockstep.py [--floor SCRIPT]
+
+The script takes NODES and STEPS, and prints JSON with `startup_s` and `node_steps_per_s`.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+from harness import BARE_RING, launch, paired, rate_of, report
+
+from launch.scenario.ready import heat
+
+
+def ours(folder: str, nodes: int, steps: int) -> dict[str, float]:
+    """The 20-state heat ring, whose ten sensors are repeated for as many as are wanted."""
+    plant, sensors = heat(10).values()
+    tables = {
+        "plant": {key: np.asarray(value).tolist() for key, value in plant.items()},
+        "sensors": [{"C": np.array(sensors[i % 10]["C"]).tolist(), "R": 0.1} for i in range(nodes)],
+    }
+    (path := Path(folder, "ring.toml")).write_text(tomli_w.dumps(tables))
+    summary = launch("run", path, *BARE_RING[1:], "--clock", "lockstep", "--steps", steps)
+    return rate_of(summary) | {"s to start": summary["timing"]["startup_s"]}
+
+
+def floor(script: str, nodes: int, steps: int) -> dict[str, float]:
+    result = json.loads(subprocess.check_output([sys.executable, script, str(nodes), str(steps)]))
+    return {"node-steps a second": result["node_steps_per_s"], "s to start": result["startup_s"]}
+
+
+def starting(*words: str) -> dict[str, float]:
+    began = time.perf_counter()
+    subprocess.run([sys.executable, *words], check=True, capture_output=True)
+    return {"s": time.perf_counter() - began}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--floor")
+    script = parser.parse_args().floor
+    pairs = paired(
+        partial(starting, "-m", "launch", "--help"), partial(starting, "-c", "import typer"), 9
+    )
+    report("launch --help", "s", pairs["s"], "importing typer")
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(ours, folder)
+        for size in ((10, 1500), (100, 150)) if script else ():
+            for unit, pairs in paired(partial(run, *size), partial(floor, script, *size)).items():
+                report(f"lockstep, {size[0]} nodes", unit, pairs, "the floor")
+        for title, size in (
+            ("ten times the nodes", (100, 60)),
+            ("ten times the steps", (10, 6000)),
+        ):
+            unit = "node-steps a second"
+            report(title, unit, paired(partial(run, *size), partial(run, 10, 600))[unit], "against")
