@@ -13,14 +13,17 @@ _DELIVERY = 3e-5
 _ENTRY, _PRODUCT = 1e-8, 3e-10  # to handle a matrix, by n², and to filter with it, by n³
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def foreseen_overload(blueprint: Blueprint) -> str | None:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     needed = sum(_costs(blueprint).values()) / (blueprint.period / SECOND)
-    if blueprint.clock != "realtime" or needed <= (cores or 1):
+    if blueprint.clock != "realtime" or needed <= cores():
         return None
     return (
-        f"This run needs some {needed:.0f} cores to keep time, and there are {cores}. "
-        f"{remedy(blueprint, needed / (cores or 1))}"
+        f"This run needs some {needed:.0f} cores to keep time, and there are {cores()}. "
+        f"{remedy(blueprint, needed / cores())}"
     )
 
 
@@ -30,7 +33,7 @@ def remedy(blueprint: Blueprint, overload: float) -> str:
     heaviest = max(costs, key=costs.__getitem__)
     count, n, rounds = len(blueprint.names), blueprint.model.plant.states, blueprint.rounds
     what, flags = {
-        "slots": (f"{count} sensors that each wake {rounds} time(s) a step", "fewer --nodes"),
+        "slots": (f"waking {count} sensors for {count * rounds:,} slots a step", "fewer --nodes"),
         "links": (f"carrying packets on {len(blueprint.links):,} links", "a sparser network"),
         "nodes": (
             f"a filter of {n} states on each of {count} sensors",

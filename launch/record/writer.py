@@ -9,7 +9,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from estimation import Estimate
+from estimation import Vector
 from launch import __version__
 from launch.actor import Report
 from launch.blueprint import Blueprint
@@ -54,12 +54,12 @@ class Writer:
         moment: Moment,
         reports: Mapping[str, Report],
         marked: list["Marked"],
-        central: Estimate | None,
+        central: tuple[Vector, Vector] | None,
     ) -> None:
         rows, step = self._rows, moment.step
         if central is not None:
             rows["truth"].append((step, to_blob(moment.truth)))
-            rows["central"].append((step, to_blob(central.x), to_blob(central.P.diagonal())))
+            rows["central"].append((step, *map(to_blob, central)))
         rows["readings"] += [(step, name, to_blob(y)) for name, y in moment.readings.items()]
         rows["estimates"] += [
             (step, name, label, to_blob(x), to_blob(variance), squared, nees)

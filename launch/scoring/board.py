@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from estimation import Estimate, Matrix, Prediction, Vector
+from estimation import Matrix, Prediction, Vector
 from estimation.accuracy import nees
 from estimation.setting import BASE
 from launch.actor import Report
@@ -36,8 +36,10 @@ class Board(Standing):
         keys = [f"{side}/{c.label}" for side, choices in blueprint.choices.items() for c in choices]
         super().__init__(blueprint.document, blueprint.timetable(), keys)
         self.blueprint, self._paces = blueprint, blueprint.paces()
-        self.central_estimate: Estimate | None = None
-        self._central = Central(blueprint.model)
+        self.central_estimate: tuple[Vector, Vector] | None = None  # x and its variances
+        self._central = (
+            None if isinstance(world, Playback) else Central(blueprint.model, blueprint.steps)
+        )
         self._pieces = {
             f"nodes/{label}": Pieces(held, blueprint.model.plant.x0)
             for label, held in blueprint.held.items()
@@ -98,11 +100,11 @@ class Board(Standing):
             score.sent_bytes += sent[self._channels[key]]
             score.end_step()
 
-        if truth is None:
+        if truth is None or self._central is None:
             truth = np.array([readings.get(name, [np.nan])[0] for name in self.blueprint.names])
         else:
             self.central_estimate = self._central.advance(step, readings)
-            self._mark(self.central, moment, BASE, self.central_estimate.x, None)
+            self._mark(self.central, moment, BASE, self.central_estimate[0], None)
             self.central.end_step()
             for bound, score in self.bounds.values():
                 for name, best in bound.advance(step, taken, reports).items():

@@ -12,13 +12,10 @@ from typing import TypeVar
 from threadpoolctl import threadpool_limits
 
 from launch.errors import RunError
+from launch.processes.load import cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def spread(

@@ -1,5 +1,7 @@
 """A filter on the few states that a sensor sees (Antoniazzi and Bortolomiol, IV and VIII)."""
 
+import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,14 @@ from estimation.design import network
 from estimation.design.constant import central
 from estimation.design.solvers import kalman_gain
 from estimation.gaussian import Observation, parse_vector
+from estimation.linalg import solve_definite
 from estimation.schedule import Schedule
 from estimation.traits import NOT_ADDITIVE
 from netem import Inbox
 from nodes.algorithm import Algorithm
 
 _LONGEST_TRANSIENT = 200  # steps
+_MOST_MEANS = 64  # that are kept, one for each set of neighbours heard
 
 
 def prior_blocks(setting: Setting) -> dict[str, list[Matrix]]:
@@ -55,17 +59,23 @@ class ReducedOrder(Algorithm[Vector]):
             other: np.intersect1d(known, self.parts[other].local, return_indices=True)[1:]
             for other in [name, *partners]
         }
+        self._filter = lru_cache(1)(self._filter_for)
+        self._mean = lru_cache(_MOST_MEANS)(self._mean_of)
 
     def sense(self, step: int, reading: Vector | None) -> None:
-        self.step, size = step, len(self.A)
-        x = self.x[:size]
-        if step > self.setting.first_step:
-            x = self.A @ self.x + self.B @ self.plant.input(step - 1)
-        self.own = Estimate(
-            x, self.priors[min(step - self.setting.first_step, len(self.priors) - 1)]
-        )
-        if reading is not None and size:
-            self.own = update(self.own, Observation.of(reading, self.C, self.sensor.R))
+        self.step, since = step, step - self.setting.first_step
+        x = self.A.dot(self.x) if since else self.x[: len(self.A)]
+        if since and self.B.size:
+            x += self.B.dot(self.plant.input(step - 1))
+        index = min(since, len(self.priors) - 1)
+        if reading is None or not len(x):
+            self.own = Estimate(x, self.priors[index])
+        elif math.isfinite(sum(reading.tolist())):
+            K, P = self._filter(index)
+            self.own = Estimate(x + K.dot(reading - self.C.dot(x)), P)
+        else:
+            observation = Observation.of(reading, self.C, self.sensor.R)
+            self.own = update(Estimate(x, self.priors[index]), observation)
         self.heard = {self.name: self.own.x}
 
     def send(self, slot: int) -> Vector:
@@ -84,13 +94,26 @@ class ReducedOrder(Algorithm[Vector]):
 
     def estimate(self) -> Estimate:
         """Each state is the mean of the copies heard. A coupling state with none keeps its last."""
-        total, count = np.zeros((2, len(self.x)))
-        for member, theirs in sorted(self.heard.items()):
-            ours, its = self.overlaps[member]
-            total[ours] += theirs[its]
-            count[ours] += 1
-        self.x = np.divide(total, count, out=self.x.copy(), where=count > 0)
+        members = tuple(sorted(self.heard))
+        self.x = self._mean(members).dot(
+            np.concatenate([self.x, *(self.heard[m] for m in members)])
+        )
         return Estimate(self.x[: len(self.A)], self.own.P)
+
+    def _filter_for(self, index: int) -> tuple[Matrix, Matrix]:
+        """The gain and the covariance after a whole reading, which soon stop changing."""
+        prior, R = self.priors[index], self.sensor.R
+        observation = Observation.of(np.zeros(len(R)), self.C, R)
+        P = update(Estimate(np.zeros(len(prior)), prior), observation).P
+        return solve_definite(R, self.C @ P).T, P
+
+    def _mean_of(self, members: tuple[str, ...]) -> Matrix:
+        """The matrix that takes x and these members' copies, end to end, to the new x."""
+        blocks = [np.zeros((len(self.x), len(self.parts[member].local))) for member in members]
+        for block, member in zip(blocks, members, strict=True):
+            block[self.overlaps[member]] = 1
+        count = (copies := np.hstack(blocks)).sum(axis=1, keepdims=True)
+        return np.hstack([np.diag(count[:, 0] == 0), copies / np.maximum(count, 1)])
 
     def predict(self) -> Prediction | None:
         setting, sensors = self.setting, self.setting.model.sensors
