@@ -20,7 +20,11 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/.has-core
+# FLOOR=SCRIPT adds the comparison with a bare ring: see benchmarks/lockstep.py.
+bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/filter_step.py
+	$(BIN)/python benchmarks/lockstep.py $(if $(FLOOR),--floor $(FLOOR))
+	$(BIN)/python benchmarks/real_time.py
 	$(BIN)/python benchmarks/delay_error.py
 	$(BIN)/python benchmarks/reduced_order.py
 	$(BIN)/python benchmarks/studies.py

@@ -59,6 +59,7 @@ def scenario(seed: int) -> dict[str, object]:
         "period": 0.05,
         "rounds": 2,
         "seed": seed,
+        "proxies": 1 + seed // 2 % 3,
         "algorithm": draw.sample(ALGORITHMS, 2),
         "base": draw.sample(ESTIMATORS, 2),
         "fault": [f"{draw.randrange(STEPS)}: {fault()}" for _ in range(draw.randint(3, 12))],

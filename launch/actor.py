@@ -29,6 +29,7 @@ class Report(NamedTuple):
     late: int  # packets that the host, not the link, made miss their slot
     gated: list[tuple[str, int, str]]  # the estimator, then each rejected reading's step and sensor
     unsent: list[tuple[int, str, int]]  # with netem down: each packet's slot, receiver and size
+    sensed: list[Vector | None]  # its reading, if it takes its own and not the launcher's
 
 
 class Actor:
@@ -45,6 +46,7 @@ class Actor:
         self.name, self.first = name, first
         self.step, self.slot = first, 0
         self.missed = self.late = 0  # for a real-time driver to count in
+        self.sensed: list[Vector | None] = []  # for a driver to fill
         self.reports: list[Report] = []
         self._party, self._timetable = blueprint.party(name, first, checkpoint), timetable
         self._sizes = dict.fromkeys(blueprint.labels(name), blueprint.model.plant.states)
@@ -99,8 +101,9 @@ class Actor:
         gated = [(label, k, sensor) for label, each in gating for k, sensor in each.gated()]
         sent, rejected = party.mailbox.take_counts()
         counts = sent, rejected, self.missed, self.late
-        self.reports.append(Report(self.step, estimates, self._inbox, *counts, gated, self._unsent))
-        self._inbox, self._unsent = [], []
+        rest = gated, self._unsent, self.sensed
+        self.reports.append(Report(self.step, estimates, self._inbox, *counts, *rest))
+        self._inbox, self._unsent, self.sensed = [], [], []
         self.missed = self.late = self.slot = 0
         self.step += 1
 

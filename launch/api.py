@@ -1,13 +1,16 @@
 """`launch.run`: the commands that run a network, for Python."""
 
 import os
+import sys
 import time
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from launch.conductor import Conductor
+from launch.hosts.placement import placing
 from launch.record.reader import Run
 from launch.scenario import load
 
@@ -28,10 +31,14 @@ def run(
     set: Mapping[str, Any] | None = None,
     bound: bool | None = None,
     strict: bool | None = None,
+    proxies: int | None = None,
     algorithm: str | Sequence[str] | None = None,
     base: str | Sequence[str] | None = None,
     nodes: int | None = None,
     plant: str | None = None,
+    scheduler: str | None = None,
+    outside: str | Sequence[str] | None = None,
+    bind: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> Run:
@@ -59,15 +66,21 @@ def run(
         "set": set,
         "bound": bound,
         "strict": strict,
+        "proxies": proxies,
         "algorithm": algorithm,
         "base": base,
     }
     loaded = load(scenario, flags, nodes=nodes, plant=plant)
-    conductor = Conductor(loaded, None if out is None else Path(out), overwrite, launched)
-    conductor.warn = warnings.warn
-    for warning in (early := list(conductor.warnings)):
-        warnings.warn(warning, stacklevel=2)
-    conductor.conduct()
+    outside, path = (
+        [outside] if isinstance(outside, str) else outside,
+        None if out is None else Path(out),
+    )
+    with placing(loaded.blueprint, scheduler, outside, bind) as placement:
+        conductor = Conductor(loaded, path, overwrite, launched, None, placement)
+        conductor.warn, conductor.say = warnings.warn, partial(print, file=sys.stderr)
+        for warning in (early := list(conductor.warnings)):
+            warnings.warn(warning, stacklevel=2)
+        conductor.conduct()
     for warning in conductor.warnings[len(early) :]:
         warnings.warn(warning, stacklevel=2)
     if conductor.status == "interrupted":

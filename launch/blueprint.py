@@ -18,6 +18,7 @@ from launch.faults.language import NETEM, Fault, parse_fault
 from launch.faults.timetable import Timetable
 from launch.modelling import blaming, build_model, weights_rule
 from launch.pace import Pace
+from launch.shards import Shards, role_of
 from launch.sources import Document, Sources
 from launch.wiring import Wiring
 from netem import LinkModel, parse_link
@@ -50,6 +51,7 @@ class Blueprint:
         self.links, self.warnings = wiring.links, wiring.warnings
         if feeds:
             wiring.check_routes()
+        self.shards = Shards(document["proxies"], self.names, self.links)
         self.paces()
         self._faults = []
         for index, entry in enumerate(document["faults"]):
@@ -148,11 +150,13 @@ class Blueprint:
         return own + [n] * len(feeds)
 
     def paces(self) -> dict[str, Pace]:
-        return {name: self._pace(name, table) for name, table in self._tables()}
+        return {name: self.pace(name) for name in self.parties}
 
-    def switch(self, began: int = 0) -> Switch:
+    def switch(self, began: int = 0, shard: str | None = None) -> Switch:
         """A netem that `began` after step 0 has lost its links' states, and draws new ones."""
-        return Switch(self.links, self.seed + (began << 64))
+        carrier = self.shards.carrier
+        links = {ends: m for ends, m in self.links.items() if shard in (None, carrier[ends[0]])}
+        return Switch(links, self.seed + (began << 64))
 
     def labels(self, name: str) -> list[str]:
         """The estimators that run at a party."""
@@ -173,10 +177,8 @@ class Blueprint:
         except Exception as error:
             raise InputError(f"{place} {user_code.explain(error)}") from error
 
-    def _tables(self) -> list[tuple[str, dict[str, Any]]]:
-        return [*((sensor["id"], sensor) for sensor in self.document["sensors"]), (BASE, {})]
-
-    def _pace(self, name: str, table: dict[str, Any]) -> Pace:
+    def pace(self, name: str) -> Pace:
+        table = {} if name == BASE else self.document["sensors"][self.model.rank[name]]
         clock = table.get("clock") or {"offset": 0, "drift": 0, "jitter": 0}
         offset, jitter = (round(clock[key] * SECOND) for key in ("offset", "jitter"))
         if 2 * jitter >= self.period * (1 + clock["drift"]):
@@ -200,4 +202,6 @@ def side_of(name: str) -> str:
 
 def title_of(name: str) -> str:
     """A party or netem, as messages name it. No two share a title."""
-    return {BASE: "the base station", NETEM: "netem"}.get(name) or f'sensor "{name}"'
+    if role_of(name) == NETEM:
+        return f"netem {name.strip()}".strip()
+    return "the base station" if name == BASE else f'sensor "{name}"'

@@ -12,7 +12,7 @@ from estimation import Vector
 from estimation.setting import BASE
 from launch.actor import Actor, Cast
 from launch.blueprint import Blueprint, title_of
-from launch.faults.language import CRASH
+from launch.faults.language import UNORDERED
 from launch.record.reader import Record
 from launch.record.schema import from_blob
 from launch.sources import Sources
@@ -36,7 +36,9 @@ def check(record: Record) -> Verdict:
     cast, sent = Cast(blueprint, timetable), dict[int, _Packets]()
     longest_wait = record.value("SELECT max(step - sent_step) FROM inbox") or 0
     # A process that crashed took the record of its last steps with it, though others heard them.
-    steps = min([record.steps, *(fault.step for fault in record.faults if fault.action == CRASH)])
+    steps = min(
+        [record.steps, *(fault.step for fault in record.faults if fault.action in UNORDERED)]
+    )
     tables = zip(
         range(steps),
         _by_step(record, "sensor, y FROM readings"),

@@ -17,8 +17,11 @@ from launch.clocks.inline import run_inline
 from launch.clocks.supervisor import run_processes
 from launch.errors import RunError
 from launch.faults.desk import Desk
-from launch.faults.language import CRASH
+from launch.faults.language import CRASH, GONE
 from launch.faults.orders import take_order
+from launch.hosts.fleet import Fleet
+from launch.hosts.invitations import inviting
+from launch.hosts.placement import Placement
 from launch.outputs import claim_record
 from launch.processes.capacity import reserve
 from launch.processes.load import foreseen_overload, remedy
@@ -27,6 +30,7 @@ from launch.scenario import Scenario
 from launch.scoring.board import Board
 from launch.scoring.collector import Collector
 from launch.theory.predictions import quick_predictions
+from netem.errors import listed
 
 _COMMIT_EVERY = 0.4  # seconds
 _GRACE = 2.0  # seconds of a run before its timing is judged
@@ -43,7 +47,9 @@ class Conductor:
         overwrite: bool,
         launched: float,
         command: str | None = None,
+        placement: Placement | None = None,
     ) -> None:
+        self._placement = placement or Placement()
         self.scenario = scenario
         self.board = Board(scenario.blueprint, scenario.world)
         self.status = "running"
@@ -51,8 +57,9 @@ class Conductor:
         self.error: str | None = None
         self.command = command
         self.warn: Callable[[str], object] = lambda warning: None  # for what cannot wait
-        reserve(scenario.blueprint)
-        self.board.overload = foreseen_overload(scenario.blueprint)
+        self.say: Callable[[str], object] = lambda note: None
+        reserve(scenario.blueprint, here := not self._placement.cluster)
+        self.board.overload = foreseen_overload(scenario.blueprint) if here else None
         self.warnings += filter(None, [self.board.overload])
         self.path = claim_record(out, scenario.name, overwrite, scenario.inputs)
         self._writer = Writer(self.path, scenario.blueprint, self.summary())
@@ -76,8 +83,6 @@ class Conductor:
 
     def conduct(self, show: Callable[[Board], None] = lambda board: None) -> None:
         """Run to the end or to Ctrl-C. The record is complete afterwards, even after RunError."""
-        blueprint = self.scenario.blueprint
-        clock = run_inline if blueprint.clock == "inline" else run_processes
         # One BLAS thread, as in the children, so that the clocks agree to the last bit.
         with (
             _interruption() as interrupted,
@@ -94,15 +99,8 @@ class Conductor:
                 return not interrupted.is_set()
 
             try:
-                clock(blueprint, self._collector, go_on)
-                if crashes := [f for f in self.board.timetable.faults if f.action == CRASH]:
-                    raise RunError(
-                        "\n".join(
-                            f"{title_of(*f.who)} {f.value} in step {f.step}." for f in crashes
-                        )
-                    )
-                if blueprint.document["strict"] and not self.board.keeping_time:
-                    raise RunError("it did not keep time, and --strict was given.")
+                self._run(go_on)
+                self._judge()
                 self.status = "interrupted" if interrupted.is_set() else "finished"
             except BaseException as error:
                 self.status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
@@ -113,6 +111,27 @@ class Conductor:
                 raise
             finally:
                 self._conclude()
+
+    def _run(self, go_on: Callable[[], bool]) -> None:
+        blueprint, board = self.scenario.blueprint, self.board
+        if blueprint.clock == "inline":
+            return run_inline(blueprint, self._collector, go_on)
+        with (
+            Fleet(blueprint, self._placement, self.warnings.append) as fleet,
+            inviting(fleet, self.path) as commands,
+        ):
+            board.hosts, board.invitations = fleet.figures, commands
+            for command in commands:
+                self.say(f"Waiting for: {command}")
+            return run_processes(fleet, blueprint, self._collector, go_on)
+
+    def _judge(self) -> None:
+        """RunError if a run that reached its end has failed all the same."""
+        if crashes := [fault for fault in self.board.timetable.faults if fault.action == CRASH]:
+            lines = (f"{title_of(*f.who)} {f.value} in step {f.step}." for f in crashes)
+            raise RunError("\n".join(lines))
+        if self.scenario.blueprint.document["strict"] and not self.board.keeping_time:
+            raise RunError("it did not keep time, and --strict was given.")
 
     def _order(self, text: str, step: int | None, folder: Path) -> str:
         blueprint, timetable = self.scenario.blueprint, self.board.timetable
@@ -152,6 +171,15 @@ class Conductor:
                 f"missed and {board.late.value or 0:.1%} of packets reached a later slot than "
                 "their link chose, so the scores reflect the host as well as the network. "
                 + remedy(self.scenario.blueprint, max(0.5, board.slowdown))
+            )
+        if gone := dict.fromkeys(f.who[0] for f in board.timetable.faults if f.action == GONE):
+            self.warnings.append(
+                f"These sensors went down when their host was lost: {listed(gone)}."
+            )
+        if board.sensing:
+            self.warnings.append(
+                f"These sensors took their own readings: {listed(sorted(board.sensing))}. The "
+                "scores are against the simulation, which those readings need not follow."
             )
         for key, score in board.scores.items():
             if score.diverged_at is not None:

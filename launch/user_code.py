@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from estimation import ModelError
+from launch import neighbours
 from launch.sources import Sources
 from netem.errors import InputError, suggest
 from netem.files import decode_text
@@ -29,6 +30,7 @@ def load(sources: Sources, key: str, reference: str) -> Any:
         raise InputError(f'"{reference}" names nothing in a Python file. Write FILE.py:NAME.')
     entry = sources.find(key, file)
     if entry not in sources.modules:
+        neighbours.offer(sources.files)
         sources.modules[entry] = _run(sources.files[entry], sources.origins.get(entry, file))
     module = sources.modules[entry]
     if not hasattr(module, name):

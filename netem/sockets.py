@@ -1,7 +1,8 @@
 """A ZeroMQ hub and its spokes. A spoke shows the run's token once, and is known by name after.
 
 Every message is one msgpack frame, `[VERSION, kind, *fields]`. The hub ties a name to the
-connection that was admitted under it, so no message can claim another's name.
+connection that was admitted under it, so no message can claim another's name. With a
+lock, a name is also tied to one key.
 """
 
 import hmac
@@ -15,6 +16,7 @@ import zmq
 
 from netem.codec import decode, encode
 from netem.errors import suggest
+from netem.keys import Guard, Key, Lock, use_key
 
 VERSION = 1
 LARGEST_FRAME = 128_000_000  # bytes
@@ -27,14 +29,19 @@ _DONTWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
 _EVENTS, _POLLIN, _RCVMORE = zmq.EVENTS, int(zmq.POLLIN), zmq.RCVMORE
 
 Fields = tuple[Any, ...]
+Options = dict[int, int]  # ZeroMQ's own
 
 
 class Port:
     """A socket that never lingers, and can be waited on to the microsecond."""
 
-    def __init__(self, context: zmq.Context[Any], kind: int) -> None:
+    def __init__(
+        self, context: zmq.Context[Any], kind: int, options: Options | None = None
+    ) -> None:
         self.socket: zmq.Socket[bytes] = context.socket(kind)
         self.socket.linger = 0
+        for option, value in (options or {}).items():
+            self.socket.set(option, value)
         self.descriptor: int = self.socket.fileno()
 
     def readable(self) -> bool:
@@ -63,15 +70,23 @@ class Hub(Port):
     """A ROUTER that admits each of `names` once, and counts what it turns away."""
 
     def __init__(
-        self, context: zmq.Context[Any], token: str, names: Collection[str], bind: str = LOOPBACK
+        self,
+        context: zmq.Context[Any],
+        token: str,
+        names: Collection[str],
+        bind: str = LOOPBACK,
+        lock: Lock | None = None,
+        options: Options | None = None,
     ) -> None:
-        super().__init__(context, zmq.ROUTER)
+        super().__init__(context, zmq.ROUTER, options)
+        self.rejected: Counter[str] = Counter()  # by reason
+        self._lock, self._key = lock, ""  # and that of the connection that was last read
+        self._guard = lock and Guard(self.socket, lock, lambda: self.rejected.update(["wrong key"]))
         self.socket.router_mandatory = True
         self.socket.maxmsgsize = LARGEST_FRAME
         self.socket.backlog = max(128, len(names))
         self.socket.bind(bind)
         self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        self.rejected: Counter[str] = Counter()  # by reason
         self._token = token.encode()
         self._expected = frozenset(names)
         self._routes: dict[str, bytes] = {}
@@ -85,7 +100,7 @@ class Hub(Port):
                 route = self.socket.recv(_DONTWAIT)
             except zmq.Again:
                 return
-            match self._rest():
+            match self._rest(route):
                 case (int(version), "hello", str(token), str(name), int(incarnation)):
                     self._greet(route, version, token, name, incarnation)
                 case _ if route not in self._names:
@@ -100,9 +115,18 @@ class Hub(Port):
         route = self._routes.get(name)
         return "receiver absent" if route is None else self._send(route, kind, *fields)
 
-    def _rest(self) -> object:
+    def close(self) -> None:
+        super().close()  # first, since a socket whose guard has gone lets anyone in
+        if self._guard:
+            self._guard.close()
+
+    def _rest(self, route: bytes) -> object:
         """What follows a message's route, or None unless that is one frame of msgpack."""
-        frame = self.socket.recv()
+        if self._lock and route not in self._names:
+            whole = self.socket.recv(copy=False)
+            frame, self._key = whole.bytes, str(whole.get("User-Id"))
+        else:
+            frame, self._key = self.socket.recv(), ""
         while self.socket.get(_RCVMORE):
             frame = self.socket.recv()[:0]
         try:
@@ -131,6 +155,8 @@ class Hub(Port):
         elif name not in self._expected:
             remedy = suggest(name[:100], sorted(self._expected))
             reason, refusal = "unknown name", f'"{name[:100]}" is not in the network. {remedy}'
+        elif self._lock and self._lock.holders[name] != self._key:
+            reason, refusal = "another's key", f"this key is not that of {name}"
         elif route in self._names or self._is_taken(name, incarnation):
             reason, refusal = "name taken", f'"{name}" is already connected'
         else:
@@ -164,8 +190,12 @@ class Spoke(Port):
         *,
         incarnation: int = 0,
         timeout: float | None = 60.0,
+        key: Key | None = None,
     ) -> None:
         super().__init__(context, zmq.DEALER)
+        if key:
+            use_key(self.socket, key)
+        self._prepare()
         self.socket.connect(address)
         self.send("hello", token, name, incarnation)
         if timeout is None:
@@ -177,6 +207,9 @@ class Spoke(Port):
         if kind != "welcome":
             self.close()
             raise ConnectionRefusedError(f"{address} refused {name}: {fields[0]}")
+
+    def _prepare(self) -> None:
+        """For a subclass to do what must come before connecting."""
 
     def send(self, kind: str, *fields: object) -> None:
         frame = encode((VERSION, kind, *fields))

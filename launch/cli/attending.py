@@ -1,8 +1,9 @@
-"""The commands for a run that is going, from another shell."""
+"""The commands for a run that is going, from another shell or host."""
 
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -61,4 +62,28 @@ def watch(
     return print_summary(player.board.record.summary, sys.stdout)
 
 
-COMMANDS: dict[str, Callable[..., None]] = {"watch": watch, "fault": fault}
+def node(
+    join: Annotated[Path, option("FILE", "The sensor's key file, from the run's .keys folder.")],
+    id: Annotated[
+        str | None, option("ID", "The sensor. Default: the one that FILE is for.")
+    ] = None,
+    readings: Annotated[
+        str | None, option("SOURCE", "- for standard input, or FILE.py:NAME. Default: simulated.")
+    ] = None,
+) -> None:
+    """Be one sensor of a run that was started with --outside."""
+    from launch.hosts import device
+    from launch.hosts.keyring import Ticket
+    from launch.hosts.readings import source_of
+
+    ticket = Ticket.read(join)
+    if id not in (None, ticket.name):
+        raise launch.InputError(
+            f'{join} is the key of sensor "{ticket.name}". Use the file of "{id}".'
+        )
+    source = source_of(readings, lambda warning: say(f"Warning: {warning}")) if readings else None
+    device.join(ticket, source, say)
+    say("The run has ended.")
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"watch": watch, "fault": fault, "node": node}

@@ -95,7 +95,7 @@ def check(run: RunArgument) -> None:
 
     compared, difference, disagreement, steps = check(record := Record(run))
     if steps < record.steps:
-        say(f"A process crashed in step {steps}, so only the steps before it can be checked.")
+        say(f"A process was lost in step {steps}, so only the steps before it can be checked.")
     if disagreement:
         say(f"{run} does not agree: {disagreement} differs by {difference:.1e} (relative).")
         raise typer.Exit(FAILED)

@@ -16,6 +16,7 @@ def option(metavar: str, help: str, *names: str) -> Any:
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Web = Annotated[bool, typer.Option("--web", help="Serve a live page on loopback.")]
+Scheduler = Annotated[str | None, option("ADDRESS", "Use this Dask cluster's workers.")]
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a ready one such as ring.")
 ]
@@ -45,6 +46,7 @@ class ScenarioFlags:
     bound: Annotated[
         bool | None, typer.Option("--bound", help="Also score the best that these packets allow.")
     ] = None
+    proxies: Annotated[int | None, option("N", "netem processes to share the links.")] = None
     strict: Annotated[
         bool | None, typer.Option("--strict", help="Fail if real time is not kept.")
     ] = None
@@ -62,6 +64,13 @@ class OutputFlags:
     overwrite: Overwrite = False
     json: Json = False
     web: Web = False
+    scheduler: Scheduler = None
+    outside: Annotated[
+        list[str] | None, option("ID", "A sensor that joins by hand. Repeatable.")
+    ] = None
+    bind: Annotated[
+        str | None, option("IP", "This machine's, for other hosts. Default: loopback.")
+    ] = None
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

@@ -147,18 +147,22 @@ def _prepare(context: typer.Context, flags: ScenarioFlags) -> None:
 
 def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) -> None:
     from launch.conductor import Conductor
+    from launch.hosts.placement import placing
     from launch.views import print_summary, watching
     from launch.web import require_bokeh, serving_beside
 
     if output.web:
         require_bokeh()
     launched, command = context.obj or time.monotonic(), shlex.join(["launch", *sys.argv[1:]])
-    conductor = Conductor(scenario, output.out, output.overwrite, launched, command)
+    placement = context.with_resource(
+        placing(scenario.blueprint, output.scheduler, output.outside, output.bind)
+    )
+    conductor = Conductor(scenario, output.out, output.overwrite, launched, command, placement)
     for note in scenario.notes:
         say(note)
     for warning in (early := list(conductor.warnings)):
         say(f"Warning: {warning}")
-    conductor.warn = lambda warning: say(f"Warning: {warning}")
+    conductor.say, conductor.warn = say, lambda warning: say(f"Warning: {warning}")
     screen, realtime = (
         sys.stderr if output.json else sys.stdout,
         scenario.blueprint.clock == "realtime",

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +20,7 @@ from launch.cli.options import (
     ReadyFlags,
     ScenarioArgument,
     ScenarioFlags,
+    Scheduler,
     grouped,
     option,
 )
@@ -35,26 +37,41 @@ class SweepFlags:
         "sweep.csv"
     )
     workers: Annotated[int | None, option("N", "Processes. Default: one for each core.")] = None
+    scheduler: Scheduler = None
     overwrite: Overwrite = False
     json: Json = False
 
 
 def sweep(
-    scenario: ScenarioArgument, given: SweepFlags, ready: ReadyFlags, flags: ScenarioFlags
+    context: typer.Context,
+    scenario: ScenarioArgument,
+    given: SweepFlags,
+    ready: ReadyFlags,
+    flags: ScenarioFlags,
 ) -> None:
     """Run a grid of settings, and compare the estimators."""
     from launch.sweep import Sweep, on_cores
     from launch.sweep.comparison import compare, metric_of
+    from launch.sweep.job import perform
     from launch.sweep.plan import Plan
     from launch.views.sweep import print_sweep
 
     if given.workers is not None and not 1 <= given.workers <= 1024:
         raise launch.InputError("--workers should be from 1 to 1024.")
+    if given.workers and given.scheduler:
+        raise launch.InputError(
+            "--workers is for this machine's cores. With --scheduler, leave it out."
+        )
     if flags.clock not in (None, "inline"):
         raise launch.InputError("--clock: a sweep's runs are inline. Leave it out.")
     plan = Plan(scenario, asdict(ready), asdict(flags), given.vary or [], given.runs)
     if given.out.exists() and any(map(given.out.samefile, plan.inputs)):
         raise launch.InputError(f"{given.out} is an input of this sweep. Choose another name.")
+    runner = on_cores(given.workers)
+    if given.scheduler:
+        from launch.hosts.cluster import Cluster
+
+        runner = partial(context.with_resource(Cluster(given.scheduler)).spread, perform)
     work = Sweep(plan, given.out, given.overwrite, shlex.join(["launch", *sys.argv[1:]]))
     for remark in plan.remarks:
         say(remark)
@@ -62,7 +79,7 @@ def sweep(
         say(f"{given.out} has {done} of the {len(plan.trials)} runs already.")
     try:
         with redirect_stdout(sys.stderr):
-            work.run(on_cores(given.workers))
+            work.run(runner)
     except KeyboardInterrupt:
         say(f"Interrupted. {given.out} has the runs so far; the same command goes on from there.")
         raise

@@ -1,6 +1,7 @@
 """A child's end of the control channel: readings and faults come in, and reports go out."""
 
 import time
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import zmq
@@ -8,7 +9,8 @@ import zmq
 from estimation import Vector
 from launch.blueprint import Blueprint, Checkpoint, title_of
 from launch.faults.language import Fault
-from netem.sockets import Spoke
+from netem.keys import Key, Lock
+from netem.sockets import LOOPBACK, Spoke
 
 REPORT_EVERY = 0.2  # seconds
 
@@ -21,12 +23,22 @@ def report_every(blueprint: Blueprint) -> float:
 class Job(NamedTuple):
     """One life of one child process."""
 
-    name: str  # a party's, or NETEM
+    name: str  # a party's, or that of one of netem's processes
     first: int  # the step in which this life begins
     token: str
     launcher: str  # its address
     batch: int  # the most steps to report at once
     checkpoint: Checkpoint | None = None
+    key: Key | None = None
+    bind: str = LOOPBACK  # for netem
+    lock: Lock | None = None  # for netem
+    remote: bool = False  # whether a real network lies between it and netem
+
+    @classmethod
+    def of(cls, fields: Iterable[Any]) -> "Job":
+        """From the plain form in which it was sent."""
+        job = cls._make(fields)
+        return job._replace(key=job.key and Key(*job.key), lock=job.lock and Lock(*job.lock))
 
 
 class Control:
@@ -34,12 +46,12 @@ class Control:
 
     def __init__(self, context: zmq.Context[Any], blueprint: Blueprint, job: Job) -> None:
         self.spoke = Spoke(
-            context, job.launcher, job.token, title_of(job.name), incarnation=job.first
+            context, job.launcher, job.token, title_of(job.name), incarnation=job.first, key=job.key
         )
         self.timetable = blueprint.timetable(())
         self.known, self.ended = 0, False  # the steps that have been drawn, and whether that is all
         self.readings: dict[int, Vector | None] = {}
-        self.addresses: dict[int, str] = {}  # netem's, by the step in which its life began
+        self.addresses: dict[tuple[str, int], str] = {}  # by netem's shard and first step
         self.epoch: int | None = None  # the moment of step 0 on the host's clock
         self.woken = False
         self.farewells: tuple[str, ...] | None = None  # once netem is to stop: whose to wait for
@@ -55,7 +67,7 @@ class Control:
             for fault in faults:
                 self.timetable.add(Fault.of(fault))
         elif kind == "netem":
-            self.addresses[fields[0]] = fields[1]
+            self.addresses[fields[:2]] = fields[2]
         elif kind == "start":
             (self.epoch,) = fields
         elif kind == "wake":

@@ -1,6 +1,7 @@
 """The life of a sensor's or the base station's process, in real time or in lockstep."""
 
 import time
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -12,33 +13,33 @@ from estimation.setting import BASE
 from launch.actor import Actor
 from launch.blueprint import Blueprint
 from launch.clocks.control import Control, Job, report_every
+from launch.clocks.radio import Radio
 from launch.faults.language import NETEM
 from netem.mailbox import Mailbox
-from netem.packet import SECOND
+from netem.packet import SECOND, Packet
 from netem.scheduling import give_way
-from netem.sockets import Spoke
 from netem.switch import Arrival
-from netem.wire import dispatch_fields, read_delivery
 
 _MOST_WARMED = 50  # states
-_HANDSHAKE = 60.0  # seconds
 _LONGEST_RUSH = SECOND // 10
+
+Sense = Callable[[int], Vector | None]  # a step's reading, in place of the launcher's
 
 
 class Party:
-    def __init__(self, context: zmq.Context[Any], blueprint: Blueprint, job: Job) -> None:
-        self._context, self._job = context, job
+    def __init__(
+        self, context: zmq.Context[Any], blueprint: Blueprint, job: Job, sense: Sense | None = None
+    ) -> None:
+        self._job, self._sense = job, sense
         self._control = control = Control(context, blueprint, job)
         self._actor = Actor(blueprint, control.timetable, job.name, job.first, job.checkpoint)
-        self._pace, self._realtime = blueprint.paces()[job.name], blueprint.clock == "realtime"
-        self._netem: Spoke | None = None
-        self._netem_life: int | None = None
+        self._pace, self._realtime = blueprint.pace(job.name), blueprint.clock == "realtime"
+        self._radio = Radio(context, job, control, blueprint.shards.joined[job.name])
         self._arrivals: list[Arrival] = []
         self._report_every = round(report_every(blueprint) * SECOND)
         # Parties take turns to report, so that the launcher's work is spread.
-        self._report_at = (
-            self._report_every * blueprint.model.rank.get(job.name, 0) // len(blueprint.names)
-        )
+        turn = blueprint.model.rank.get(job.name, 0) / len(blueprint.names)
+        self._report_at = round(turn * self._report_every)
         if self._realtime:
             give_way(1 if job.name == BASE else len(blueprint.names))
             _warm_up(blueprint, job.name)
@@ -91,65 +92,45 @@ class Party:
 
     def _connect(self, step: int | None) -> None:
         """To the netem of this step, if there is one."""
-        control, job = self._control, self._job
-        life = None if step is None else control.timetable.life(NETEM, step)
-        if life == self._netem_life:
-            return
-        if self._netem:
-            self._netem.send("bye")
-            self._netem.socket.close(linger=2000)
-        self._netem, self._netem_life = None, life
-        if life is not None:
-            self._report()
-            while life not in control.addresses:
-                control.hear()
-            # Once the run is going, that netem may be dead by the time that it is greeted.
-            timeout = None if control.epoch or job.first else _HANDSHAKE
-            self._netem = Spoke(
-                self._context,
-                control.addresses[life],
-                job.token,
-                job.name,
-                incarnation=job.first,
-                timeout=timeout,
-            )
+        life = None if step is None else self._control.timetable.life(NETEM, step)
+        self._radio.tune(life, self._report)
+
+    def _start_slot(self, reading: Vector | None) -> list[Packet]:
+        actor = self._actor
+        if self._sense and actor.slot == 0:
+            actor.sensed = [reading := self._sense(actor.step)]
+        return actor.send(reading)
 
     def _play_in_lockstep(self, reading: Vector | None) -> None:
-        actor, netem = self._actor, self._netem
         for _ in range(self._pace.slots):
-            packets = actor.send(reading)
-            if netem is None:
-                actor.receive(())
-                continue
-            netem.send("send", *dispatch_fields(None, packets))
-            while (message := netem.next())[0] != "deliver":
-                pass
-            actor.receive([packet for _, packet in read_delivery(message[1])])
+            self._actor.receive(self._radio.exchange(self._start_slot(reading)))
         if self._report_is_due():
             self._report()
 
     def _play_in_real_time(self, reading: Vector | None) -> None:
         """It waits for nobody. If it is behind, it takes its slots in order without sleeping."""
-        actor, netem, boundaries = self._actor, self._netem, self._pace.boundaries(self._actor.step)
-        for start, end in pairwise(boundaries):
+        actor, radio = self._actor, self._radio
+        for start, end in pairwise(self._pace.boundaries(actor.step)):
             self._sleep_until(start)
-            packets, now = actor.send(reading), self._control.now()
-            if packets and netem:
-                netem.send("send", *dispatch_fields(now, packets))
+            packets, now = self._start_slot(reading), self._control.now()
+            if packets:
+                # From another host, the modelled delay starts where the real one ends.
+                radio.send(None if self._job.remote else now, packets)
             actor.missed += 2 * now > start + end
             if self._report_is_due():
                 # After the rush at the slot's start, when every party sends and netem is busiest.
                 self._sleep_until(start + min((end - start) * 11 // 20, _LONGEST_RUSH))
                 self._report()
             self._sleep_until(end)
-            for kind, fields in netem.receive() if netem else ():
-                if kind == "deliver":
-                    self._arrivals += read_delivery(fields)
             # What was due after this slot waits for its own, even if it has come already.
-            arrived = [arrival for arrival in self._arrivals if arrival[0] < end]
-            self._arrivals = [arrival for arrival in self._arrivals if arrival[0] >= end]
-            actor.late += sum(due < start for due, _ in arrived)
-            actor.receive([packet for _, packet in arrived])
+            arrivals, self._arrivals, packets = self._arrivals + radio.arrived(), [], []
+            for due, packet in arrivals:
+                if due >= end:
+                    self._arrivals.append((due, packet))
+                else:
+                    packets.append(packet)
+                    actor.late += due < start
+            actor.receive(packets)
 
     def _report_is_due(self) -> bool:
         waiting = len(self._actor.reports)
@@ -158,10 +139,8 @@ class Party:
     def _report(self) -> None:
         if self._actor.reports:
             self._control.spoke.send("reports", self._actor.take_reports())
-            overdue = max(0, self._control.now() - self._report_at)
-            self._report_at += (
-                (overdue // self._report_every + 1) * self._report_every if overdue else 0
-            )
+            if (overdue := self._control.now() - self._report_at) > 0:
+                self._report_at += (overdue // self._report_every + 1) * self._report_every
 
     def _sleep_until(self, moment: int) -> None:
         while (remaining := moment - self._control.now()) > 0:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from typing import Any
 
 import zmq
@@ -10,7 +10,7 @@ import zmq
 from launch.blueprint import Blueprint
 from launch.clocks.control import REPORT_EVERY, Control, Job
 from launch.clocks.virtual import VirtualTime
-from launch.faults.language import NETEM
+from launch.faults.language import GONE, NETEM
 from netem.packet import SECOND, Packet
 from netem.proxy import Proxy, RealtimeProxy
 from netem.sockets import Hub, wait
@@ -23,12 +23,11 @@ _MOST_AHEAD = 10_000  # slots' packets that a party can send before their time
 
 
 class _Lockstep(Proxy):
-    def __init__(self, hub: Hub, blueprint: Blueprint, control: Control, first: int) -> None:
-        super().__init__(hub, blueprint.switch(first))
-        self.time = VirtualTime(
-            self.switch, control.timetable, blueprint.paces(), first, self.deliver
-        )
-        self._control = control
+    def __init__(self, hub: Hub, blueprint: Blueprint, control: Control, job: Job) -> None:
+        super().__init__(hub, blueprint.switch(job.first, job.name))
+        paces = {name: blueprint.pace(name) for name in blueprint.shards.members(job.name)}
+        self.time = VirtualTime(self.switch, control.timetable, paces, job.first, self.deliver)
+        self._control, self._faults = control, 0
         self._sent: dict[str, deque[list[Packet]]] = defaultdict(lambda: deque(maxlen=_MOST_AHEAD))
 
     @property
@@ -38,18 +37,29 @@ class _Lockstep(Proxy):
     def serve(self) -> None:
         for name, dispatch in self.dispatches():
             self._sent[name].append(dispatch.packets)
+        faults = self._control.timetable.faults
+        for fault in faults[self._faults :]:
+            if fault.action == GONE:
+                self._sent.pop(fault.who[0], None)
+        self._faults = len(faults)
         self.time.known, self.time.ended = self._control.known, self._control.ended
         while True:
             self.time.advance()
-            if not (ready := [name for name in self.time.awaited if self._sent[name]]):
+            if not (ready := [n for n in self.time.awaited if self._sent[n] or self._is_gone(n)]):
                 return
             for name in ready:
-                self.time.submit(name, self._sent[name].popleft())
+                self.time.submit(name, self._sent[name].popleft() if self._sent[name] else [])
+
+    def _is_gone(self, name: str) -> bool:
+        """Whether it has gone with its host in mid-step."""
+        timetable = self._control.timetable
+        return not timetable.quiet and timetable.life(name, self.time.steps[name]) is None
 
 
 class _Realtime(RealtimeProxy):
-    def __init__(self, hub: Hub, blueprint: Blueprint, control: Control, first: int) -> None:
-        super().__init__(hub, blueprint.switch(first), control.now)
+    def __init__(self, hub: Hub, blueprint: Blueprint, control: Control, job: Job) -> None:
+        first = job.first
+        super().__init__(hub, blueprint.switch(first, job.name), control.now)
         self._control, self._first, self._paces = control, first, blueprint.paces()
         self._looked_at, self._killed = first, False
 
@@ -83,11 +93,9 @@ class _Realtime(RealtimeProxy):
 
 class Relay:
     def __init__(self, context: zmq.Context[Any], blueprint: Blueprint, job: Job) -> None:
-        self._hub, self._control = (
-            Hub(context, job.token, blueprint.parties),
-            Control(context, blueprint, job),
-        )
-        self._blueprint, self._first = blueprint, job.first
+        self._members = set(blueprint.shards.members(job.name))
+        self._hub = Hub(context, job.token, self._members, job.bind, job.lock)
+        self._control, self._blueprint, self._job = Control(context, blueprint, job), blueprint, job
         # Waking for each packet costs more than carrying it. So in a crowd, netem rests for a
         # small part of a slot between its turns, and that shows in the delay error.
         slot = blueprint.period / blueprint.rounds / SECOND
@@ -101,7 +109,7 @@ class Relay:
         while not control.known and not control.ended:
             control.hear()
         kind = _Realtime if self._blueprint.clock == "realtime" else _Lockstep
-        proxy = kind(hub, self._blueprint, control, self._first)
+        proxy = kind(hub, self._blueprint, control, self._job)
         control.spoke.send("ready", hub.address)
         report_at, stop_at = 0.0, math.inf
         while (now := time.monotonic()) < stop_at:
@@ -112,7 +120,7 @@ class Relay:
             pause = proxy.serve()
             if control.farewells is not None:
                 stop_at = min(stop_at, now + _LAST_PACKETS)
-                if proxy.gone.issuperset(control.farewells):
+                if proxy.gone >= self._members.intersection(control.farewells):
                     break
             elif proxy.over and self._is_killed():
                 break
@@ -126,11 +134,9 @@ class Relay:
         control.spoke.send("done")
 
     def _is_killed(self) -> bool:
-        return self._control.timetable.life(NETEM, self._control.known - 1) != self._first
+        return self._control.timetable.life(NETEM, self._control.known - 1) != self._job.first
 
     def _report(self, proxy: Proxy) -> None:
         awaited = list(proxy.time.awaited) if isinstance(proxy, _Lockstep) else []
-        self._control.spoke.send(
-            "fates", proxy.switch.take_fates(), dict(proxy.hub.rejected), awaited
-        )
-        proxy.hub.rejected.clear()
+        rejected, proxy.hub.rejected = proxy.hub.rejected, Counter()
+        self._control.spoke.send("fates", proxy.switch.take_fates(), rejected, awaited)

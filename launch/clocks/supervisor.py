@@ -1,9 +1,9 @@
 """The launcher's side of the `realtime` and `lockstep` clocks: start, feed, listen and stop."""
 
-import secrets
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 
 import zmq
@@ -14,9 +14,10 @@ from launch.blueprint import Blueprint, title_of
 from launch.clocks.control import Job, report_every
 from launch.clocks.crew import Crew
 from launch.errors import RunError
-from launch.faults.language import CRASH, NETEM, Fault
+from launch.faults.language import CRASH, GONE, NETEM, Fault
+from launch.hosts.fleet import Fleet
+from launch.hosts.vetting import are_reports
 from launch.processes.capacity import step_bytes
-from launch.processes.family import Family
 from launch.scoring.collector import Collector
 from netem.errors import listed
 from netem.packet import SECOND, Fate
@@ -38,13 +39,17 @@ class _Cancelled(Exception):  # noqa: N818
     """The user has asked to stop."""
 
 
-def run_processes(blueprint: Blueprint, collector: Collector, go_on: Callable[[], bool]) -> None:
-    """Run until the world ends, or `go_on` says no. No process is left, whatever happens."""
-    with ExitStack() as stack:
-        family = stack.enter_context(Family(blueprint))
-        context = zmq.Context()
-        stack.callback(context.destroy, linger=0)
-        supervisor = _Supervisor(context, family, blueprint, collector, go_on)
+def run_processes(
+    fleet: Fleet, blueprint: Blueprint, collector: Collector, go_on: Callable[[], bool]
+) -> None:
+    """Run until the world ends, or `go_on` says no."""
+    names = {title_of(name): name for name in [*blueprint.shards.names, *blueprint.parties]}
+    keys = fleet.keys
+    with (
+        zmq.Context() as context,
+        closing(Hub(context, keys.token, names, keys.bind, keys.lock(names))) as hub,
+    ):
+        supervisor = _Supervisor(hub, fleet, blueprint, collector, go_on)
         with suppress(_Cancelled):
             supervisor.start()
             try:
@@ -56,32 +61,29 @@ def run_processes(blueprint: Blueprint, collector: Collector, go_on: Callable[[]
 class _Supervisor:
     def __init__(
         self,
-        context: zmq.Context[zmq.Socket[bytes]],
-        family: Family,
+        hub: Hub,
+        fleet: Fleet,
         blueprint: Blueprint,
         collector: Collector,
         go_on: Callable[[], bool],
     ) -> None:
-        self._family, self._blueprint, self._collector, self._go_on = (
-            family,
-            blueprint,
-            collector,
-            go_on,
-        )
-        self._realtime = blueprint.clock == "realtime"
+        self._hub, self._fleet, self._go_on = hub, fleet, go_on
+        self._blueprint, self._collector = blueprint, collector
+        self._realtime, self._proxies = blueprint.clock == "realtime", blueprint.shards.names
         self._paces = {replace(pace, seed="", slots=1) for pace in blueprint.paces().values()}
-        self._names = {title_of(name): name for name in [NETEM, *blueprint.parties]}
-        self._hub = Hub(context, token := secrets.token_hex(16), self._names)
+        self._names = {title_of(name): name for name in [*self._proxies, *blueprint.parties]}
         size = step_bytes(blueprint)
         self._batch = max(1, min(_BATCH_BYTES // size, _LONGEST_BATCH))
         self._most_ahead = max(2, min(_MOST_BYTES_AHEAD // size, _MOST_STEPS_AHEAD))
-        job = Job(NETEM, 0, token, self._hub.address, self._batch)
-        self._crew = Crew(family, self._hub, job, blueprint, collector)
-        self._awaited: list[str] = []  # by netem, in lockstep
+        job = Job(NETEM, 0, fleet.keys.token, hub.address, self._batch)
+        self._crew = Crew(fleet, hub, job, blueprint, collector)
+        self._awaited: dict[str, Sequence[str]] = {}  # in lockstep, by each netem
 
     def start(self) -> None:
         """Start every process, and wait until all are connected, so no first packet is missed."""
         crew = self._crew
+        while not self._fleet.gathered:
+            self._listen()
         self._draw()
         crew.tend(0)
         deadline = time.monotonic() + PATIENCE + len(crew.lives)
@@ -95,7 +97,7 @@ class _Supervisor:
             crew.tend(0)
         # In real time, step 0 is far enough off for everyone to have heard when it is.
         lead = 0.05 + 0.001 * len(crew.lives) if self._realtime else 0.0
-        crew.begin(time.monotonic_ns() + round(lead * SECOND))
+        crew.epoch = time.monotonic_ns() + round(lead * SECOND)
         self._collector.start(lead)
 
     def run(self) -> None:
@@ -112,7 +114,7 @@ class _Supervisor:
             # Time in which the launcher itself was suspended is nobody else's fault.
             idle = 0 if collector.settled > before else idle + min(time.monotonic() - began, 1)
             if idle > patience:
-                stuck = listed(map(title_of, self._awaited or collector.laggards() or [NETEM]))
+                stuck = listed(map(title_of, self._suspects()))
                 raise RunError(
                     f"{stuck} made no progress for {patience:.0f} s in step {collector.settled}."
                 )
@@ -126,16 +128,33 @@ class _Supervisor:
             for n in self._blueprint.parties
             if collector.done and collector.timetable.state(n, last) == "up"
         ]
-        told = None
-        while (netem := crew.lives.get(NETEM)) and time.monotonic() < deadline:
-            # One that was killed in the last steps has a successor, which may have packets too.
-            if netem.done and collector.timetable.life(NETEM, last) in (netem.first, None):
-                break
-            if netem.ready and netem is not told and crew.tell(NETEM, "stop", present):
-                told = netem
-            self._read(_TICK / 10, only=NETEM)
-            if any(name == NETEM and kind != "started" for kind, name, _ in self._family.events()):
-                break
+        told: set[tuple[str, int]] = set()
+        while time.monotonic() < deadline and (
+            going := [
+                (name, life)
+                for name in self._proxies
+                if (life := crew.lives.get(name)) and not life.done
+            ]
+        ):
+            for name, life in going:
+                if (
+                    life.ready
+                    and (name, life.first) not in told
+                    and crew.tell(name, "stop", present)
+                ):
+                    told.add((name, life.first))
+            self._read(_TICK / 10, only=self._proxies)
+            for kind, name, _ in self._fleet.events():
+                if kind != "started" and name in self._proxies:
+                    self._read(0, only=self._proxies)
+                    crew.lives.pop(name, None)
+
+    def _suspects(self) -> list[str]:
+        """Whom a run that is stuck waits for."""
+        counts = Counter(name for names in self._awaited.values() for name in names)
+        # One that only some of its netems await is itself waiting for the others.
+        awaited = [n for n in counts if counts[n] == len(self._blueprint.shards.joined[n])]
+        return awaited or self._collector.laggards() or [NETEM]
 
     def _step_at(self, ahead: float) -> int:
         """The step of the fastest clock, so many seconds from now."""
@@ -165,41 +184,62 @@ class _Supervisor:
 
     def _listen(self, seconds: float = _TICK) -> None:
         self._read(seconds)
-        self._collector.add_fates((), self._hub.rejected)
-        self._hub.rejected.clear()
-        for kind, name, detail in self._family.events():
+        for hub in (self._hub, *self._fleet.ports):
+            rejected, hub.rejected = hub.rejected, Counter()
+            self._collector.add_fates((), rejected)
+        for kind, name, detail in self._fleet.events():
             if kind == "started":
                 self._collector.pids[name] = detail
             elif kind == "failed":
                 raise RunError(detail)
-            else:
-                self._bury(name, detail)
+            elif kind == "back":
+                self._welcome_back(name)
+            elif name in self._crew.lives:
+                self._bury(name, GONE if kind == "gone" else CRASH, detail)
         if not self._go_on():
             raise _Cancelled
 
-    def _bury(self, name: str, how: str) -> None:
-        """A process has ended. If nobody ordered that, a real-time run goes on without it."""
+    def _bury(self, name: str, action: str, how: str) -> None:
+        """A process has ended. If nobody ordered that, the run goes on without it if it can."""
         collector = self._collector
         self._read(0)  # Its last reports
-        if self._crew.lives.pop(name).done:
+        if (life := self._crew.lives.pop(name)).done:
             return
-        if not self._realtime or name == NETEM or self._crew.epoch is None:
+        bearable = action == GONE or (self._realtime and name not in self._proxies)
+        if not bearable or self._crew.epoch is None:
             raise RunError(f"{title_of(name)} {how}.")
-        collector.timetable.add(Fault(collector.reported(name), CRASH, (name,), how))
+        step = max(collector.reported(name), life.first)
+        collector.timetable.add(Fault(step, action, (name,), how))
 
-    def _read(self, seconds: float, only: str | None = None) -> None:
-        wait([self._hub], seconds)
+    def _welcome_back(self, name: str) -> None:
+        """A device has joined again. It starts afresh, unless it is down by order."""
+        collector = self._collector
+        own = [fault for fault in collector.timetable.faults if fault.who == (name,)]
+        if own and own[-1].action == GONE and not collector.ended:
+            collector.timetable.add(
+                Fault(max(collector.drawn, own[-1].step + 1), "restart", (name,))
+            )
+
+    def _read(self, seconds: float, only: Sequence[str] | None = None) -> None:
+        wait([self._hub, *self._fleet.ports], seconds)
         for title, kind, fields in self._hub.receive():
             name = self._names[title]
-            if only not in (None, name) or name not in self._crew.lives:
+            if (only and name not in only) or name not in self._crew.lives:
                 continue
-            if kind == "reports":
+            if kind == "fates" and name in self._proxies:
+                fates, rejected, self._awaited[name] = fields
+                self._collector.add_fates(map(Fate._make, fates), rejected)
+            elif kind != "reports":
+                self._crew.hear(name, kind, *fields)
+            elif name in self._fleet.outside and not are_reports(
+                self._blueprint,
+                name,
+                fields,
+                range(self._collector.reported(name), self._collector.drawn),
+            ):
+                self._hub.rejected["malformed"] += 1
+            else:
                 reports = list(map(Report._make, fields[0]))
                 self._collector.add_reports(name, reports)
                 if name == BASE:
                     self._crew.checkpoint = reports[-1].step, reports[-1].estimates
-            elif kind == "fates":
-                fates, rejected, self._awaited = fields
-                self._collector.add_fates(map(Fate._make, fates), rejected)
-            else:
-                self._crew.hear(name, kind, *fields)

@@ -10,6 +10,8 @@ from netem.errors import InputError, suggest
 
 NETEM = ""  # the proxy, where a party's id could stand. No sensor has an empty id.
 CRASH = "crash"  # a death that nobody ordered
+GONE = "gone"  # a sensor whose host was lost
+UNORDERED = (CRASH, GONE)
 
 ACTIONS = {
     "kill": ("WHO", "Ends a sensor, base or netem with SIGKILL"),

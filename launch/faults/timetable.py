@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from estimation.setting import BASE
-from launch.faults.language import CRASH, NETEM, Fault
+from launch.faults.language import NETEM, UNORDERED, Fault
 from netem import InputError, LinkModel
 
 Ends = tuple[str, str]
@@ -101,8 +101,10 @@ class Timetable:
             self._set(("paused", *who), step, action == "pause")
             if action == "start":
                 self._set(("life", *who), 0, None)
-            if action in ("kill", CRASH, "start", "restart"):
-                self._set(("life", *who), step, None if action in ("kill", CRASH) else step)
+            if action in ("start", "restart"):
+                self._set(("life", *who), step, step)
+            elif action in ("kill", *UNORDERED):
+                self._set(("life", *who), step, None)
         self.faults.append(fault)
 
     def _affected(self, fault: Fault) -> list[Ends]:

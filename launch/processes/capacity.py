@@ -22,14 +22,14 @@ def step_bytes(blueprint: Blueprint) -> int:
     return sum(8 * (n + 5) ** 2 for name in blueprint.parties for n in blueprint.widths(name)) + 1
 
 
-def reserve(blueprint: Blueprint) -> None:
+def reserve(blueprint: Blueprint, sensors_here: bool = True) -> None:
     """Raise the limit on open files if need be. InputError if files or memory cannot suffice."""
     if sys.platform == "win32":
         return
     import resource
 
     parties = len(blueprint.parties)
-    processes = 0 if blueprint.clock == "inline" else parties + 1
+    processes = 0 if blueprint.clock == "inline" else parties + len(blueprint.shards.names)
     # At the limit a ROUTER does not fail: it just hears fewer peers.
     files = processes * (1 if forks() else 3) + _SPARE_FILES
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -43,7 +43,7 @@ def reserve(blueprint: Blueprint) -> None:
 
     needed = _MATRICES_EACH * step_bytes(blueprint)
     needed += processes * (_FORKED_BYTES if forks() else _SPAWNED_BYTES)
-    if needed > _USABLE * (memory := _free_memory()):
+    if sensors_here and needed > _USABLE * (memory := _free_memory()):
         raise InputError(
             f"{parties - 1} sensors on a plant of {blueprint.model.plant.states} states need about "
             f"{needed / 1e9:.1f} GB, and {memory / 1e9:.1f} are free. Lower --nodes, or use "

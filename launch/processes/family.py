@@ -22,12 +22,17 @@ _EXIT_DEADLINE = 5.0  # seconds
 Event = tuple[str, str, Any]
 
 
+def packed(blueprint: Blueprint) -> bytes:
+    """All that another process needs to build the same blueprint."""
+    return encode([blueprint.document, blueprint.sources.files, blueprint.sources.origins])
+
+
 class Family:
     """A run's child processes on this machine. Leaving the `with` block ends them all."""
 
-    def __init__(self, blueprint: Blueprint) -> None:
-        sources = blueprint.sources
-        self._scenario = encode([blueprint.document, sources.files, sources.origins])
+    def __init__(self, scenario: bytes) -> None:
+        """`scenario` is from `packed`."""
+        self.scenario = scenario
         self._interpreters: list[tuple[subprocess.Popen[bytes], threading.Thread]] = []
         self._events: SimpleQueue[Event] = SimpleQueue()
         self._server: subprocess.Popen[bytes] | None = None
@@ -73,7 +78,7 @@ class Family:
         listener = threading.Thread(target=self._listen, args=[name, process], daemon=True)
         listener.start()
         self._interpreters.append((process, listener))
-        _order(process, self._scenario)
+        _order(process, self.scenario)
         return process
 
     def _listen(self, name: str | None, process: subprocess.Popen[bytes]) -> None:

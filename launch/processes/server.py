@@ -27,6 +27,7 @@ from launch.clocks.party import Party
 from launch.clocks.relay import Relay
 from launch.errors import RunError
 from launch.faults.language import NETEM
+from launch.shards import role_of
 from launch.sources import Sources
 from launch.tuning import RARE_COLLECTIONS
 from netem import InputError
@@ -48,7 +49,7 @@ def main(mode: str) -> None:
     document, files, origins = _next_order(unpacker)
     blueprint = Blueprint(document, Sources(files, origins))
     if mode != "fork":
-        _work(blueprint, Job._make(decode(_next_order(unpacker)[1])), events, lifeline=_ORDERS)
+        _work(blueprint, Job.of(decode(_next_order(unpacker)[1])), events, lifeline=_ORDERS)
     # Designs that are made once are made here, and then shared.
     blueprint.party(blueprint.names[0])
     blueprint.party(BASE)
@@ -85,7 +86,7 @@ def _serve(blueprint: Blueprint, unpacker: msgpack.Unpacker, events: int) -> NoR
                     for pid in (pid for pid, name in children.items() if name == fields[0]):
                         os.kill(pid, fields[1])
                     continue
-                job = Job._make(decode(fields[0]))
+                job = Job.of(decode(fields[0]))
                 # This process has no threads and no sockets, so it is safe to fork.
                 if (pid := os.fork()) == 0:
                     signal.set_wakeup_fd(-1)
@@ -126,7 +127,7 @@ def _work(blueprint: Blueprint, job: Job, events: int, lifeline: int) -> NoRetur
         watcher.start()
         _tell(events, "started", job.name, os.getpid())
         # Its sockets are held until the launcher has heard everything, so nothing need linger.
-        child = (Relay if job.name == NETEM else Party)(zmq.Context(), blueprint, job)
+        child = (Relay if role_of(job.name) == NETEM else Party)(zmq.Context(), blueprint, job)
         child.live()
         watcher.join()
     except (RunError, InputError) as error:

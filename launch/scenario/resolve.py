@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from estimation import Trait
+from launch import neighbours
 from launch.blueprint import Blueprint
 from launch.scenario import replay, systems
 from launch.scenario.doubts import doubts
@@ -34,6 +35,7 @@ FLAGS = {
     "downlink": "network.downlink",
     "bound": "bound",
     "strict": "strict",
+    "proxies": "proxies",
     "fault": "faults",
     "weights": "network.weights",
     "algorithm": "estimators.nodes",
@@ -85,6 +87,8 @@ class _Disk(Sources):
         if entry not in self.files or (flagged and entry not in self.origins):
             path = (Path() if flagged else self._origin.folder) / Path(name).expanduser()
             self.files[entry], self.origins[entry] = read_link_file(path), str(path.absolute())
+            if path.suffix.lower() == ".py":
+                neighbours.gather(path, self.files[entry], self.files)
         return entry
 
     def place(self, key: str) -> str:

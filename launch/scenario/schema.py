@@ -227,6 +227,7 @@ class ScenarioFile(_Table):
     clock: Annotated[str, _one_of(get_args(Clock))] = "realtime"
     bound: bool = False
     strict: bool = False
+    proxies: Annotated[Whole, Field(ge=1, le=64)] = 1
     plant: PlantTable
     sensors: Annotated[list[SensorTable], Field(min_length=1, max_length=MOST_SENSORS)]
     faults: Annotated[

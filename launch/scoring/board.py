@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,8 @@ class Board(Standing):
         }
         self.predictions: dict[str, Prediction] = {}
         self.startup = 0.0
+        self.sensing: set[str] = set()  # those who take their own readings
+        self.hosts: Callable[[], dict[str, Any]] = dict  # the figures of other machines
         self.missed = {name: Mean() for name in blueprint.parties}
         self._channels = {
             f"{side}/{choice.label}": choice.channel
@@ -168,6 +170,7 @@ class Board(Standing):
             "steps": self.steps,
             "pids": {
                 "netem": self.pids.get(NETEM),
+                "proxies": [self.pids[n] for n in self.blueprint.shards.names if n in self.pids],
                 "base": self.pids.get(BASE),
                 "nodes": {name: self.pids[name] for name in self.names if name in self.pids},
             },
@@ -176,6 +179,7 @@ class Board(Standing):
             "faults": [
                 {"step": f.step, "do": str(f)} for f in self.timetable.faults[:_MOST_LISTED]
             ],
+            "hosts": self.hosts(),
             "packets": dict(traffic.counts),
             "reasons": dict(sorted(traffic.reasons.items())),
             "rejected": dict(sorted(traffic.rejected.items())),

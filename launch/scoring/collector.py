@@ -89,6 +89,9 @@ class Collector:
         while board.steps in self._open and board.steps != until and not self.laggards():
             reports = {name: self._reports[name].popleft() for name in self._present()}
             moment, taken = self._open.pop(board.steps)
+            if sensed := {name: r.sensed[0] for name, r in reports.items() if r.sensed}:
+                taken = {name: y for name, y in (taken | sensed).items() if y is not None}
+                board.sensing |= sensed.keys()
             marked = board.score(moment, taken, reports)
             if writer:
                 writer.add_step(

@@ -33,6 +33,7 @@ class Standing:
         self.progress: Counter[str] = Counter()  # the steps that each party has reported
         self.missed: dict[str, Mean] = {}  # by party
         self.late = Mean()
+        self.invitations: list[str] = []  # the commands with which devices join
         self.overload: str | None = None  # what is too heavy and what to change, once that is known
 
     @property

@@ -22,7 +22,9 @@ _PLOT_ROWS = (5, 14)  # the least that the network section leaves it, and the mo
 def dashboard(name: str, board: Standing, width: int, height: int) -> Text:
     colours = dict(zip(board.scores, cycle(COLOURS)))
     head = [_title(name, board, width), _timing(board)]
-    head += [Text(line, "yellow") for line in textwrap.wrap(board.overload or "", width)]
+    waiting = [] if board.began else [f"Waiting for: {command}" for command in board.invitations]
+    for note in (board.overload or "", *waiting):
+        head += [Text(line, "yellow") for line in textwrap.wrap(note, width)]
     scores = _scores(board, colours, width, max(3, height // 4))
     room = height - len(head) - len(scores) - 1
     network = network_lines(board, width, max(4, room - _PLOT_ROWS[0]))

@@ -129,6 +129,11 @@ def closing_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Packets", ", ".join(parts)
     if rejected := [f"{count:,} {reason}" for reason, count in summary["rejected"].items()]:
         yield "", f"turned away on receipt: {', '.join(rejected)}"
+    for number, (title, host) in enumerate(summary["hosts"].items()):
+        figures = (
+            f"clock {host['clock_offset_ms']:+.1f} ms, delay {host['network_delay_ms']:.2f} ms"
+        )
+        yield "" if number else "Hosts", f"{title}: {len(host['sensors'])} sensor(s), {figures}"
     if summary["clock"] == "realtime":
         errors = timing["delay_error_ms"]
         late = f"delay error {errors['p50']:.2f} ms (p99 {errors['p99']:.2f} ms)"

@@ -1,0 +1,1 @@
+"""Sensors on other machines: Dask's workers, and devices that join by hand."""
