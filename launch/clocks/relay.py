@@ -28,6 +28,7 @@ class _Lockstep(Proxy):
         paces = {name: blueprint.pace(name) for name in blueprint.shards.members(job.name)}
         self.time = VirtualTime(self.switch, control.timetable, paces, job.first, self.deliver)
         self._control, self._faults = control, 0
+        self._every_pace = set(blueprint.paces().values())
         self._sent: dict[str, deque[list[Packet]]] = defaultdict(lambda: deque(maxlen=_MOST_AHEAD))
 
     @property
@@ -46,9 +47,12 @@ class _Lockstep(Proxy):
         while True:
             self.time.advance()
             if not (ready := [n for n in self.time.awaited if self._sent[n] or self._is_gone(n)]):
-                return
+                break
             for name in ready:
                 self.time.submit(name, self._sent[name].popleft() if self._sent[name] else [])
+        if self.time.over:
+            # Time ends with the slowest clock of all, which may be in another shard.
+            self.time.run_out(self._every_pace)
 
     def _is_gone(self, name: str) -> bool:
         """Whether it has gone with its host in mid-step."""

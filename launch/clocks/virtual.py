@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from launch.faults.timetable import Timetable
 from launch.pace import Pace
@@ -65,6 +65,11 @@ class VirtualTime:
                 else:
                     self.steps[name] += self._ends.pop(name, None) is not None
                     self._starting.append(name)
+
+    def run_out(self, paces: Iterable[Pace]) -> None:
+        """Once it is over, go on for as long as parties with these paces would have kept it."""
+        last = min(self.steps.values())
+        self.switch.release(max(pace.start(last) for pace in paces), self._hold)
 
     def _start(self, name: str) -> bool:
         """False if it cannot be told yet what the party does in its next step."""
