@@ -23,7 +23,7 @@ import launch
 
 TRACKING = "--plant tracking --algorithm consensus-hybrid --base kalman"
 HEAT = "--algorithm reduced-order --base none"
-SECONDS, MOST_MISSED = 6, 0.01
+SECONDS, MOST_MISSED = 8, 0.01
 
 Figures = dict[str, float]
 
@@ -33,7 +33,7 @@ def steps_for(period: float) -> int:
 
 
 def ours(nodes: int, period: float, flags: str = TRACKING) -> Figures:
-    """Costs are from the middle of the run, in microseconds of processor for a node-step."""
+    """Costs are from early in the run, in microseconds of processor for a node-step."""
     steps = steps_for(period)
     words = f"ring --nodes {nodes} --period {period} --steps {steps} --rounds 1 {flags} --out a.db"
     with tempfile.TemporaryDirectory() as folder:
@@ -58,7 +58,8 @@ def ours(nodes: int, period: float, flags: str = TRACKING) -> Figures:
             "sensor": sample,
         }
         before, began = {key: busy(group) for key, group in groups.items()}, time.monotonic()
-        time.sleep(steps * period / 2)
+        time.sleep(steps * period / 4)
+        memory = psutil.Process(sample[-1]).memory_full_info().pss / 1e6
         done = (time.monotonic() - began) / period
         figures = {
             f"{key} µs": (busy(group) - before[key])
@@ -66,10 +67,14 @@ def ours(nodes: int, period: float, flags: str = TRACKING) -> Figures:
             / (len(sample) if key == "sensor" else nodes)
             for key, group in groups.items()
         }
-        figures["MB a sensor"] = psutil.Process(sample[-1]).memory_full_info().pss / 1e6
         process.wait()
         timing = summary()["timing"]
-    return {"missed": timing["missed_deadlines"], "s to start": timing["startup_s"], **figures}
+    return {
+        "missed": timing["missed_deadlines"],
+        "s to start": timing["startup_s"],
+        "MB a sensor": memory,
+        **figures,
+    }
 
 
 def busy(pids: Iterable[int]) -> float:

@@ -2,22 +2,22 @@
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.linalg.blas import dgemm, dgemv
+from scipy.linalg.blas import dgemm
 
 from estimation.gaussian import Estimate, Information, Observation
 from estimation.linalg import Matrix, identity, solve, solve_definite, symmetric
 
 # At these sizes a call costs more than its arithmetic, so BLAS multiplies and adds in one:
-# dgemm(a, X, Y, b, Z, tx, ty) is a X Y + b Z, with X or Y transposed if tx or ty is set, and dgemv
-# is the same for a vector. It reads by columns, so it gets transposed views, which need no copy.
+# dgemm(a, X, Y, b, Z, tx, ty) is a X Y + b Z, with X or Y transposed if tx or ty is set. It reads
+# by columns, so it gets transposed views, which need no copy.
 
 
 def predict(estimate: Estimate, A: Matrix, Q: Matrix) -> Estimate:
     """x ← A x and P ← A P A' + Q."""
     x, P = estimate
     At = A.T
-    APA = dgemm(1.0, At, dgemm(1.0, P.T, At), 1.0, Q.T, True)
-    return Estimate(A.dot(x), symmetric(APA.T))
+    half = dgemm(0.5, At, dgemm(1.0, P.T, At), 0.5, Q.T, True)
+    return Estimate(A.dot(x), _doubled(half))
 
 
 def update(prior: Estimate, observation: Observation) -> Estimate:
@@ -30,16 +30,17 @@ def update(prior: Estimate, observation: Observation) -> Estimate:
         # A rotation leaves unit noise as it is, and packs all that the rows say into n of them.
         packed = np.triu(lapack.dgeqrf(np.column_stack([H, z]))[0][:n])
         z, H, p = packed[:, -1], packed[:, :-1], n
-    # K = P H' (H P H' + I)⁻¹
+    # K' = (H P H' + I)⁻¹ H P
     P, Ht = P.T, H.T
-    PHt = dgemm(1.0, P, Ht)
-    S = dgemm(1.0, Ht, PHt, 1.0, identity(p).T, True)
-    K = PHt / S.item() if p == 1 else solve_definite(S, PHt.T).T
+    HP = dgemm(1.0, Ht, P, 0.0, None, True)
+    S = dgemm(1.0, HP, Ht, 1.0, identity(p).T)
+    Kt = HP / S.item() if p == 1 else solve_definite(S, HP)
     # Joseph's form, P ← F P F' + K K' with F = I − K H, stays positive through round-off.
     # Forms that avoid F are quicker, but lose six digits after a diffuse prior.
-    F = dgemm(-1.0, K, Ht, 1.0, identity(n).T, False, True)
-    joseph = dgemm(1.0, dgemm(1.0, F, P), F, 1.0, dgemm(1.0, K, K.T), False, True)
-    return Estimate(dgemv(1.0, K, z - H.dot(x), 1.0, x), symmetric(joseph.T))
+    Ft = dgemm(-1.0, Ht, Kt, 1.0, identity(n).T)
+    KK = dgemm(1.0, Kt, Kt, 0.0, None, True)
+    half = dgemm(0.5, Ft, dgemm(1.0, P, Ft), 0.5, KK, True)
+    return Estimate(x + (z - H.dot(x)).dot(Kt), _doubled(half))
 
 
 def add_information(prior: Estimate, pair: Information) -> Estimate:
@@ -48,3 +49,10 @@ def add_information(prior: Estimate, pair: Information) -> Estimate:
     # (P⁻¹ + S)⁻¹ = (I + P S)⁻¹ P
     posterior = symmetric(solve(identity(len(x)) + P @ pair.Y, P))
     return Estimate(x + posterior @ (pair.eta - pair.Y @ x), posterior)
+
+
+def _doubled(half: Matrix) -> Matrix:
+    """half + half', which is symmetric to the last bit."""
+    whole = half.copy()
+    whole += half.T
+    return whole
