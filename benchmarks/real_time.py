@@ -4,6 +4,7 @@ python benchmarks/real_time.py [target | most | rate | thousand | heat] ...     
 """
 
 import os
+import shlex
 import struct
 import subprocess
 import sys
@@ -22,6 +23,8 @@ from threadpoolctl import threadpool_limits
 import launch
 
 TRACKING = "--plant tracking --algorithm consensus-hybrid --base kalman"
+# At a high rate the usual delays last many steps, and refiltering would be all the work.
+QUICK = f"{TRACKING} --link 'loss 20%' --uplink 'loss 20%'"
 HEAT = "--algorithm reduced-order --base none"
 SECONDS, MOST_MISSED = 8, 0.01
 
@@ -38,7 +41,7 @@ def ours(nodes: int, period: float, flags: str = TRACKING) -> Figures:
     words = f"ring --nodes {nodes} --period {period} --steps {steps} --rounds 1 {flags} --out a.db"
     with tempfile.TemporaryDirectory() as folder:
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": folder}
-        process = subprocess.Popen([sys.executable, "-m", "launch", *words.split()], **quiet)
+        process = subprocess.Popen([sys.executable, "-m", "launch", *shlex.split(words)], **quiet)
 
         def summary() -> dict:
             while True:
@@ -132,17 +135,22 @@ def show(title: str, figures: Figures) -> None:
     )
 
 
-def limit(title: str, ladder: list[float], size: Callable[[float], tuple[int, float]]) -> None:
+def limit(
+    title: str,
+    ladder: list[float],
+    size: Callable[[float], tuple[int, float]],
+    flags: str = TRACKING,
+) -> None:
     """The last rung at which each keeps time. One miss may be the host's, so it gets two tries."""
-    best = {}
-    for measure in (ours, bare):
-        best[measure] = 0.0
+    best = []
+    for measure in (partial(ours, flags=flags), bare):
+        best.append(0.0)
         for rung in ladder:
             if not any(measure(*size(rung))["missed"] < MOST_MISSED for _ in range(2)):
                 break
-            best[measure] = rung
-    ratio = best[ours] / best[bare] if best[bare] else np.nan
-    print(f"{title}: {best[ours]:g}; bare loop {best[bare]:g}; ratio {ratio:.2f}", flush=True)
+            best[-1] = rung
+    ratio = best[0] / best[1] if best[1] else np.nan
+    print(f"{title}: {best[0]:g}; bare loop {best[1]:g}; ratio {ratio:.2f}", flush=True)
 
 
 def at(title: str, nodes: int, period: float, flags: str = TRACKING) -> None:
@@ -157,7 +165,11 @@ PARTS = {
         limit, "most sensors at 10 Hz", [25, 50, 75, 100, 150, 200, 300, 500], lambda n: (n, 0.1)
     ),
     "rate": partial(
-        limit, "most Hz for 10 sensors", [25, 50, 75, 100, 150, 200, 400], lambda hz: (10, 1 / hz)
+        limit,
+        "most Hz for 10 sensors",
+        [50, 75, 100, 150, 200, 400],
+        lambda hz: (10, 1 / hz),
+        QUICK,
     ),
     "thousand": partial(
         limit, "most Hz for 1,000 sensors", [0.4, 0.6, 1, 2, 5], lambda hz: (1000, 1 / hz)

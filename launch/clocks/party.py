@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 import zmq
 
-from estimation import Information, Model, Plant, Sensor, Vector
+from estimation import Vector
 from estimation.setting import BASE
 from launch.actor import Actor
 from launch.blueprint import Blueprint
 from launch.clocks.control import Control, Job, report_every
 from launch.clocks.radio import Radio
 from launch.faults.language import NETEM
-from netem.mailbox import Mailbox
+from netem.codec import decode, encode
 from netem.packet import SECOND, Packet
 from netem.scheduling import give_way
 from netem.switch import Arrival
+from netem.wire import delivery_fields, read_delivery
 
-_MOST_WARMED = 50  # states
+_MOST_WARMED, _WARM_STEPS = 50, 3  # states, and steps
 _LONGEST_RUSH = SECOND // 10
 
 Sense = Callable[[int], Vector | None]  # a step's reading, in place of the launcher's
@@ -148,11 +149,23 @@ class Party:
 
 
 def _warm_up(blueprint: Blueprint, name: str) -> None:
-    """A forked process copies each page that it first touches. Get that over before step 0."""
-    model = blueprint.model
-    if model.plant.states > _MOST_WARMED:
-        model = Model(Plant(np.eye(2), 1.0), {name: Sensor(np.eye(2), 1.0)})
-    readings = {name: np.zeros(model.sensors[name].outputs)} if name in model.sensors else {}
-    estimate = model.filter(1, model.filter(0, None, readings), readings)
-    mailbox = Mailbox(name, {"": lambda _, pair: Information.parse(pair, len(estimate.x))}, 1, 0)
-    mailbox.open(0, 0, mailbox.pack(0, 0, (name,), {"": Information.of(estimate) * 0.5}))
+    """A forked process copies each page that it first touches. Get that over before step 0.
+
+    A stand-in plays a few steps and hears its own echo. Users' code is never run for this.
+    """
+    homes = {
+        c.kind.__module__.partition(".")[0] for side in blueprint.choices.values() for c in side
+    }
+    foreign = blueprint.sources.modules or homes - {"nodes", "basestation"}
+    if foreign or max(blueprint.widths(name), default=0) > _MOST_WARMED:
+        return
+    actor = Actor(blueprint, blueprint.timetable(()), name)
+    sensor = blueprint.model.sensors.get(name)
+    senders = blueprint.setting.graph.senders.get(name, ())
+    while actor.step < _WARM_STEPS:
+        packets = actor.send(np.zeros(sensor.outputs) if sensor else None)
+        echoes = [(0, packet._replace(sender=other)) for packet in packets[:1] for other in senders]
+        actor.receive(
+            [packet for _, packet in read_delivery(decode(encode(delivery_fields(echoes))))]
+        )
+    encode(actor.take_reports())
