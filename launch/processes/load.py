@@ -11,6 +11,7 @@ from netem.packet import SECOND
 _SLOT = 2e-4  # for a sensor to wake, send and receive
 _DELIVERY = 3e-5
 _ENTRY, _PRODUCT = 1e-8, 3e-10  # to handle a matrix, by n², and to filter with it, by n³
+_LIGHT = 0.125  # of the cores, by those costs: a run that an idle machine should keep up with
 
 
 def cores() -> int:
@@ -43,7 +44,8 @@ def remedy(blueprint: Blueprint, overload: float) -> str:
     }[heaviest]
     period = 4 * overload * blueprint.period / SECOND
     fewer = "--rounds 1, " if rounds > 1 and heaviest != "base" else ""
-    return (
+    light = sum(costs.values()) < _LIGHT * cores() * blueprint.period / SECOND
+    return ("The run is light, so see first whether the machine is busy. " if light else "") + (
         f"Heaviest is {what}. Try {flags}, {fewer}--period {float(f'{period:.1g}'):g} or --clock "
         f"lockstep."
     )
