@@ -70,7 +70,7 @@ class Topology:
             {
                 "x": x,
                 "y": y,
-                "size": [size] * len(names) + [44, 44],
+                "size": [size] * len(names) + [44, 56],
                 "marker": ["circle"] * len(names) + ["square", "hex"],
                 "about": [name or "netem" for name in places],
                 "label": [name[:4] * labelled for name in names] + [BASE, "netem"],
