@@ -64,20 +64,8 @@ def test_the_curves_average_to_the_summary(run):
 
 
 def test_a_sweeps_report_survives_a_spreadsheet(cli):
-    cli(
-        "sweep",
-        "ring",
-        "--nodes",
-        2,
-        "--steps",
-        5,
-        "--runs",
-        2,
-        "--vary",
-        "rounds=1,2",
-        "--workers",
-        1,
-    )
+    small = "sweep", "ring", "--nodes", 2, "--steps", 5, "--workers", 1
+    cli(*small, "--runs", 2, "--vary", "rounds=1,2")
     cli("report", "sweep.csv")
     pd.read_csv("sweep.csv").to_csv(
         "saved.csv", sep=";", decimal=",", index=False, encoding="utf-16"

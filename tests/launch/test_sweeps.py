@@ -9,8 +9,9 @@ import pytest
 from commands import all_gone, eventually, started
 from scipy import stats
 
+from launch.sweep.table import read_table
 from launch.sweep.vary import with_loss
-from netem import parse_link
+from netem import InputError, parse_link
 
 SMALL = ["sweep", "ring", "--nodes", 2, "--plant", "tracking", "--steps", 12, "--base", "kalman"]
 GRID = ["--vary", "network.rounds=1,2", "--vary", "uplink=none,loss 40%", "--runs", 3]
@@ -153,3 +154,21 @@ def test_a_bad_grid_is_refused_before_any_run(cli, vary, message):
         True,
         False,
     )
+
+
+def test_a_table_that_was_tidied_reads_the_same_and_a_resume_loses_no_remark(cli):
+    sweep = *SMALL, "--vary", "rounds=1,2", "--runs", 2, "--workers", 1
+    cli(*sweep)
+    table, tidied = pd.read_csv("sweep.csv", dtype=str), Path("tidied.csv")
+    turned = table.iloc[:, ::-1].rename(columns={"mse": "MSE", "central_mse": "Central MSE"})
+    tidied.write_text("Our study\n\n" + turned.to_csv(index=False))
+    assert read_table(tidied) == read_table(Path("sweep.csv"))
+
+    for column, cell, complaint in (("bytes", "33.450", "whole"), ("rounds", "", "no rounds")):
+        table.assign(**{column: cell}).to_csv(tidied, index=False)
+        with pytest.raises(InputError, match=f"line 2.*{complaint}"):
+            read_table(tidied)
+
+    table.assign(remark="checked").to_csv("sweep.csv", index=False)
+    assert '"remark", which would be lost' in cli(*sweep).stderr
+    assert "checked" in Path("sweep.csv").read_text()
