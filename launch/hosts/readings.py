@@ -82,6 +82,8 @@ class _Lines:
             self._number, self._ended = self._number + 1, line is None
             if line is None or not line.strip():
                 break
+            if re.match(r"#(\s|$)", line):
+                continue
             if (reading := parse_line(line, size)) is not None:
                 return reading
             title = self._number == 1 and not re.search(r"(?<![\w.])\d", line)
@@ -119,7 +121,9 @@ class _Lines:
 def parse_line(line: str, size: int) -> list[float] | None:
     """None unless it is `size` numbers. A comma that parts nothing is a decimal mark."""
     for between in (r"\s*[,;\t]\s*| +", r"\s*[;\t]\s*| +"):
-        words = [word.strip("\"'") for word in re.split(between, line.strip())]
+        words = [word.strip("\"'") for word in re.split(between, line.strip().replace("−", "-"))]
+        if words[size:] == [""]:  # Many devices end every number with a separator.
+            words.pop()
         if len(words) == size:
             with suppress(ValueError):
                 return [

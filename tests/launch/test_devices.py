@@ -155,7 +155,7 @@ def test_a_clocks_offset_comes_from_the_quickest_round_trip():
     assert offset.best == (80, 10**12, -3_000_000)
 
 
-@pytest.mark.parametrize("line", ["1.5,2", "1.5 2", "1,5;2", "1,5\t2,0", '"1.5", "2"'])
+@pytest.mark.parametrize("line", ["1.5,2", "1.5 2", "1.5,2,", "1,5;2", "1,5\t2,0", '"1.5", "2"'])
 def test_a_line_of_readings_may_be_written_in_any_usual_way(line):
     assert parse_line(line, 2) == [1.5, 2]
     assert parse_line(line, 5) is None
