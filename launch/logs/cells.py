@@ -86,6 +86,8 @@ def is_datum(cell: str) -> bool:
 
 
 def is_time_name(name: str) -> bool:
+    if re.fullmatch(r"t[ _]*[(\[/ _](s|sec|ms|us|min|h)[)\]]?", name.casefold()):
+        return True  # Without its unit, T is as likely a temperature.
     without_unit = re.sub(r"[(\[].*|[_ ](s|ms|us|ns|utc|local)$", "", name.casefold())
     return folded(without_unit).replace("/", "").lstrip("#") in _TIME_NAMES
 
@@ -113,7 +115,3 @@ def first(cells: Column, where: Mask) -> str:
     """The opening of a message about the first of some cells: its line and its text."""
     position = int(where.argmax())
     return f"line {cells.index[position]}: {quoted(cells.iloc[position])}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from launch.logs.cells import Floats, Integers, counted, first, quoted
+from launch.logs.cells import Floats, Integers, first, quoted
 from launch.logs.limits import MOST_CELLS
 from launch.logs.times import Times
 from launch.logs.zones import ZONE_REMEDY
-from netem.errors import InputError
+from netem.errors import InputError, counted
 
 _STRAY_GAP = 10_000  # steps
 

@@ -5,16 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from launch.logs.cells import (
-    Mask,
-    counted,
-    is_clock,
-    is_date,
-    is_datum,
-    is_time_name,
-    quoted,
-)
-from netem.errors import InputError
+from launch.logs.cells import Mask, is_clock, is_date, is_datum, is_time_name, quoted
+from netem.errors import InputError, counted
 
 _SAMPLE = 200  # rows
 
@@ -106,7 +98,9 @@ def _header(
     def merit(position: int) -> tuple[bool, bool, bool, int]:
         row = above[position]
         filled = sum(map(bool, row[:width]))
-        fits = filled * 2 > width and not any(row[width:])
+        # Rows may stop short of a last column that is mostly empty, as a sheet's always do.
+        snug = not any(row[width:]) or separator is None or any(map(is_time_name, row))
+        fits = filled * 2 > width and snug
         plain = not row[0].startswith("#") and not row[0].endswith(":")
         return fits and plain, fits, any(map(is_time_name, row)), filled
 

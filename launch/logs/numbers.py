@@ -1,5 +1,6 @@
 """Cells as numbers, whatever their decimal mark, grouping and word for "missing"."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,6 +24,14 @@ def _pattern(mark: str) -> str:
 _NUMBER = {mark: _pattern(mark) for mark in _OTHER}
 
 
+def _without_unit(cells: Column) -> Column:
+    """As in "20.5 °C", if every cell has the same one."""
+    unit = re.search(r"(?<=\d)\s*((?:[^\W\d_]|[°%/])+)$", cells.iloc[0]) if len(cells) else None
+    if unit and cells.str.endswith(unit[1]).all():
+        return cells.str.removesuffix(unit[1]).str.rstrip()
+    return cells
+
+
 @dataclass(frozen=True)
 class Numbers:
     """How the numbers of one table are read."""
@@ -38,7 +47,7 @@ class Numbers:
         values = np.full(len(cells), np.nan)
         name = quoted(self.table.name(position))
         values[present] = self.parse(
-            cells[present], f" in column {name}", "Mend it, or give it to --missing."
+            _without_unit(cells[present]), f" in column {name}", "Mend it, or give it to --missing."
         )
         # --missing -999 covers -999.0 too.
         codes = pd.to_numeric([w.replace(",", ".") for w in self.missing], errors="coerce")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from launch.logs.cells import counted, is_missing, matches
+from launch.logs.cells import is_missing, matches
 from launch.logs.columns import long_columns, time_columns, wide_columns
 from launch.logs.dates import DATE_ORDERS
 from launch.logs.grid import fill, steps_of
@@ -19,7 +19,7 @@ from launch.logs.spacing import infer_interval, parse_interval, spell_interval
 from launch.logs.table import Table, read_table
 from launch.logs.times import Times, read_times, time_cells
 from launch.logs.zones import find_zone
-from netem.errors import InputError, located, suggest
+from netem.errors import InputError, counted, located, suggest
 from netem.files import read_bytes
 
 

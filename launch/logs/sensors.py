@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from launch.logs.cells import Column, Floats, Integers, counted, folded, quoted
+from launch.logs.cells import Column, Floats, Integers, folded, quoted
 from launch.logs.grid import Readings
 from launch.logs.limits import check_sensors
 from launch.logs.table import ENCODING_REMEDY, Table
-from netem.errors import InputError, listed
+from netem.errors import InputError, counted, listed
 
 _USUAL_CODES = (-9999, -999.9, -999, -99.9, 9999, 999.9)
 
@@ -40,7 +40,7 @@ def column_names(table: Table, positions: list[int]) -> list[str]:
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(
             f"several columns are named {quoted(twice[0])}. "
-            "Rename them, or choose columns by number with --value."
+            "Rename them, or choose one of them by its number with --value."
         )
     return names
 

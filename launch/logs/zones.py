@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
-from launch.logs.cells import Column, Floats, Integers, Mask, counted, first
+from launch.logs.cells import Column, Floats, Integers, Mask, first
 from launch.logs.dates import DAY
-from netem.errors import InputError, suggest
+from netem.errors import InputError, counted, suggest
 
 ZONE_REMEDY = "--timezone, such as Europe/Paris"
 

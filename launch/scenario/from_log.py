@@ -9,20 +9,21 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from estimation import ModelError
+from estimation import Matrix, ModelError
 from estimation.identification import Fit, fit_field
 from launch import meshes
 from launch.logs import read_log
 from launch.scenario.network import USUAL_PATH_LOSS
 from launch.scenario.resolve import Origin, Scenario
 from launch.sources import Document
-from netem.errors import InputError, listed, located
+from netem.errors import InputError, counted, listed, located
 from netem.files import decode_text
 from netem.spec import read_link_file
 
 _UPLINK = "loss gemodel 10% 40%"  # With nothing lost, there would be nothing to score.
 _JUNK = 1e-3  # An id with no more than this share of the usual number of readings is no sensor.
 _SPREAD_MARGIN = 1.25
+_LOPSIDED = 0.1  # of the other half's readings
 
 
 @dataclass
@@ -74,7 +75,8 @@ def from_log(path: Path, reading: Mapping[str, Any], study: Study) -> Origin:
     if study.positions and study.range:
         tables["network"]["arcs"] = _mesh(study.positions, study.range, names, notes)
     paths = [study.positions] if study.positions else []
-    return Origin(tables, path.name.partition(".")[0], str(path), paths=paths, log=log, notes=notes)
+    name, warnings = path.name.partition(".")[0], _lopsided(log.values, half)
+    return Origin(tables, name, str(path), paths=paths, log=log, notes=notes, warnings=warnings)
 
 
 def scenario_text(scenario: Scenario, folder: Path) -> str:
@@ -84,6 +86,16 @@ def scenario_text(scenario: Scenario, folder: Path) -> str:
     return "# The model was fitted to the log's steps before first_step.\n\n" + "\n".join(
         _lines(document)
     )
+
+
+def _lopsided(values: Matrix, half: int) -> list[str]:
+    fitted, played = (int(np.isfinite(part).sum()) for part in np.split(values, [half]))
+    if min(fitted, played) >= _LOPSIDED * max(fitted, played):
+        return []
+    return [
+        f"The log's first half, by time, has {counted(fitted, 'reading')} and its second "
+        f"{played:,}. Look for a mistyped date, or cut the log at its longest gap."
+    ]
 
 
 def _gated(study: Study, fit: Fit) -> list[str]:

@@ -63,3 +63,10 @@ def test_damaged_files_are_refused(refusal):
 def test_a_workbook_that_expands_too_far_is_refused(refusal, monkeypatch):
     monkeypatch.setattr("launch.logs.limits.MOST_BYTES", 1000)
     assert "expands beyond the limit" in refusal(workbook(log=[[1]]))
+
+
+def test_a_sheets_units_are_not_its_header_though_its_last_column_is_mostly_empty(read):
+    rows = [[step, 20 + step, 30 + step, *["moved"] * (step == 2)] for step in range(6)]
+    log = read(workbook(a=[["t [s]", "T1", "T2", "Notes"], [None, "°C", "°C"], *rows]))
+    assert log.sensors == ("T1", "T2")
+    assert_array_equal(log.values, [row[1:3] for row in rows])

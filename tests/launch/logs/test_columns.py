@@ -54,3 +54,9 @@ def test_value_chooses_the_columns_of_a_wide_table(read):
 )
 def test_an_unclear_choice_of_columns_is_refused(refusal, text, options, message):
     assert message in refusal(text, **options)
+
+
+def test_a_unit_after_every_number_is_no_obstacle_but_two_units_are(read, refusal):
+    text = "time,a\n0,20.5 °C\n1,\n2,-3°C\n"
+    assert read(text, value="a").values[[0, 2], 0].tolist() == [20.5, -3]
+    assert "not a number" in refusal(text + "3,70 °F\n", value="a")
