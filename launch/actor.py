@@ -14,6 +14,7 @@ from launch.blueprint import Blueprint, Checkpoint, title_of
 from launch.errors import RunError
 from launch.faults.language import NETEM
 from launch.faults.timetable import Timetable
+from netem.errors import InputError
 from netem.packet import Packet
 
 
@@ -111,7 +112,7 @@ class Actor:
         where = f"{title_of(self.name)} failed in step {self.step}"
         if user_code.is_involved(error):
             return RunError(f"{where}: your code {user_code.explain(error)}")
-        if isinstance(error, ModelError):
+        if isinstance(error, ModelError | InputError):
             return RunError(f"{where}: {error}")
         return RunError(f"{where}:\n{''.join(traceback.format_exception(error)).rstrip()}")
 

@@ -58,7 +58,10 @@ class Choice:
             ]
             remedy = f"These can: {listed(able)}." if able else "None on this side can."
             raise ModelError(f"it cannot serve {unserved.words}. {remedy}")
-        return self.kind(setting, *name, **self.options)
+        built = self.kind(setting, *name, **self.options)
+        if name and not hasattr(built, "states"):
+            raise ModelError("its __init__ must start with super().__init__(setting, name).")
+        return built
 
     def feed(self, setting: Setting, name: str) -> Any:
         """The sensor's part in a base estimator."""
@@ -89,11 +92,26 @@ def choose(side: str, label: str, sources: Sources) -> Choice:
         )
     if missing := sorted(getattr(kind, "__abstractmethods__", ())):
         raise InputError(f'"{name}" lacks {" and ".join(missing)}. Define what is missing.')
+    _check_methods(name, kind, parent)
     if (needs := getattr(kind, "needs", "nothing")) not in FEEDS:
         raise InputError(
             f'"{name}" needs "{needs}", which sensors cannot send. {suggest(str(needs), FEEDS)}'
         )
     return Choice(side, label, kind, _options(name, kind, rest))
+
+
+def _check_methods(name: str, kind: type, parent: type) -> None:
+    for method, model in vars(parent).items():
+        own = inspect.getattr_static(kind, method)
+        if inspect.isfunction(model) and inspect.isfunction(own) and method[0] != "_":
+            wanted = list(inspect.signature(model).parameters)
+            try:
+                inspect.signature(own).bind(*wanted)
+            except TypeError:
+                raise InputError(
+                    f'the {method} of "{name}" takes other arguments than it will get. '
+                    f"Write def {method}({', '.join(wanted)})."
+                ) from None
 
 
 def plugins(side: str) -> dict[str, "EntryPoint"]:

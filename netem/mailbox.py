@@ -5,6 +5,7 @@ from operator import attrgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from netem.codec import decode, decode_finite, encode
+from netem.errors import InputError
 from netem.packet import Packet
 
 Content = TypeVar("Content")
@@ -126,7 +127,10 @@ class Mailbox:
         parts, sent = {}, self.sent_bytes
         for channel, content in contents.items():
             if content is not None:
-                parts[channel] = part = encode(content)
+                try:
+                    parts[channel] = part = encode(content)
+                except (TypeError, OverflowError, ValueError) as error:
+                    raise InputError(f"in the message of {channel}, {error}") from None
                 sent[channel] = sent.get(channel, 0) + len(part)
         return parts
 

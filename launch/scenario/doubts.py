@@ -1,6 +1,7 @@
 """What a scenario is allowed to do, but will not estimate well."""
 
 from collections.abc import Iterator
+from difflib import get_close_matches
 
 from estimation.analysis import undetectable_modes
 from estimation.traits import NOT_LINEAR, Trait
@@ -8,12 +9,14 @@ from launch.blueprint import Blueprint
 from netem.errors import listed
 from netem.link import Link
 from netem.packet import MILLISECOND
+from nodes import Algorithm
 
 _TRIALS = 200  # packets
 
 
 def doubts(blueprint: Blueprint) -> list[str]:
-    return [*_undetectable(blueprint), *_split(blueprint), *_too_slow(blueprint)]
+    checks = _undetectable, _split, _too_slow, _too_late, _misspelt
+    return [doubt for check in checks for doubt in check(blueprint)]
 
 
 def _undetectable(blueprint: Blueprint) -> Iterator[str]:
@@ -56,3 +59,19 @@ def _too_slow(blueprint: Blueprint) -> Iterator[str]:
             f"({slot / MILLISECOND:.3g} ms), and for {listed(hasty)} those count as lost. "
             "Lower --rounds or the delay, or raise --period."
         )
+
+
+def _too_late(blueprint: Blueprint) -> Iterator[str]:
+    faults, steps = blueprint.timetable().faults, blueprint.steps
+    if late := [f'"{fault.step}: {fault}"' for fault in faults if 0 < steps <= fault.step]:
+        yield f"The last step is {steps - 1}, which is before {listed(late)}. Raise --steps."
+
+
+def _misspelt(blueprint: Blueprint) -> Iterator[str]:
+    """A method that need not be defined is not missed when its name has a slip in it."""
+    for choice in blueprint.choices["nodes"]:
+        own = vars(choice.kind).keys() - dir(Algorithm)
+        for hook in ("send", "receive"):
+            inherited = getattr(choice.kind, hook) is getattr(Algorithm, hook)
+            if inherited and (near := get_close_matches(hook, own, 1, 0.75)):
+                yield f'{choice.label} has "{near[0]}" but no "{hook}". Rename it if that is meant.'
