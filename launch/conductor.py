@@ -17,7 +17,7 @@ from launch.clocks.inline import run_inline
 from launch.clocks.supervisor import run_processes
 from launch.errors import RunError
 from launch.faults.desk import Desk
-from launch.faults.language import CRASH, GONE
+from launch.faults.language import CRASH
 from launch.faults.orders import take_order
 from launch.hosts.fleet import Fleet
 from launch.hosts.invitations import inviting
@@ -28,9 +28,9 @@ from launch.processes.load import foreseen_overload, remedy
 from launch.record.writer import Writer
 from launch.scenario import Scenario
 from launch.scoring.board import Board
+from launch.scoring.caveats import caveats
 from launch.scoring.collector import Collector
 from launch.theory.predictions import quick_predictions
-from netem.errors import listed
 
 _COMMIT_EVERY = 0.4  # seconds
 _GRACE = 2.0  # seconds of a run before its timing is judged
@@ -156,11 +156,10 @@ class Conductor:
     def _conclude(self) -> None:
         board = self.board
         self._collector.finish()
-        if (
-            self.status in ("finished", "interrupted")
-            and board.timetable.quiet
-            and not board.on_log
-        ):
+        sensors = self.scenario.blueprint.document["sensors"]
+        punctual = not any(any((table.get("clock") or {}).values()) for table in sensors)
+        as_modelled = punctual and board.timetable.quiet and not (board.on_log or board.sensing)
+        if self.status in ("finished", "interrupted") and as_modelled:
             board.predictions = quick_predictions(self.scenario.blueprint)
         if self.status == "finished" and self.scenario.world.stopped:
             self.status = "stopped"
@@ -172,18 +171,7 @@ class Conductor:
                 "their link chose, so the scores reflect the host as well as the network. "
                 + remedy(self.scenario.blueprint, max(0.5, board.slowdown))
             )
-        if gone := dict.fromkeys(f.who[0] for f in board.timetable.faults if f.action == GONE):
-            self.warnings.append(
-                f"These sensors went down when their host was lost: {listed(gone)}."
-            )
-        if board.sensing:
-            self.warnings.append(
-                f"These sensors took their own readings: {listed(sorted(board.sensing))}. The "
-                "scores are against the simulation, which those readings need not follow."
-            )
-        for key, score in board.scores.items():
-            if score.diverged_at is not None:
-                self.warnings.append(f"{key} broke down numerically in step {score.diverged_at}.")
+        self.warnings += caveats(board)
         try:
             self._writer.commit(self.summary(), self.board.timetable.faults)
         finally:

@@ -64,7 +64,10 @@ def list_() -> None:
 def export(
     run: RunArgument,
     table: Annotated[
-        str, typer.Argument(metavar="TABLE", help="estimates, packets, readings or truth.")
+        str,
+        typer.Argument(
+            metavar="TABLE", help="estimates, packets, readings, truth, faults or gated."
+        ),
     ],
     out: Annotated[
         Path | None, option("FILE", "Write a .csv, .tsv, .parquet, .npz or .mat.", "-o", "--out")

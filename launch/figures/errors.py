@@ -1,6 +1,7 @@
 """A run's estimates and their errors."""
 
 from collections.abc import Mapping
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -121,20 +122,14 @@ def _mark_faults(axes: Axes, series: Series, labelled: bool = False) -> None:
     faults = [fault for fault in series.record.faults if fault.step < series.record.steps]
     for step in sorted({fault.step for fault in faults})[:_MOST_FAULTS]:
         axes.axvline(step, color=_FAULT, linewidth=0.7, linestyle=":")
-        if labelled and len(faults) <= _MOST_LABELS:
-            words = "; ".join(str(fault) for fault in faults if fault.step == step)[:36]
-            where = axes.get_xaxis_transform()
-            axes.text(
-                step,
-                1,
-                words,
-                transform=where,
-                rotation=90,
-                va="top",
-                ha="right",
-                size=7,
-                color=_FAULT,
-            )
+    labels: dict[int, list[str]] = {}  # Faults too close together for a label each share one.
+    for fault in sorted(faults, key=lambda f: f.step) if len(faults) <= _MOST_LABELS else ():
+        near = labels and fault.step - max(labels) < series.record.steps / 50
+        labels.setdefault(max(labels) if near else fault.step, []).append(str(fault))
+    pen: dict[str, Any] = {"rotation": 90, "va": "top", "ha": "right", "size": 7, "color": _FAULT}
+    for step, words in labels.items() if labelled else ():
+        text = shorten("; ".join(words), 44, placeholder=" …")
+        axes.text(step, 1, text, transform=axes.get_xaxis_transform(), **pen)
 
 
 def _averaged(values: Vector, window: int) -> Vector:

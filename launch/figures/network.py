@@ -55,7 +55,7 @@ def topology(series: Series) -> Figure:
         aspect="equal", xlim=(x.min() - 0.15, x.max() + 0.15), ylim=(y.min() - 0.15, y.max() + 0.15)
     )
     axes.set_axis_off()
-    figure.colorbar(colours, ax=axes, label="share of packets lost", shrink=0.7)
+    figure.colorbar(colours, ax=axes, label="share of packets lost or dropped", shrink=0.7)
     return figure
 
 
@@ -75,8 +75,9 @@ def raster(series: Series) -> Figure | None:
     kinds = {
         "on time": (late == 0, (0.80, 0.89, 0.95)),
         "a step late": (late == 1, (0.34, 0.66, 0.87)),
-        "later": (late > 1, (0.0, 0.30, 0.55)),
+        "later": ((late > 1) & (late < np.inf), (0.0, 0.30, 0.55)),
         "lost": (late == np.inf, (0.84, 0.37, 0.0)),
+        "dropped": (late == -np.inf, (0.35, 0.35, 0.35)),
     }
     for where, colour in kinds.values():
         image[where] = colour

@@ -90,7 +90,7 @@ class Series:
         return {(sender, receiver): loss for sender, receiver, loss in self.record.rows(query)}
 
     def arrivals(self, most_steps: int) -> dict[tuple[str, str], dict[int, float]]:
-        """By link and step, how many steps late its first packet was: infinite if it never came."""
+        """By link and step, how many steps late its first packet was: ∞ if lost, −∞ if dropped."""
         period, found = (
             self.record.document["period"] * 1e9,
             dict[tuple[str, str], dict[int, float]](),
@@ -101,7 +101,7 @@ class Series:
         )
         for sender, receiver, step, _, fate, delay in self.record.rows(query, most_steps):
             found.setdefault((sender, receiver), {})[step] = (
-                delay // period if fate == "delivered" else np.inf
+                delay // period if fate == "delivered" else np.inf if fate == "lost" else -np.inf
             )
         return found
 

@@ -1,4 +1,4 @@
-"""The four tables that users see, as streams of rows."""
+"""The tables that users see, as streams of rows."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -79,6 +79,16 @@ def _truth(record: "Record") -> Table:
     )
 
 
+def _faults(record: "Record") -> Table:
+    faults = sorted(record.faults, key=lambda fault: fault.step)
+    return Table({"step": int, "do": str}, ((fault.step, str(fault)) for fault in faults))
+
+
+def _gated(record: "Record") -> Table:
+    query = "SELECT step, estimator, sensor FROM gated WHERE step < ? ORDER BY 1, 2, 3"
+    return Table({"step": int, "estimator": str, "sensor": str}, record.rows(query, record.steps))
+
+
 def _numbered(letter: str, count: int) -> dict[str, type]:
     return {f"{letter}{index}": float for index in range(count)}
 
@@ -93,4 +103,6 @@ TABLES: dict[str, Callable[["Record"], Table]] = {
     "packets": _packets,
     "readings": _readings,
     "truth": _truth,
+    "faults": _faults,
+    "gated": _gated,
 }

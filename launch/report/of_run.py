@@ -8,6 +8,7 @@ from launch.record.reader import Record
 from launch.record.series import Series
 from launch.report.page import Page, Plate
 from launch.views.summary import closing_lines, results
+from netem.errors import counted
 
 
 def run_page(record: Record) -> Page:
@@ -21,12 +22,12 @@ def run_page(record: Record) -> Page:
         ),
         (
             "Network",
-            f"{len(document['sensors'])} sensors of {record.states} states, {links['rounds']} "
-            f"round(s) a step",
+            f"{counted(len(document['sensors']), 'sensor')} of {counted(record.states, 'state')}, "
+            f"{counted(links['rounds'], 'round')} a step",
         ),
         ("Links", links["link"][:300]),
         ("Uplinks", links["uplink"][:300]),
-        *(closing_lines(summary) if record.steps else ()),
+        *(closing_lines(summary, len(summary["faults"])) if record.steps else ()),
         *(("Note", note) for note in summary["notes"]),
     ]
     again = f"launch run {shlex.quote(str(record.path))}"
@@ -36,7 +37,8 @@ def run_page(record: Record) -> Page:
         [*summary["warnings"], *filter(None, [summary["error"]])],
         columns,
         rows + references,
-        "± is a 95% interval. A NEES or NIS of 1 is honest, and more is overconfident.",
+        "± is a 95% interval. " * ("±" in columns)
+        + "A NEES or NIS of 1 is honest, and more is overconfident.",
         list(_plates(Series(record))) if record.steps else [],
         f"{summary['command']}\n\n# or, from its record alone:\n{again}"
         if summary.get("command")
@@ -55,7 +57,9 @@ def _plates(series: Series) -> Iterator[Plate]:
     yield Plate("estimates", "Estimates", caption, errors.trajectories(series))
     if rows and not series.on_log:
         window = errors.smoothing(series) * series.stride
-        caption = f"Summed over the state, and averaged over the sensors and over {window} step(s)."
+        caption = (
+            f"Summed over the state, and averaged over the sensors and {counted(window, 'step')}."
+        )
         yield Plate("error", "Error over time", caption, errors.errors_over_time(series))
     if honest := [key for key, row in rows.items() if row["nees"] is not None]:
         caption = (

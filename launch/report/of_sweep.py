@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from launch.figures import style
 from launch.report.page import Page, Plate
 from launch.sweep import notes_path
-from launch.sweep.comparison import compare, metric_of
+from launch.sweep.comparison import compare, honesty_of, metric_of
 from launch.sweep.table import read_table
 from launch.views import sweep as view
 from netem import InputError
 
-_MOST_PANELS = 12
+_MOST_PANELS, _MOST_LABELS = 12, 24
 
 
 def sweep_page(path: Path) -> Page:
@@ -52,14 +52,15 @@ def sweep_page(path: Path) -> Page:
             _costs(findings, metric),
         ),
     ]
-    if any(finding["nees"] for finding in findings):
+    honesty = honesty_of(metric)
+    if any(finding[honesty] for finding in findings):
         plates.insert(
             1,
             Plate(
-                "nees",
+                honesty,
                 "Honesty",
                 "1 is honest, and more is overconfident.",
-                _across(findings, keys, "nees"),
+                _across(findings, keys, honesty),
             ),
         )
     return Page(
@@ -108,7 +109,9 @@ def _across(
             ha="right" if long else "center",
         )
         axes.set(
-            title=title, xlabel=keys[-1] if keys else "", ylabel=style.METRICS.get(column, "NEES")
+            title=title,
+            xlabel=keys[-1] if keys else "",
+            ylabel=style.METRICS.get(column, column.upper()),
         )
         known = [finding[column] for finding in group if finding[column]]
         if known and max(known) > 20 * min(known):
@@ -133,6 +136,10 @@ def _costs(findings: list[dict[str, Any]], metric: str) -> Figure:
                 clip_on=False,
                 **pen,
             )
+    for f in findings if len(findings) <= _MOST_LABELS else ():
+        if f[metric] and f["bytes"] is not None:
+            label, place = ", ".join(f["setting"].values())[:30], (f["bytes"] / 1000, f[metric])
+            axes.annotate(label, place, (5, -2), textcoords="offset points", size=6, color="grey")
     axes.set_xscale("symlog", linthresh=1)
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from estimation.linalg import ROUND_OFF
 from launch.scoring.gated import Rejections
 
 HISTORY = 200  # steps that views can look back on
@@ -74,9 +75,15 @@ class Score:
     gated: dict[str, Rejections] = field(default_factory=dict)  # by sensor
     sent_bytes: int = 0
     diverged_at: int | None = None
+    negative_at: int | None = None  # the first step with a variance below zero
     history: deque[float] = field(default_factory=lambda: deque(maxlen=HISTORY))
     batches: Batches = field(default_factory=Batches)
     _before: tuple[float, int] = (0.0, 0)
+
+    def check_variances(self, step: int, variances: list[float]) -> None:
+        lowest = min(variances, default=0.0)
+        if lowest < 0 and self.negative_at is None and lowest < -ROUND_OFF * max(variances):
+            self.negative_at = step
 
     def end_step(self) -> None:
         """Add the step's mean squared error to the history."""

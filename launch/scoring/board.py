@@ -85,7 +85,10 @@ class Board(Standing):
                 else:
                     shown.setdefault(key, x)
                     marks = self._mark(self.scores[key], moment, name, x, P)
-                marked.append((name, label, x, None if P is None else P.diagonal(), *marks))
+                variances = None if P is None else P.diagonal()
+                marked.append((name, label, x, variances, *marks))
+                if variances is not None:
+                    self.scores[key].check_variances(step, variances.tolist())
             for label, when, sensor in report.gated:
                 self.scores[f"base/{label}"].gated.setdefault(sensor, Rejections.at(when)).add(when)
             for channel, size in report.sent_bytes.items():

@@ -52,6 +52,9 @@ class Standing:
     def hold_rmse(self, side: str) -> float | None:
         return self.hold[side].root
 
+    def is_cut(self, sender: str, receiver: str) -> bool:
+        return self.timetable.link(sender, receiver, max(self.steps - 1, 0))[1]
+
     def health(self, name: str) -> str:
         """One of "on time", "late", "silent", "down", "paused" and "asleep"."""
         if (state := self.timetable.state(name, max(self.steps - 1, 0))) != "up":

@@ -44,7 +44,8 @@ class Traffic:
             link.delay.add(delay / MILLISECOND)
         if error is not None:
             self._delay_errors[round(_BINS_PER_E * math.log(max(error, 1)))] += 1
-        if not copy:
+        # A packet that never met the link's model says nothing of that link's loss.
+        if not copy and not (outcome == DROPPED and delay is None):
             link.sent += 1
             if outcome == LOST:
                 link.lost += 1

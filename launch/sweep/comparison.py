@@ -16,6 +16,10 @@ def metric_of(rows: list[Row]) -> str:
     return "rmse_unseen" if any(row["rmse_unseen"] is not None for row in rows) else "mse"
 
 
+def honesty_of(metric: str) -> str:
+    return "nees" if metric == "mse" else "nis"
+
+
 def compare(keys: list[str], rows: list[Row]) -> list[dict[str, Any]]:
     """For each setting and estimator: means with 95% intervals, and paired differences.
 
@@ -48,6 +52,7 @@ def compare(keys: list[str], rows: list[Row]) -> list[dict[str, Any]]:
                     metric: _finite(mean),
                     "margin": _finite(margin),
                     "nees": _mean(runs, "nees"),
+                    "nis": _mean(runs, "nis"),
                     "bytes": _mean(runs, "bytes"),
                     "best": name == best,
                     "against_best": _difference(errors[name], errors[best])

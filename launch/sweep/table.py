@@ -33,6 +33,7 @@ COLUMNS: dict[str, type] = {
     "bound_mse": float,
     "rmse_unseen": float,
     "hold_rmse_unseen": float,
+    "nis": float,
     "steps": int,
     "status": str,
     "scenario": str,

@@ -10,7 +10,7 @@ from rich.text import Text
 from estimation import Matrix
 from launch.views.glyphs import figure, ratio
 from launch.views.summary import new_table, plain_console, predicted
-from netem.errors import listed
+from netem.errors import counted, listed
 
 _LARGEST_SHOWN = 48  # numbers in a table of gains
 _LIMITS = {
@@ -32,7 +32,7 @@ def print_design(
     if graph := findings["graph"]:
         rounds = graph["rounds_needed"]
         effect = (
-            f"{rounds} rounds leave {graph['accuracy']:g} of a disagreement"
+            f"{graph['accuracy']:g} of a disagreement is left after {counted(rounds, 'round')}"
             if rounds
             else "it is split"
         )
@@ -79,7 +79,9 @@ def _plant(findings: Mapping[str, Any]) -> str:
 def _link(link: Mapping[str, Any]) -> str:
     bursts = f" in bursts of {link['mean_burst']:.3g}" if link["mean_burst"] else ""
     late = (
-        f"up to {link['most_steps_late']} steps late" if link["most_steps_late"] else "never late"
+        f"up to {counted(link['most_steps_late'], 'step')} late"
+        if link["most_steps_late"]
+        else "never late"
     )
     fit = "" if link["chain"] == "exact" else f"; its chain is {link['chain']}"
     return f"{link['loss']:.1%} loss{bursts}, {late}{fit}"

@@ -21,6 +21,7 @@ _HEALTH = {
     "down": ("✕", "red"),
 }
 _FIGURES = 15  # the width of a link's loss, burst and delay
+_CUT = Text("  cut".ljust(_FIGURES), "bold red")
 
 
 def network_lines(board: Standing, width: int, rows: int) -> list[Text]:
@@ -40,7 +41,11 @@ def _row_each(board: Standing, width: int) -> list[Text]:
         line.append(f" {pid:>7}", "dim")
         receivers = [BASE, *board.graph.receivers[name]]
         cells = [
-            Text.assemble(("  →", "dim"), fit(to, 4 if to == BASE else named), _figures(link))
+            Text.assemble(
+                ("  →", "dim"),
+                fit(to, 4 if to == BASE else named),
+                _CUT if board.is_cut(name, to) else _figures(link),
+            )
             for to in receivers
             if (link := links.get((name, to)))
         ]
@@ -68,14 +73,15 @@ def _condensed(board: Standing, width: int, rows: int) -> list[Text]:
     for title, uplinks in (("between sensors", False), ("to the base station", True)):
         group = {ends: link for ends, link in links.items() if (ends[1] == BASE) == uplinks}
         if group:
-            (sender, to), lossiest = max(group.items(), key=lambda item: item[1].loss)
+            cut = [ends for ends in group if board.is_cut(*ends)]
+            sender, to = cut[0] if cut else max(group, key=lambda ends: group[ends].loss)
             lines.append(
                 Text.assemble(
                     fit(f"{len(group)} {title}", 25),
                     _figures(_pooled(group.values())),
                     ("   worst ", "dim"),
                     fit(f"{sender}→{to}", min(24, width - 49 - _FIGURES)),
-                    _figures(lossiest),
+                    Text(f"  {len(cut)} cut", "bold red") if cut else _figures(group[sender, to]),
                 )
             )
     return lines[:rows]

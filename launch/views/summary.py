@@ -9,10 +9,15 @@ from rich.table import Table
 from rich.text import Text
 
 from launch.views.glyphs import byte_size, figure, ratio
+from netem.errors import counted
 
 _MARKS = {"exact": "", "upper bound": "<= ", "lower bound": ">= ", "approximate": "~ "}
 _ALWAYS = ("MSE", "x central", "RMSE unseen", "x hold")  # Other columns go if they are empty.
-_ENDINGS = {"interrupted": "interrupted after ", "failed": "failed after "}
+_ENDINGS = {
+    "interrupted": "interrupted after ",
+    "failed": "failed after ",
+    "running": "cut off after ",
+}
 
 
 def plain_console(file: TextIO) -> Console:
@@ -99,7 +104,7 @@ def results(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]], lis
     )
 
 
-def closing_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def closing_lines(summary: Mapping[str, Any], most_faults: int = 8) -> Iterator[tuple[str, str]]:
     """What is said under the table, each line after its title."""
     reference, counts, timing = summary["reference"], summary["packets"], summary["timing"]
     if (nis := reference.get("nis")) is not None:
@@ -119,7 +124,8 @@ def closing_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         for fault in sorted(summary["faults"], key=lambda fault: fault["step"])
         if fault["step"] < summary["steps"]
     ]:
-        yield "Faults", "; ".join(faults[:8]) + f"; and {len(faults) - 8} more" * (len(faults) > 8)
+        more = len(faults) - most_faults
+        yield "Faults", "; ".join(faults[:most_faults]) + f"; and {more} more" * (more > 0)
     parts = [
         f"{count:,} {fate.replace('_', ' ')}"
         + (f" ({count / counts['sent']:.1%})" if fate == "lost" else "")
@@ -133,7 +139,10 @@ def closing_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         figures = (
             f"clock {host['clock_offset_ms']:+.1f} ms, delay {host['network_delay_ms']:.2f} ms"
         )
-        yield "" if number else "Hosts", f"{title}: {len(host['sensors'])} sensor(s), {figures}"
+        yield (
+            "" if number else "Hosts",
+            f"{title}: {counted(len(host['sensors']), 'sensor')}, {figures}",
+        )
     if summary["clock"] == "realtime":
         errors = timing["delay_error_ms"]
         late = f"delay error {errors['p50']:.2f} ms (p99 {errors['p99']:.2f} ms)"

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any, TextIO
 
+from launch.sweep.comparison import honesty_of
 from launch.views.glyphs import byte_size, figure, ratio
 from launch.views.summary import new_table, plain_console
 
 EXPLANATION = (
     "± is a 95% interval over runs. Differences are paired by seed, and are not corrected for "
-    "being "
-    "many. The previous setting is the last key's previous value."
+    "being many. The previous setting is the last key's previous value."
 )
 
 
@@ -20,7 +20,7 @@ def titles(metric: str) -> list[str]:
         "±",
         "vs best",
         "vs previous",
-        "NEES",
+        honesty_of(metric).upper(),
         "Sent",
     ]
 
@@ -37,7 +37,7 @@ def cells(finding: Mapping[str, Any], metric: str) -> list[str]:
         figure(finding["margin"], 2),
         "best" if finding["best"] else _difference(finding["against_best"]),
         _difference(finding["against_previous"]),
-        ratio(finding["nees"], 1),
+        ratio(finding[honesty_of(metric)], 1),
         "-" if finding["bytes"] is None else byte_size(finding["bytes"]),
     ]
 

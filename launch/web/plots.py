@@ -136,7 +136,7 @@ def _outline(steps: Any, low: Any, high: Any) -> Matrix:
 
 class Errors(_Strip):
     def __init__(self, board: Follower) -> None:
-        title = "Squared error, against the central filter's (black)"
+        title = "Squared error (central filter in black)"
         if board.on_log:
             title = "Squared distance from the step's readings"
         super().__init__(title, labelled=True, y_axis_type="log", y_range=Range1d(0.1, 10))

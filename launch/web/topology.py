@@ -19,8 +19,8 @@ _MOST_LINKS, _MOST_LABELS = 4000, 40
 
 
 def link_state(board: Follower, ends: Ends) -> str:
-    step, fate = max(board.steps - 1, 0), board.latest.get(ends)
-    if board.timetable.link(*ends, step)[1]:
+    fate = board.latest.get(ends)
+    if board.is_cut(*ends):
         return "cut"
     if fate is None or fate.fate == DROPPED or board.health(ends[0]) in ("down", "paused"):
         return "idle"

@@ -163,3 +163,13 @@ def test_the_telosb_log_runs(cli, real_data):
         summary["estimators"]["base/kalman"]["rmse_unseen"]
         < summary["reference"]["hold_rmse_unseen"]
     )
+
+
+def test_a_mistyped_date_does_not_pass_for_a_good_score(cli):
+    times = pd.date_range("2025-03-01", periods=100, freq="h").tolist()
+    times[50] = times[50].replace(month=4)
+    walk = np.random.default_rng(0).normal(size=(100, 2)).cumsum(axis=0)
+    pd.DataFrame(walk, times, ["a", "b"]).rename_axis("time").to_csv("log.csv")
+    said = cli("data", "log.csv", "--clock", "inline", "--uplink", "loss 100%").stderr
+    assert "mistyped date" in said
+    assert "only 2 unseen readings" in said

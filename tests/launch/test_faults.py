@@ -147,3 +147,16 @@ def test_a_timetable_in_a_file_means_what_the_flag_does(run):
 def test_a_bad_fault_is_refused_before_the_run(run, fault, words):
     with pytest.raises(launch.InputError, match=words):
         run("ring", fault=fault, **SMALL)
+
+
+def test_theory_and_the_bound_claim_nothing_that_a_fault_makes_false(run, cart):
+    assert "predicted_mse" in run(cart).summary["estimators"]["base/kalman"]
+    assert "can beat it" in run(cart, bound=True, fault="5: drift a 1").summary["warnings"][0]
+    cart["sensors"][0]["clock"] = {"drift": 0.01}
+    assert "predicted_mse" not in run(cart).summary["estimators"]["base/kalman"]
+
+
+def test_faults_export_and_one_that_never_comes_is_said(run, cart):
+    done = run(cart, fault=["9: kill b", "3: cut a b", "20: kill c"])
+    assert done.to_pandas("faults").to_numpy().tolist()[:2] == [[3, "cut a b"], [9, "kill b"]]
+    assert 'before "20: kill c"' in done.summary["warnings"][0]

@@ -38,6 +38,22 @@ class Short(Broken):
 
 class Half(Algorithm):
     def sense(self, step, reading): ...
+
+class Orphan(Broken):
+    def __init__(self, setting, name): ...
+
+class Slotless(Broken):
+    def send(self): ...
+
+class Sets(Broken):
+    def send(self, slot):
+        return {1}
+
+class Slips(Half):
+    def recieve(self, inbox): ...
+
+    def estimate(self):
+        return self.plant.x0, -self.plant.P0
 """
 
 
@@ -86,10 +102,25 @@ def test_an_estimate_of_the_wrong_shape_is_explained(run, cart):
         run(cart, algorithm="mine.py:Short")
 
 
+def test_a_message_that_cannot_be_sent_names_its_algorithm(run, cart):
+    Path("mine.py").write_text(BROKEN)
+    with pytest.raises(launch.RunError, match=r"step 0: in the message of mine.py:Sets, a set"):
+        run(cart, algorithm="mine.py:Sets")
+
+
+def test_slips_that_raise_nothing_are_warned_of(run, cart):
+    Path("mine.py").write_text(BROKEN)
+    misspelt, negative = run(cart, algorithm="mine.py:Slips").summary["warnings"]
+    assert '"recieve" but no "receive"' in misspelt
+    assert "negative variance in step 0" in negative
+
+
 @pytest.mark.parametrize(
     ("name", "message"),
     [
         ("mine.py:Half", "lacks estimate"),
+        ("mine.py:Orphan", r"must start with super\(\)"),
+        ("mine.py:Slotless", r"Write def send\(self, slot\)"),
         ("mine.py:Brokn", 'Did you mean "Broken"'),
         ("mine.py", "Write FILE.py:NAME"),
         ("other.py:X", "no such file"),

@@ -16,6 +16,7 @@ from commands import ENDLESS, all_gone, eventually, started, summary_so_far
 from launch.record.follower import Follower
 from launch.record.reader import Record
 from launch.views.dashboard import dashboard
+from launch.views.network import network_lines
 
 HOSTILE = '<img src=x onerror="document.title=1">$$a$$'
 # Where a party's mark is on the screen, from Bokeh's own scales.
@@ -147,3 +148,12 @@ def test_an_id_stays_text_on_the_page(page, run, cart):
         page.get_by_text(HOSTILE).wait_for()
         page.get_by_text("step 20").wait_for()
         assert page.title() == "Kalmesh"
+
+
+def test_a_cut_link_shows_as_cut_and_not_as_one_that_loses_little(run):
+    done = run("ring", nodes=4, steps=40, link="loss 100%", fault="10: cut 0 1")
+    board = Follower(Record(done.path))
+    board.advance(40)
+    assert board.traffic.links["0", "1"].loss == 1
+    assert re.search(r"→1 +cut", dashboard("run", board, 100, 40).plain)
+    assert "2 cut" in "".join(line.plain for line in network_lines(board, 80, 4))
