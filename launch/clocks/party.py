@@ -14,6 +14,7 @@ from launch.actor import Actor
 from launch.blueprint import Blueprint
 from launch.clocks.control import Control, Job, report_every
 from launch.clocks.radio import Radio
+from launch.errors import RunError
 from launch.faults.language import NETEM
 from netem.codec import decode, encode
 from netem.packet import SECOND, Packet
@@ -61,7 +62,11 @@ class Party:
             if state == "up":
                 self._connect(step)
                 self._actor.idle_until(step)
-                play(reading)
+                try:
+                    play(reading)
+                except RunError:
+                    self._report()
+                    raise
             elif state == "paused" and (
                 step == self._job.first or not control.timetable.paused(name, step - 1)
             ):
@@ -104,7 +109,8 @@ class Party:
 
     def _play_in_lockstep(self, reading: Vector | None) -> None:
         for _ in range(self._pace.slots):
-            self._actor.receive(self._radio.exchange(self._start_slot(reading)))
+            # Should another party fail, the steps that this one has finished are not lost.
+            self._actor.receive(self._radio.exchange(self._start_slot(reading), self._report))
         if self._report_is_due():
             self._report()
 

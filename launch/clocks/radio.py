@@ -12,7 +12,7 @@ from netem.switch import Arrival
 from netem.wire import dispatch_fields, read_delivery
 
 _HANDSHAKE = 60.0  # seconds
-_LINGER = 2000  # milliseconds
+_LINGER, _LONG_WAIT = 2000, 200  # milliseconds
 
 
 class Radio:
@@ -43,6 +43,7 @@ class Radio:
                 control.hear()
             options: dict[str, Any] = {"incarnation": job.first, "timeout": timeout, "key": job.key}
             self._spokes.append(Spoke(self._context, address, job.token, job.name, **options))
+            self._spokes[-1].socket.rcvtimeo = _LONG_WAIT
 
     def send(self, sent: int | None, packets: list[Packet]) -> None:
         if self._spokes:
@@ -57,13 +58,19 @@ class Radio:
                     arrivals += read_delivery(fields)
         return arrivals
 
-    def exchange(self, sending: list[Packet]) -> list[Packet]:
+    def exchange(
+        self, sending: list[Packet], if_kept_waiting: Callable[[], object]
+    ) -> list[Packet]:
         """A slot in lockstep: one message to each shard and one back, though they be empty."""
         for index, spoke in enumerate(self._spokes):
             spoke.send("send", *dispatch_fields(None, () if index else sending))
         packets = []
         for spoke in self._spokes:
-            while (message := spoke.next())[0] != "deliver":
-                pass
-            packets += [packet for _, packet in read_delivery(message[1])]
+            kind = None
+            while kind != "deliver":
+                try:
+                    kind, fields = spoke.next()
+                except zmq.Again:
+                    if_kept_waiting()
+            packets += [packet for _, packet in read_delivery(fields)]
         return packets

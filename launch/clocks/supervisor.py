@@ -26,7 +26,7 @@ from netem.sockets import Hub, wait
 PATIENCE = 60.0  # seconds without progress, beyond a step's length, before a run is given up
 
 _TICK = 0.05  # seconds between looks at the children, the view and Ctrl-C
-_SHUTDOWN = 5.0  # seconds
+_SHUTDOWN, _SALVAGE = 5.0, 0.6  # seconds
 _LOOKAHEAD = 0.8  # seconds of readings that sensors hold. A fault that is ordered waits as long.
 _WAKING = 0.3  # seconds that a paused process gets for catching up
 _BATCH_BYTES = 8_000_000  # of all parties' reports together
@@ -54,6 +54,9 @@ def run_processes(
             supervisor.start()
             try:
                 supervisor.run()
+            except RunError:
+                supervisor.salvage()
+                raise
             finally:
                 supervisor.stop()
 
@@ -119,6 +122,18 @@ class _Supervisor:
                     f"{stuck} made no progress for {patience:.0f} s in step {collector.settled}."
                 )
 
+    def salvage(self) -> None:
+        """After a failure, hear of the steps that were finished before it."""
+        began = time.monotonic()
+        while (waited := time.monotonic() - began) < _SHUTDOWN:
+            heard = [
+                self._collector.reported(n) for n in self._crew.lives if n not in self._proxies
+            ]
+            if waited > _SALVAGE and (self._realtime or not heard or max(heard) <= min(heard) + 1):
+                return
+            self._read(_TICK)
+            self._forget_the_dead()
+
     def stop(self) -> None:
         """Have netem account for the packets that it still holds."""
         crew, collector, deadline = self._crew, self._collector, time.monotonic() + _SHUTDOWN
@@ -144,10 +159,14 @@ class _Supervisor:
                 ):
                     told.add((name, life.first))
             self._read(_TICK / 10, only=self._proxies)
-            for kind, name, _ in self._fleet.events():
-                if kind != "started" and name in self._proxies:
-                    self._read(0, only=self._proxies)
-                    crew.lives.pop(name, None)
+            self._forget_the_dead()
+
+    def _forget_the_dead(self) -> None:
+        """Once the run is over, so that no dead netem is waited for."""
+        for kind, name, _ in self._fleet.events():
+            if kind != "started" and name in self._proxies:
+                self._read(0, only=self._proxies)
+                self._crew.lives.pop(name, None)
 
     def _suspects(self) -> list[str]:
         """Whom a run that is stuck waits for."""

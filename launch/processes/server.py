@@ -132,6 +132,7 @@ def _work(blueprint: Blueprint, job: Job, events: int, lifeline: int) -> NoRetur
         watcher.join()
     except (RunError, InputError) as error:
         _tell(events, "failed", job.name, _shortened(str(error)))
+        _exit_when_closed(lifeline)  # Its last reports may still be on their way.
     except BaseException:
         crash = f"{title_of(job.name)} crashed:\n{traceback.format_exc()}"
         _tell(events, "failed", job.name, _shortened(crash))
