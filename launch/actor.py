@@ -63,7 +63,7 @@ class Actor:
             if self.slot == 0:
                 self._party.begin(self.step, reading)
             packets = self._party.send(self.slot)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise self._failure(error) from error
         if self._timetable.faults and self._timetable.life(NETEM, self.step) is None:
             self._unsent += [(p.slot, to, len(p.body)) for p in packets for to in p.to or ()]
@@ -79,7 +79,7 @@ class Actor:
             self.slot += 1
             if self.slot == party.slots:
                 self._finish()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise self._failure(error) from error
 
     def idle_until(self, step: int) -> None:
@@ -108,7 +108,7 @@ class Actor:
         self.missed = self.late = self.slot = 0
         self.step += 1
 
-    def _failure(self, error: Exception) -> RunError:
+    def _failure(self, error: BaseException) -> RunError:
         where = f"{title_of(self.name)} failed in step {self.step}"
         if user_code.is_involved(error):
             return RunError(f"{where}: your code {user_code.explain(error)}")

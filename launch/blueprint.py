@@ -174,7 +174,7 @@ class Blueprint:
             return choice.build(setting, *name)
         except ModelError as error:
             raise InputError(f"{place} cannot run: {error}") from None
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(f"{place} {user_code.explain(error)}") from error
 
     def pace(self, name: str) -> Pace:

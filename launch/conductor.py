@@ -31,6 +31,7 @@ from launch.scoring.board import Board
 from launch.scoring.caveats import caveats
 from launch.scoring.collector import Collector
 from launch.theory.predictions import quick_predictions
+from netem.errors import listed
 
 _COMMIT_EVERY = 0.4  # seconds
 _GRACE = 2.0  # seconds of a run before its timing is judged
@@ -144,9 +145,16 @@ class Conductor:
         if blueprint.clock != "realtime" or board.elapsed < _GRACE:
             return
         if not board.overload and (board.missed_deadlines > _HOPELESS or board.slowdown > 1.5):
-            advice = remedy(blueprint, max(0.5, board.slowdown))
-            board.overload = f"This run is not keeping time. {advice}"
+            board.overload = f"This run is not keeping time. {self._advice()}"
             self.warn(board.overload)
+
+    def _advice(self) -> str:
+        board, outside = self.board, self._placement.outside
+        late = {name: share.value or 0 for name, share in board.missed.items()}
+        behind = [n for n in outside if late[n] > _HOPELESS or board.is_silent(n)]
+        if behind and all(share < _HOPELESS for n, share in late.items() if n not in outside):
+            return f"Only devices are behind: {listed(behind)}. Quicken them, or raise --period."
+        return remedy(self.scenario.blueprint, max(0.5, board.slowdown))
 
     def _commit_if_due(self) -> None:
         if self.board.began and time.monotonic() - self._committed > _COMMIT_EVERY:
@@ -169,7 +177,7 @@ class Conductor:
                 f"This machine did not keep time: {board.missed_deadlines:.1%} of deadlines were "
                 f"missed and {board.late.value or 0:.1%} of packets reached a later slot than "
                 "their link chose, so the scores reflect the host as well as the network. "
-                + remedy(self.scenario.blueprint, max(0.5, board.slowdown))
+                + self._advice()
             )
         self.warnings += caveats(board)
         try:
@@ -180,7 +188,7 @@ class Conductor:
 
 @contextmanager
 def _interruption() -> Iterator[threading.Event]:
-    """Turn Ctrl-C and SIGTERM into a flag, so that a run ends between steps and not within one."""
+    """Turn Ctrl-C and its like into a flag, so that a run ends between steps and not within one."""
     flag, first = threading.Event(), 0.0
 
     def raise_flag(*_: object) -> None:
@@ -193,7 +201,10 @@ def _interruption() -> Iterator[threading.Event]:
 
     # Only the main thread can take signals.
     main = threading.current_thread() is threading.main_thread()
-    before = {n: signal.signal(n, raise_flag) for n in (signal.SIGINT, signal.SIGTERM) if main}
+    endings = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        endings.append(signal.SIGHUP)  # A closed terminal, unless under nohup
+    before = {n: signal.signal(n, raise_flag) for n in endings if main}
     try:
         yield flag
     finally:

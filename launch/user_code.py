@@ -57,7 +57,7 @@ def function(
     def call(*arguments: Any) -> Any:
         try:
             return found(*arguments[:taken], **keywords)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise ModelError(f"{reference} {explain(error)}") from error
 
     return call

@@ -79,7 +79,7 @@ def node(
     ticket = Ticket.read(join)
     if id not in (None, ticket.name):
         raise launch.InputError(
-            f'{join} is the key of sensor "{ticket.name}". Use the file of "{id}".'
+            f'{join} is the key of sensor "{ticket.name}", not "{id}". Change --id or --join.'
         )
     source = source_of(readings, lambda warning: say(f"Warning: {warning}")) if readings else None
     device.join(ticket, source, say)

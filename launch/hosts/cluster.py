@@ -32,11 +32,18 @@ class Cluster:
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
+            from distributed.comm.addressing import get_address_host_port
         except ImportError:
             raise InputError(
                 "--scheduler needs Dask. Install the cluster extra: pip install '.[cluster]'"
             ) from None
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+        try:
+            get_address_host_port(address)
+        except (ValueError, NotImplementedError):
+            raise InputError(
+                f'--scheduler: "{address}" is no address. Give one like tcp://127.0.0.1:8786.'
+            ) from None
         try:
             self._client: Any = Client(address, timeout=_PATIENCE, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:

@@ -37,11 +37,11 @@ def join(ticket: Ticket, source: Source | None, say: Callable[[str], object]) ->
     try:
         attend(ticket, keeper)
     except ConnectionRefusedError as error:
-        cause = str(error) or "the key is wrong"
-        raise InputError(
-            f"{ticket.address} refused: {cause}. Use this run's file for this sensor, and its "
-            f"version of Kalmesh."
-        ) from None
+        cause = str(error).partition(". ")[0] or "the key is wrong"
+        remedy = "Use this run's file for this sensor as it came, and its version of Kalmesh."
+        if "already connected" in cause:
+            remedy = "End the other, or wait three seconds if it has just been cut off."
+        raise InputError(f"{ticket.address} refused: {cause}. {remedy}") from None
     except TimeoutError:
         raise RunError(
             f"{ticket.address} did not answer. See that the run is going, and that its --bind is "

@@ -30,7 +30,7 @@ _WORKER = "\t"  # before a worker's address, so that no sensor's id can be the s
 @dataclass
 class _Host:
     title: str
-    sensors: list[str]  # that it is meant to have
+    sensors: list[str]  # that it is meant to have, or has had
     task: Any = None  # a worker's
     greeted: bool = False  # It has the scenario.
     ready: bool = False  # for sensors
@@ -206,11 +206,13 @@ class Fleet:
 
     def _move(self, sensor: str) -> None:
         """Its worker is lost, so it starts again on the least busy of the others, or here."""
-        self._hosts[self._homes.pop(sensor)].sensors.remove(sensor)
+        del self._homes[sensor]
         left = {name: host for name, host in self._hosts.items() if host.task and host.ready}
         if left:
             self._homes[sensor] = name = min(left, key=lambda name: len(left[name].running))
             left[name].sensors.append(sensor)
+        else:
+            self._warn(f'No worker was left, so sensor "{sensor}" started again on this machine.')
 
     def _dismiss(self) -> None:
         hub, deadline = self.ports[0], time.monotonic() + _FAREWELL

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 from collections import defaultdict
 from collections.abc import Mapping
@@ -58,7 +59,7 @@ class Ticket(NamedTuple):
             ticket = cls(fields["address"], fields["token"], fields["id"], Key(**fields["key"]))
             if (
                 all(type(part) is str for part in (*ticket[:3], *ticket.key))
-                and ticket.address.startswith("tcp://")
+                and re.fullmatch(r"tcp://\w[\w.-]*:\d{1,5}", ticket.address, re.ASCII)
                 and {len(part) for part in ticket.key} == {_KEY_LENGTH}
             ):
                 return ticket

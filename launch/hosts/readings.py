@@ -42,7 +42,17 @@ def source_of(text: str, warn: Callable[[str], object]) -> Source:
         {match["file"]: read_bytes(path, 50 * MEGABYTE)}, {match["file"]: str(path.absolute())}
     )
     function = user_code.function(sources, "--readings", text, 1, {})
-    return lambda step, size, patient: function(step)
+
+    def call(step: int, size: int, patient: bool) -> Any:
+        try:
+            return function(step)
+        except ModelError as error:
+            if not isinstance(error.__cause__, OSError):  # which hardware raises now and then
+                raise
+            warn(f"step {step} has no reading: {error}")
+            return None
+
+    return call
 
 
 def sensing(source: Source, blueprint: Blueprint, name: str) -> Sense:
@@ -80,6 +90,8 @@ class _Lines:
             except Empty:
                 break
             self._number, self._ended = self._number + 1, line is None
+            if line is None:
+                self._warn(f"the readings have ended, so there are none from step {step} on.")
             if line is None or not line.strip():
                 break
             if re.match(r"#(\s|$)", line):

@@ -8,6 +8,7 @@ import psutil
 import pytest
 from clusters import dask_cluster
 from commands import (
+    ENDLESS,
     all_gone,
     assert_accounts_balance,
     assert_same_run,
@@ -126,20 +127,8 @@ def test_losing_a_worker_loses_no_result(cli, own_cluster):
 @pytest.mark.slow
 @pytest.mark.parametrize("clock", ["realtime", "lockstep"])
 def test_a_lost_workers_sensors_go_down_and_can_be_restarted_elsewhere(cli, own_cluster, clock):
-    words = [
-        "ring",
-        "--nodes",
-        "4",
-        "--steps",
-        "0",
-        "--rounds",
-        "2",
-        "--out",
-        "r.db",
-        "--json",
-        "--clock",
-    ]
-    with started(*words, clock, "--scheduler", own_cluster.address) as process:
+    flags = "--nodes", 4, "--rounds", 2, "--clock", clock, "--scheduler", own_cluster.address
+    with started(*ENDLESS, *flags) as process:
         pids = summary_so_far()["pids"]["nodes"]
         theirs = {child.pid for child in psutil.Process(own_cluster.workers[0].pid).children(True)}
         lost = [name for name, pid in pids.items() if pid in theirs]
@@ -153,6 +142,7 @@ def test_a_lost_workers_sensors_go_down_and_can_be_restarted_elsewhere(cli, own_
     assert summary["status"] == "interrupted"
     estimates = launch.open_run("r.db").estimates
     assert set(estimates["where"][estimates["step"] == back + 4]) == {*pids, "base"} - {lost[1]}
+    assert sorted(len(host["sensors"]) for host in summary["hosts"].values()) == [2, 3]
     assert_accounts_balance(summary)
     eventually(lambda: all_gone(everyone))
 

@@ -129,35 +129,15 @@ def test_the_gate_names_a_failing_sensor_and_keeps_it_from_the_others(cli, failu
 def test_the_intel_lab_runs_as_it_is(cli, real_data):
     folder, columns = real_data / "intel-lab", ["--time", 3, "--sensor", 4, "--value", 5]
     mesh = "--positions", folder / "mote_locs.txt", "--range", 8
-    outcome = cli(
-        "data",
-        next(folder.glob("*.gz")),
-        *columns,
-        *mesh,
-        "--gate",
-        6,
-        "--clock",
-        "lockstep",
-        "--steps",
-        100,
-        "--json",
-    )
+    flags = "--gate", 6, "--clock", "lockstep", "--steps", 100, "--json"
+    outcome = cli("data", next(folder.glob("*.gz")), *columns, *mesh, *flags)
     summary = json.loads(outcome.stdout)
     assert len(set(summary["pids"]["nodes"].values())) == 52
     assert any("junk" in note and "65407" in note for note in summary["notes"])
 
 
 def test_the_telosb_log_runs(cli, real_data):
-    flags = (
-        "--time",
-        "reading",
-        "--sensor",
-        "mote_id",
-        "--value",
-        "temperature",
-        "--clock",
-        "inline",
-    )
+    flags = "--time=reading", "--sensor=mote_id", "--value=temperature", "--clock=inline"
     summary = json.loads(cli("data", real_data / "telosb/singlehop.csv", *flags, "--json").stdout)
     assert (
         summary["estimators"]["base/kalman"]["rmse_unseen"]

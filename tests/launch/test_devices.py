@@ -106,6 +106,31 @@ def test_a_device_that_drops_out_is_down_until_it_joins_again():
     assert back["step"] in readings_of("1")
 
 
+def test_a_devices_hardware_may_falter_but_its_exit_fails_the_run():
+    Path("mine.py").write_text(
+        "def read(step):\n"
+        "    if step == 1: raise TimeoutError('the bus is busy')\n"
+        "    if step == 4: raise SystemExit\n"
+        "    return step\n"
+    )
+    with waiting_for("0") as process:
+        done = node("r.db.keys/0.json", "--readings", "mine.py:read")
+        assert "mine.py, line 3" in process.communicate()[1]
+    assert (done.returncode, process.returncode) == (1, 1)
+    assert b"step 1 has no reading" in done.stderr
+    assert readings_of("0") == {0: 0, 2: 2, 3: 3}
+
+
+def test_a_closed_terminal_leaves_no_key_and_a_damaged_one_is_refused(cli):
+    with waiting_for("0") as process:
+        ticket = Ticket.read(Path("r.db.keys/0.json"))
+        process.send_signal(signal.SIGHUP)
+        assert process.wait() == 130
+    assert not Path("r.db.keys").exists()
+    ticket._replace(address="tcp://127.0.0.1:port").write(Path("bad.json"))
+    assert "not a whole key file" in cli("node", "--join", "bad.json").stderr
+
+
 def test_a_device_with_another_version_is_refused(monkeypatch, cli):
     monkeypatch.setattr("launch.hosts.agent.__version__", "9.9")
     with waiting_for("1"):
@@ -119,6 +144,7 @@ def test_a_device_with_another_version_is_refused(monkeypatch, cli):
     [
         ({"bind": "0.0.0.0"}, "not one address"),
         ({"bind": "my-host"}, "not one address"),
+        ({"scheduler": "tcp://127.0.0.1:port"}, "is no address"),
         ({"outside": "77"}, "not a sensor"),
         ({"outside": "1", "clock": "inline"}, "Use lockstep"),
     ],

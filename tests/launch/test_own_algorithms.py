@@ -39,6 +39,10 @@ class Short(Broken):
 class Half(Algorithm):
     def sense(self, step, reading): ...
 
+class Quits(Broken):
+    def send(self, slot):
+        raise SystemExit("enough")
+
 class Orphan(Broken):
     def __init__(self, setting, name): ...
 
@@ -93,7 +97,14 @@ def test_an_exception_is_reported_with_the_node_the_step_and_the_line(run, cart,
         launch.RunError,
         match=r'sensor "b" failed in step 3.*ZeroDivision.*\n  mine.py, line 6: self.share',
     ):
-        run(cart, algorithm="mine.py:Broken", clock=clock)
+        run(cart, algorithm="mine.py:Broken", clock=clock, out="r.db")
+    assert len(launch.open_run("r.db").truth) == 3
+
+
+def test_exiting_is_a_failure_like_any_other(run, cart):
+    Path("mine.py").write_text(BROKEN)
+    with pytest.raises(launch.RunError, match=r"step 0: your code raised SystemExit: enough\n"):
+        run(cart, algorithm="mine.py:Quits")
 
 
 def test_an_estimate_of_the_wrong_shape_is_explained(run, cart):
