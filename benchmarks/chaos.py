@@ -71,6 +71,7 @@ def trial(seed: int) -> str | None:
     """What is wrong with this seed's run, if anything. Even seeds run in real time."""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         clock = "lockstep" if seed % 2 else "realtime"
+        earlier = set(psutil.Process().children(recursive=True))  # A test's process may have some.
         try:
             run = launch.run("ring", clock=clock, out=Path(folder, "a.db"), **scenario(seed))
         except launch.RunError as error:
@@ -79,7 +80,7 @@ def trial(seed: int) -> str | None:
         settled = sum(counts[fate] for fate in ("delivered", "lost", "dropped", "in_flight"))
         faults = {
             "it did not finish": run.summary["steps"] != STEPS,
-            "processes are left": psutil.Process().children(recursive=True),
+            "processes are left": set(psutil.Process().children(recursive=True)) - earlier,
             "the accounts do not balance": not counts["sent"] + counts["duplicated"]
             == settled
             == len(run.packets),

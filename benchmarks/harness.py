@@ -12,17 +12,7 @@ from typing import Any
 Measure = Callable[[], dict[str, float]]
 Pairs = list[tuple[float, float]]
 
-BARE_RING = [
-    "ring",
-    "--rounds",
-    "1",
-    "--link",
-    "none",
-    "--algorithm",
-    "consensus-information",
-    "--base",
-    "none",
-]
+BARE_RING = "ring", "--rounds=1", "--link=none", "--algorithm=consensus-information", "--base=none"
 
 
 def launch(*words: object) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import psutil
@@ -154,8 +155,9 @@ def limit(
 
 
 def at(title: str, nodes: int, period: float, flags: str = TRACKING) -> None:
-    show(title, ours(nodes, period, flags))
-    show("  the bare loop", bare(nodes, period))
+    pairs = [(ours(nodes, period, flags), bare(nodes, period)) for _ in range(3)]
+    for name, runs in zip((title, "  the bare loop"), zip(*pairs, strict=True), strict=True):
+        show(name, {key: median(figures[key] for figures in runs) for key in runs[0]})
 
 
 PARTS = {

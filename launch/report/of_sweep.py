@@ -136,10 +136,14 @@ def _costs(findings: list[dict[str, Any]], metric: str) -> Figure:
                 clip_on=False,
                 **pen,
             )
+    labels: dict[tuple[float, float], list[str]] = defaultdict(list)  # Marks may coincide.
     for f in findings if len(findings) <= _MOST_LABELS else ():
-        if f[metric] and f["bytes"] is not None:
-            label, place = ", ".join(f["setting"].values())[:30], (f["bytes"] / 1000, f[metric])
-            axes.annotate(label, place, (5, -2), textcoords="offset points", size=6, color="grey")
+        if f["setting"] and f[metric] and f["bytes"] is not None:
+            place = f["bytes"] / 1000, float(f"{f[metric]:.4g}")
+            labels[place].append(", ".join(f["setting"].values()))
+    for place, settings in labels.items():
+        label = "; ".join(dict.fromkeys(settings))[:40]
+        axes.annotate(label, place, (5, -2), textcoords="offset points", size=6, color="grey")
     axes.set_xscale("symlog", linthresh=1)
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set(
