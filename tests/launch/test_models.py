@@ -216,7 +216,8 @@ def test_a_function_that_fails_during_the_run_is_named_with_its_line(run, cart):
     "name", ["markov-loss", "markov-delay", "lossy-fusion", "observers", "heat-ring", "two-stage"]
 )
 def test_each_paper_writes_its_figures_and_a_table(cli, name):
-    result = json.loads(cli("paper", name, "--effort", 0.02, "--json").stdout)
+    effort = 1 if name == "two-stage" else 0.02  # Its errors have a heavy tail.
+    result = json.loads(cli("paper", name, "--effort", effort, "--json").stdout)
     starts = [Path(file).read_bytes()[:4] for file in result["files"]]
     assert starts == [b"\x89PNG", b"%PDF", b"<?xm", b"case"]
     exact = [row for row in result["rows"] if row["predicted_kind"] == "exact"]
