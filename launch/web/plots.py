@@ -1,5 +1,6 @@
 """The panels that run along time. Each shows the latest steps, and marks the faults among them."""
 
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ class _Strip:
         faults = [(n, f) for n, f in faults if f.step < board.steps][-_MOST_MARKS:]
         self._faults.data = {
             "step": [fault.step for _, fault in faults],
-            "text": [str(fault)[:24] for _, fault in faults],
+            "text": [shorten(str(fault), 24, placeholder=" …") for _, fault in faults],
             "height": [0.92 - 0.08 * (number % _LABEL_ROWS) for number, _ in faults],
         }
         if board.steps:
@@ -196,9 +197,9 @@ class Arrivals(_Strip):
     span = 40
 
     def __init__(self, board: Follower) -> None:
-        names = board.names
+        names, listening = board.names, board.document["estimators"]["base"]
         super().__init__(
-            "What the base station holds",
+            "What the base station holds" if listening else "The base station runs nothing",
             y_axis_label="sensor",
             y_range=Range1d(-0.5, len(names) - 0.5),
         )

@@ -16,6 +16,8 @@ from netem.packet import DROPPED, LOST
 Subject = str | Ends  # a party or netem, or a directed link
 
 _MOST_LINKS, _MOST_LABELS = 4000, 40
+# A link that is too short to show between its sensors swells when it is in trouble.
+_SHORTEST_SEEN, _SWOLLEN = 0.03, {"losing": 14, "cut": 28}  # of the drawing's radius, and pixels
 
 
 def link_state(board: Follower, ends: Ends) -> str:
@@ -55,10 +57,12 @@ class Topology:
         up = np.array([b == BASE for _, b in self._links])
         start, end = (np.array([places[ends[i]] for ends in self._links]) for i in (0, 1))
         end = np.where(up[:, None], end, (start + end) / 2)
+        self._widths = np.where(up, max(size / 20, 0.6), max(size / 6, 2))
+        self._covered = ~up & (np.hypot(*(end - start).T) < _SHORTEST_SEEN)
         self._lines = ColumnDataSource(
             {
                 **dict(zip(("x0", "y0", "x1", "y1"), [*start.T, *end.T], strict=True)),
-                "width": np.where(up, max(size / 20, 0.6), max(size / 6, 2)),
+                "width": self._widths,
                 "alpha": np.where(up, 0.6 if hollow else 0.25, 1),
                 "about": [f"{a} → {b}" for a, b in self._links],
                 "colour": [look.LINKS["idle"]] * len(up),
@@ -121,4 +125,8 @@ class Topology:
 
     def update(self, board: Follower) -> None:
         self._marks.data["colour"] = [look.HEALTH[board.health(name)] for name in self._parties]
-        self._lines.data["colour"] = [look.LINKS[link_state(board, ends)] for ends in self._links]
+        states = [link_state(board, ends) for ends in self._links]
+        self._lines.data["colour"] = [look.LINKS[state] for state in states]
+        if self._covered.any():
+            swollen = [_SWOLLEN.get(state, 0) for state in states]
+            self._lines.data["width"] = np.maximum(self._widths, self._covered * swollen)
