@@ -22,7 +22,7 @@ from netem.packet import Fate
 
 Track = dict[str, tuple[Vector, Vector]]  # by estimator: x and its variances in one step
 
-_BY_STEP = ("truth", "central", "readings", "estimates", "inbox")
+_BY_STEP = ("truth", "central", "readings", "estimates", "away", "inbox")
 
 
 class Follower(Standing):
@@ -106,7 +106,7 @@ class Follower(Standing):
         return {f"{side_of(place)}/{label}": (x_, variance_)}
 
     def _take_step(self, step: int, *tables: list[Any]) -> None:
-        truths, centrals, readings, estimates, inbox = tables
+        truths, centrals, readings, estimates, away, inbox = tables
         track: Track = {}
         self.errors = defaultdict(dict)
         for place, label, x, variance, squared, nees in estimates:
@@ -121,6 +121,9 @@ class Follower(Standing):
                 score.squared_error.count = score.squared_error.count + 1 if whole else step + 1
             if nees is not None:
                 score.nees.add(nees)
+        for label, squared in away:
+            mean = self.scores[f"nodes/{label}"].squared_error
+            mean.add(math.nan if squared is None else squared, step + 1 - mean.count)
         for score in self.scores.values():
             score.end_step()
         if self.on_log:

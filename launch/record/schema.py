@@ -20,6 +20,7 @@ CREATE TABLE estimates (
     step INTEGER NOT NULL, place TEXT NOT NULL, estimator TEXT NOT NULL,
     x BLOB NOT NULL, variance BLOB, squared_error REAL, nees REAL
 );
+CREATE TABLE away (step INTEGER NOT NULL, estimator TEXT NOT NULL, squared_error REAL);
 CREATE TABLE packets (
     step INTEGER NOT NULL, slot INTEGER NOT NULL, sender TEXT NOT NULL, receiver TEXT NOT NULL,
     number INTEGER NOT NULL, copy INTEGER NOT NULL, size INTEGER NOT NULL,

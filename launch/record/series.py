@@ -67,8 +67,11 @@ class Series:
         )
         errors, honesty = np.full((2, len(self.steps)), np.nan)
         in_pieces = side == "nodes" and label in self.record.held
+        query = "SELECT step / ?, total(squared_error) FROM away WHERE estimator = ? GROUP BY 1"
+        away = dict(self.record.rows(query, self.stride, label)) if in_pieces else {}
         for index, total, steps, count, nees in rows:
             if count:
+                total += away.get(index, 0)
                 errors[index], honesty[index] = total / (steps if in_pieces else count), nees
         return errors, honesty
 

@@ -55,6 +55,7 @@ class Writer:
         reports: Mapping[str, Report],
         marked: list["Marked"],
         central: tuple[Vector, Vector] | None,
+        away: Mapping[str, float],
     ) -> None:
         rows, step = self._rows, moment.step
         if central is not None:
@@ -65,6 +66,7 @@ class Writer:
             (step, name, label, to_blob(x), to_blob(variance), squared, nees)
             for name, label, x, variance, squared, nees in marked
         ]
+        rows["away"] += [(step, *each) for each in away.items()]
         rows["gated"] += [(k, label, s) for r in reports.values() for label, k, s in r.gated]
         rows["inbox"] += [(step, name, *entry) for name, r in reports.items() for entry in r.inbox]
 

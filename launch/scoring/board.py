@@ -119,6 +119,11 @@ class Board(Standing):
         self.steps = step + 1
         return marked
 
+    @property
+    def away(self) -> dict[str, float]:
+        """By algorithm, the part of the last step's squared error that is in no sensor's marks."""
+        return {key.partition("/")[2]: each.away for key, each in self._pieces.items() if each.away}
+
     def _mark(
         self, score: Score, moment: Moment, name: str, x: Vector, P: Matrix | None
     ) -> tuple[float | None, float | None]:

@@ -94,9 +94,8 @@ class Collector:
                 board.sensing |= sensed.keys()
             marked = board.score(moment, taken, reports)
             if writer:
-                writer.add_step(
-                    moment._replace(readings=taken), reports, marked, board.central_estimate
-                )
+                moment = moment._replace(readings=taken)
+                writer.add_step(moment, reports, marked, board.central_estimate, board.away)
             self._last_step = time.monotonic()
         for step in sorted(step for step in self._fates if step < board.steps):
             ripe = self._fates.pop(step)

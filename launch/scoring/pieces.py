@@ -13,6 +13,7 @@ class Pieces:
     """A state's error is the mean over those who hold it, so the sum compares with a full MSE."""
 
     def __init__(self, held: dict[str, list[int]], x0: Vector) -> None:
+        self.away = 0.0  # of the last step's squared error, the share of those who were away
         self._states = {name: np.array(states, np.intp) for name, states in held.items()}
         self._shares = 1 / np.bincount(np.concatenate(list(self._states.values())))
         self._whole = np.zeros(len(self._shares))
@@ -38,8 +39,9 @@ class Pieces:
 
     def close(self, step: int, truth: Vector | None, score: Score) -> Vector:
         """End the step, and put the parts together. One that is away counts as it last was."""
+        self.away = 0.0
         for name in sorted(self._last.keys() - self._heard):
-            self.add(name, self._last[name], None, truth, score)
+            self.away += self.add(name, self._last[name], None, truth, score)[0] or 0
         self._heard.clear()
         whole, self._whole = self._whole, np.zeros(len(self._whole))
         if self._squared:

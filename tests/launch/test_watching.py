@@ -15,6 +15,7 @@ from commands import ENDLESS, all_gone, eventually, started, summary_so_far
 
 from launch.record.follower import Follower
 from launch.record.reader import Record
+from launch.record.series import Series
 from launch.views.dashboard import dashboard
 from launch.views.network import network_lines
 
@@ -157,3 +158,12 @@ def test_a_cut_link_shows_as_cut_and_not_as_one_that_loses_little(run):
     assert board.traffic.links["0", "1"].loss == 1
     assert re.search(r"→1 +cut", dashboard("run", board, 100, 40).plain)
     assert "2 cut" in "".join(line.plain for line in network_lines(board, 80, 4))
+
+
+def test_a_dead_sensors_share_of_the_error_is_in_playback_and_figures_too(run):
+    done = run("ring", nodes=4, steps=30, algorithm="reduced-order", fault="5: kill 1")
+    key, board = "nodes/reduced-order", Follower(Record(done.path))
+    board.advance(30)
+    mse = pytest.approx(done.summary["estimators"][key]["mse"])
+    assert board.scores[key].squared_error.value == mse
+    assert Series(board.record).errors(key)[0].mean() == mse
