@@ -50,10 +50,11 @@ class Actor:
         self.sensed: list[Vector | None] = []  # for a driver to fill
         self.reports: list[Report] = []
         self._party, self._timetable = blueprint.party(name, first, checkpoint), timetable
-        self._sizes = dict.fromkeys(blueprint.labels(name), blueprint.model.plant.states)
+        # By estimator, how many states it has here.
+        self.sizes = dict.fromkeys(blueprint.labels(name), blueprint.model.plant.states)
         for label, each in self._party.estimators.items():
             if name != BASE and each.states is not None:
-                self._sizes[label] = len(each.states)
+                self.sizes[label] = len(each.states)
         self._inbox: list[tuple[int, str, int, int]] = []
         self._unsent: list[tuple[int, str, int]] = []
 
@@ -63,7 +64,7 @@ class Actor:
             if self.slot == 0:
                 self._party.begin(self.step, reading)
             packets = self._party.send(self.slot)
-        except (Exception, SystemExit) as error:
+        except user_code.FAILURES as error:
             raise self._failure(error) from error
         if self._timetable.faults and self._timetable.life(NETEM, self.step) is None:
             self._unsent += [(p.slot, to, len(p.body)) for p in packets for to in p.to or ()]
@@ -79,7 +80,7 @@ class Actor:
             self.slot += 1
             if self.slot == party.slots:
                 self._finish()
-        except (Exception, SystemExit) as error:
+        except user_code.FAILURES as error:
             raise self._failure(error) from error
 
     def idle_until(self, step: int) -> None:
@@ -97,7 +98,7 @@ class Actor:
 
     def _finish(self) -> None:
         party = self._party
-        estimates = list(map(_checked, party.finish(), self._sizes.items()))
+        estimates = list(map(_checked, party.finish(), self.sizes.items()))
         gating = party.estimators.items() if self.name == BASE else ()
         gated = [(label, k, sensor) for label, each in gating for k, sensor in each.gated()]
         sent, rejected = party.mailbox.take_counts()

@@ -146,8 +146,12 @@ class Blueprint:
         own = [
             len(self.held[label][name]) if label in self.held else n for label in self.labels(name)
         ]
+        return own + self.feed_widths()
+
+    def feed_widths(self) -> list[int]:
+        """Those of the filters that each sensor runs for the base station's sake."""
         feeds = {c.channel for c in self.choices["base"] if FEEDS[c.kind.needs].cumulative}
-        return own + [n] * len(feeds)
+        return [self.model.plant.states] * len(feeds)
 
     def paces(self) -> dict[str, Pace]:
         return {name: self.pace(name) for name in self.parties}
@@ -174,7 +178,7 @@ class Blueprint:
             return choice.build(setting, *name)
         except ModelError as error:
             raise InputError(f"{place} cannot run: {error}") from None
-        except (Exception, SystemExit) as error:
+        except user_code.FAILURES as error:
             raise InputError(f"{place} {user_code.explain(error)}") from error
 
     def pace(self, name: str) -> Pace:

@@ -20,6 +20,8 @@ from netem.files import decode_text
 
 REFERENCE = re.compile(r"(?P<file>.+?\.py)(?::(?P<name>\w+))?(?=:|$)", re.IGNORECASE)
 
+FAILURES = (Exception, SystemExit)  # Its call of sys.exit must not end our process.
+
 _PREFIX = "kalmesh_user_"  # of the modules' names
 
 
@@ -57,7 +59,7 @@ def function(
     def call(*arguments: Any) -> Any:
         try:
             return found(*arguments[:taken], **keywords)
-        except (Exception, SystemExit) as error:
+        except FAILURES as error:
             raise ModelError(f"{reference} {explain(error)}") from error
 
     return call
@@ -100,6 +102,6 @@ def _run(data: bytes, path: str) -> ModuleType:
     except SyntaxError as error:
         where = f"{Path(error.filename or path).name}, line {error.lineno}"
         raise InputError(f"{where} is not Python: {error.msg}. Mend it there.") from None
-    except (Exception, SystemExit) as error:
+    except FAILURES as error:
         raise InputError(f"{Path(path).name} {explain(error)}") from None
     return module

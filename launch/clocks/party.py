@@ -1,7 +1,7 @@
 """The life of a sensor's or the base station's process, in real time or in lockstep."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -44,7 +44,7 @@ class Party:
         self._report_at = round(turn * self._report_every)
         if self._realtime:
             give_way(1 if job.name == BASE else len(blueprint.names))
-            _warm_up(blueprint, job.name)
+            _warm_up(blueprint, job.name, self._actor.sizes.values())
 
     def live(self) -> None:
         """Take part until the run ends, or until this life does. The launcher does the killing."""
@@ -154,7 +154,7 @@ class Party:
             time.sleep(remaining / SECOND)
 
 
-def _warm_up(blueprint: Blueprint, name: str) -> None:
+def _warm_up(blueprint: Blueprint, name: str, sizes: Iterable[int]) -> None:
     """A forked process copies each page that it first touches. Get that over before step 0.
 
     A stand-in plays a few steps and hears its own echo. Users' code is never run for this.
@@ -163,7 +163,7 @@ def _warm_up(blueprint: Blueprint, name: str) -> None:
         c.kind.__module__.partition(".")[0] for side in blueprint.choices.values() for c in side
     }
     foreign = blueprint.sources.modules or homes - {"nodes", "basestation"}
-    if foreign or max(blueprint.widths(name), default=0) > _MOST_WARMED:
+    if foreign or max([*sizes, *blueprint.feed_widths()], default=0) > _MOST_WARMED:
         return
     actor = Actor(blueprint, blueprint.timetable(()), name)
     sensor = blueprint.model.sensors.get(name)
