@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from statistics import median
 
@@ -143,15 +144,16 @@ def limit(
     flags: str = TRACKING,
 ) -> None:
     """The last rung at which each keeps time. One miss may be the host's, so it gets two tries."""
-    best = []
-    for measure in (partial(ours, flags=flags), bare):
-        best.append(0.0)
-        for rung in ladder:
-            if not any(measure(*size(rung))["missed"] < MOST_MISSED for _ in range(2)):
-                break
-            best[-1] = rung
-    ratio = best[0] / best[1] if best[1] else np.nan
-    print(f"{title}: {best[0]:g}; bare loop {best[1]:g}; ratio {ratio:.2f}", flush=True)
+
+    def best(measure: Callable[[int, float], Figures]) -> float:
+        def holds(rung: float) -> bool:
+            return any(measure(*size(rung))["missed"] < MOST_MISSED for _ in range(2))
+
+        return max(takewhile(holds, ladder), default=0)
+
+    mine, theirs = best(partial(ours, flags=flags)), best(bare)
+    ratio = mine / theirs if theirs else np.nan
+    print(f"{title}: {mine:g}; bare loop {theirs:g}; ratio {ratio:.2f}", flush=True)
 
 
 def at(title: str, nodes: int, period: float, flags: str = TRACKING) -> None:

@@ -219,7 +219,7 @@ class Spoke(Port):
         self.socket.send(frame)
 
     def next(self) -> tuple[str, Fields]:
-        """The next message's kind and fields, however long it takes."""
+        """The next message's kind and fields. It waits as long as the socket allows."""
         message = decode(self.socket.recv())
         return message[1], message[2:]
 

@@ -122,12 +122,14 @@ def _mark_faults(axes: Axes, series: Series, labelled: bool = False) -> None:
     faults = [fault for fault in series.record.faults if fault.step < series.record.steps]
     for step in sorted({fault.step for fault in faults})[:_MOST_FAULTS]:
         axes.axvline(step, color=_FAULT, linewidth=0.7, linestyle=":")
+    if not labelled or len(faults) > _MOST_LABELS:
+        return
     labels: dict[int, list[str]] = {}  # Faults too close together for a label each share one.
-    for fault in sorted(faults, key=lambda f: f.step) if len(faults) <= _MOST_LABELS else ():
+    for fault in sorted(faults, key=lambda f: f.step):
         near = labels and fault.step - max(labels) < series.record.steps / 50
         labels.setdefault(max(labels) if near else fault.step, []).append(str(fault))
     pen: dict[str, Any] = {"rotation": 90, "va": "top", "ha": "right", "size": 7, "color": _FAULT}
-    for step, words in labels.items() if labelled else ():
+    for step, words in labels.items():
         text = shorten("; ".join(words), 44, placeholder=" …")
         axes.text(step, 1, text, transform=axes.get_xaxis_transform(), **pen)
 

@@ -122,25 +122,19 @@ def _across(
 
 def _costs(findings: list[dict[str, Any]], metric: str) -> Figure:
     figure, (axes,) = style.panels(1, height=2.9)
+    marks = [
+        (f, (f["bytes"] / 1000, f[metric]))
+        for f in findings
+        if f[metric] and f["bytes"] is not None
+    ]
     for name, pen in style.pens(finding["estimator"] for finding in findings).items():
         pen["linestyle"] = "none"
-        if own := [
-            (f["bytes"] / 1000, f[metric])
-            for f in findings
-            if f["estimator"] == name and f[metric] and f["bytes"] is not None
-        ]:
-            axes.plot(
-                *zip(*own, strict=True),
-                marker="o",
-                markersize=5,
-                clip_on=False,
-                **pen,
-            )
+        if own := [place for f, place in marks if f["estimator"] == name]:
+            axes.plot(*zip(*own, strict=True), marker="o", markersize=5, clip_on=False, **pen)
     labels: dict[tuple[float, float], list[str]] = defaultdict(list)  # Marks may coincide.
-    for f in findings if len(findings) <= _MOST_LABELS else ():
-        if f["setting"] and f[metric] and f["bytes"] is not None:
-            place = f["bytes"] / 1000, float(f"{f[metric]:.4g}")
-            labels[place].append(", ".join(f["setting"].values()))
+    for f, (x, y) in marks if len(findings) <= _MOST_LABELS else ():
+        if f["setting"]:
+            labels[x, float(f"{y:.4g}")].append(", ".join(f["setting"].values()))
     for place, settings in labels.items():
         label = "; ".join(dict.fromkeys(settings))[:40]
         axes.annotate(label, place, (5, -2), textcoords="offset points", size=6, color="grey")

@@ -13,6 +13,7 @@ from launch.scoring.standing import Standing
 from launch.views.glyphs import COLOURS, bar, figure, fit, plot, ratio, rule, sparkline
 from launch.views.network import network_lines
 from launch.views.progress import step_count
+from netem.errors import counted
 
 _NEWS = 3.0  # seconds for which a fault is shown
 _FIELD_STATES = 8  # From this many on, the state is drawn as a field and not against time.
@@ -39,9 +40,7 @@ def _title(name: str, board: Standing, width: int) -> Text:
         board.document["steps"],
         board.document["network"]["rounds"],
     )
-    about = (
-        f"  {len(board.names)} sensors, {period:g} s a step, {rounds} round{'s' * (rounds > 1)}  "
-    )
+    about = f"  {len(board.names)} sensors, {period:g} s a step, {counted(rounds, 'round')}  "
     left = Text.assemble((name[:24], "bold"), (about, "dim"))
     right = f" {step_count(board)}"
     room = width - left.cell_len - len(right)

@@ -101,22 +101,18 @@ def test_an_exception_is_reported_with_the_node_the_step_and_the_line(run, cart,
     assert len(launch.open_run("r.db").truth) == 3
 
 
-def test_exiting_is_a_failure_like_any_other(run, cart):
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("Quits", r"step 0: your code raised SystemExit: enough\n"),
+        ("Short", r"estimated a list of 3. Return a flat vector of 2"),
+        ("Sets", r"step 0: in the message of mine.py:Sets, a set"),
+    ],
+)
+def test_a_mistake_that_shows_in_the_run_is_explained(run, cart, name, message):
     Path("mine.py").write_text(BROKEN)
-    with pytest.raises(launch.RunError, match=r"step 0: your code raised SystemExit: enough\n"):
-        run(cart, algorithm="mine.py:Quits")
-
-
-def test_an_estimate_of_the_wrong_shape_is_explained(run, cart):
-    Path("mine.py").write_text(BROKEN)
-    with pytest.raises(launch.RunError, match=r"estimated a list of 3. Return a flat vector of 2"):
-        run(cart, algorithm="mine.py:Short")
-
-
-def test_a_message_that_cannot_be_sent_names_its_algorithm(run, cart):
-    Path("mine.py").write_text(BROKEN)
-    with pytest.raises(launch.RunError, match=r"step 0: in the message of mine.py:Sets, a set"):
-        run(cart, algorithm="mine.py:Sets")
+    with pytest.raises(launch.RunError, match=message):
+        run(cart, algorithm=f"mine.py:{name}")
 
 
 def test_slips_that_raise_nothing_are_warned_of(run, cart):
