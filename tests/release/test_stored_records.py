@@ -87,7 +87,9 @@ def test_a_record_plays_back(release, name):
 )
 def test_a_record_gives_a_report(release, name):
     release.launch(f"report {release.bring_record(name)} --out page.html --overwrite")
-    assert "kalman" in Path("page.html").read_text(encoding="utf-8")
+    page = Path("page.html").read_text(encoding="utf-8")
+    for key in release.stored("records")[name]["summary"]["estimators"]:
+        assert key.partition("/")[2] in page
     assert {path.suffix for path in Path("page-figures").iterdir()} >= {".pdf", ".png"}
 
 
