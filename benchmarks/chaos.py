@@ -13,8 +13,8 @@ from pathlib import Path
 import psutil
 
 import launch
-from launch.check import check
-from launch.record.reader import Record
+from launch.results.record.reader import Record
+from launch.runtime.verify import check
 
 STEPS, NODES = 24, 4
 ALGORITHMS = ["consensus-hybrid", "flooding", "reduced-order", "consensus-ratio", "two-stage"]

@@ -18,7 +18,7 @@ import numpy as np
 import tomli_w
 from harness import BARE_RING, launch, paired, rate_of, report
 
-from launch.scenario.ready import heat
+from launch.scenario.presets import heat
 
 
 def ours(folder: str, nodes: int, steps: int) -> dict[str, float]:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from harness import paired, report
 
-from launch.logs import read_log
+from launch.inputs.logs import read_log
 
 ROWS, SENSORS = 100_000, 50
 

@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from launch.api import run
     from launch.errors import RunError
-    from launch.record.reader import Run, open_run
+    from launch.results.record.reader import Run, open_run
+    from launch.runtime.api import run
     from netem import InputError
 
 __version__ = "0.1.0"
@@ -15,10 +15,10 @@ __all__ = ["InputError", "Run", "RunError", "open_run", "run"]
 # Loaded on first use: sensor processes and `launch --help` import this package and need none.
 _HOMES = {
     "InputError": "netem",
-    "Run": "launch.record.reader",
+    "Run": "launch.results.record.reader",
     "RunError": "launch.errors",
-    "open_run": "launch.record.reader",
-    "run": "launch.api",
+    "open_run": "launch.results.record.reader",
+    "run": "launch.runtime.api",
 }
 
 

@@ -4,14 +4,14 @@ import gc
 import os
 import time
 
-from launch.tuning import ONE_BLAS_THREAD, RARE_COLLECTIONS
+from launch.process_settings import ONE_BLAS_THREAD, RARE_COLLECTIONS
 
 
 def main() -> None:
     began = time.monotonic()
     os.environ.update(ONE_BLAS_THREAD)
     gc.set_threshold(RARE_COLLECTIONS)
-    from launch.cli import app
+    from launch.ui.cli import app
 
     app(prog_name="launch", obj=began)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from launch.tuning import ONE_BLAS_THREAD
+from launch.process_settings import ONE_BLAS_THREAD
 
 os.environ.update(ONE_BLAS_THREAD)
 
@@ -59,6 +59,6 @@ def cli():
     """The command line, within this process."""
     from typer.testing import CliRunner
 
-    from launch.cli import app
+    from launch.ui.cli import app
 
     return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)

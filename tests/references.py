@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from launch.papers.markov import DELAYS
 from launch.scenario import load
+from launch.studies.papers.markov import DELAYS
 
 BURSTY, DELAYING = "loss gemodel 30% 60%", f"chain {DELAYS}"
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from launch.record.schema import is_record
-from launch.scenario.ready import READY, ready_tables
+from launch.inputs.toml import read_toml
+from launch.results.record.schema import is_record
+from launch.scenario.presets import READY, ready_tables
 from launch.scenario.resolve import Origin, Scenario, resolve
-from launch.scenario.toml import read_toml
 from netem.errors import InputError, suggest
 
 __all__ = ["Scenario", "find", "load", "resolve"]
@@ -41,7 +41,7 @@ def find(source: Source, nodes: int | None = None, plant: str | None = None) -> 
     if isinstance(source, str) and source.isalpha() and not path.exists():
         raise InputError(f'"{source}" is no file and no ready scenario. {suggest(source, READY)}')
     if is_record(path):
-        from launch.record.reader import Record
+        from launch.results.record.reader import Record
 
         record = Record(path)
         return Origin(

@@ -11,11 +11,11 @@ import tomli_w
 
 from estimation import Matrix, ModelError
 from estimation.identification import Fit, fit_field
-from launch import meshes
-from launch.logs import read_log
+from launch.inputs import networks
+from launch.inputs.logs import read_log
 from launch.scenario.network import USUAL_PATH_LOSS
 from launch.scenario.resolve import Origin, Scenario
-from launch.sources import Document
+from launch.system.files import Document
 from netem.errors import InputError, counted, listed, located
 from netem.files import decode_text
 from netem.spec import read_link_file
@@ -113,10 +113,10 @@ def _gated(study: Study, fit: Fit) -> list[str]:
 def _mesh(path: Path, reach: float, names: list[str], notes: list[str]) -> list[list[Any]]:
     data = read_link_file(path)
     with located(str(path)):
-        places = meshes.read_positions(decode_text(data))
+        places = networks.read_positions(decode_text(data))
         if not (used := {name: places[name] for name in names if name in places}):
             raise InputError(f"none of its ids ({listed(places)}) is in the log. Make them match.")
-    arcs = meshes.within_range(used, reach, USUAL_PATH_LOSS).arcs
+    arcs = networks.within_range(used, reach, USUAL_PATH_LOSS).arcs
     notes.append(f"{path}: {len(arcs):,} directed links within {reach:g}.")
     if placeless := [name for name in names if name not in used]:
         notes.append(

@@ -6,10 +6,10 @@ from typing import Any
 
 from estimation.graph import Graph, Tree
 from estimation.setting import BASE
-from launch import meshes
+from launch.inputs import networks
 from launch.scenario.schema import MOST_LINKS
 from launch.scenario.topologies import TOPOLOGIES
-from launch.sources import Sources
+from launch.system.files import Sources
 from netem.errors import InputError, listed, located, suggest
 from netem.files import decode_noting
 
@@ -119,20 +119,20 @@ def _from_file(key: str, given: dict[str, Any], names: list[str], sources: Sourc
     return arcs
 
 
-def _read(key: str, text: str, given: dict[str, Any], names: list[str]) -> meshes.Mesh:
+def _read(key: str, text: str, given: dict[str, Any], names: list[str]) -> networks.Mesh:
     if key in ("edges", "arcs"):
-        mesh = meshes.read_edges(text, directed=key == "arcs")
+        mesh = networks.read_edges(text, directed=key == "arcs")
         for name in (name for name in mesh.names if name not in names):
             remedy = _remedy(name, names)
             raise InputError(f'line {mesh.lines[name]}: "{name}" is not a sensor. {remedy}')
         return mesh
     if key == "k7":
-        mesh = meshes.read_k7(text, given.get("channel"))
+        mesh = networks.read_k7(text, given.get("channel"))
     else:
-        places = meshes.read_positions(text)
+        places = networks.read_positions(text)
         used = {name: places[name] for name in names if name in places}
         path_loss = given.get("path_loss", USUAL_PATH_LOSS)
-        mesh = meshes.within_range(used, given["range"], path_loss)
+        mesh = networks.within_range(used, given["range"], path_loss)
         mesh.names = list(places)
     if absent := [name for name in names if name not in mesh.names]:
         raise InputError(

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from estimation import Trait
-from launch import neighbours
-from launch.blueprint import Blueprint
-from launch.scenario import replay, systems
-from launch.scenario.doubts import doubts
+from launch.scenario import log_source, state_space
 from launch.scenario.keys import assign, settings
 from launch.scenario.network import check_correlations, name_sensors, spell_out
 from launch.scenario.schema import validate
-from launch.sources import Document, Sources
-from launch.world import Simulation, World
+from launch.scenario.warnings import doubts
+from launch.system import user_imports
+from launch.system.builder import Blueprint
+from launch.system.data_source import Simulation, World
+from launch.system.files import Document, Sources
 from netem.errors import InputError, located
 from netem.spec import read_link_file
 
 if TYPE_CHECKING:
-    from launch.logs import Log
+    from launch.inputs.logs import Log
 
 # The scenario key that each flag overrides.
 FLAGS = {
@@ -88,7 +88,7 @@ class _Disk(Sources):
             path = (Path() if flagged else self._origin.folder) / Path(name).expanduser()
             self.files[entry], self.origins[entry] = read_link_file(path), str(path.absolute())
             if path.suffix.lower() == ".py":
-                neighbours.gather(path, self.files[entry], self.files)
+                user_imports.gather(path, self.files[entry], self.files)
         return entry
 
     def place(self, key: str) -> str:
@@ -107,7 +107,7 @@ def resolve(origin: Origin, flags: Mapping[str, Any], to_run: bool = True) -> Sc
     merged = _plain({"estimators": _USUAL_ESTIMATORS, **origin.tables})
     for flag, value in given.items():
         assign(merged, FLAGS.get(flag, flag), _plain(value))
-    systems.expand(merged, sources)
+    state_space.expand(merged, sources)
     document = validate(merged, sources.place)
     _check_sizes(document, sources)
     _tidy_estimators(document, sources)
@@ -117,8 +117,8 @@ def resolve(origin: Origin, flags: Mapping[str, Any], to_run: bool = True) -> Sc
     log, inputs = origin.log, list(origin.paths)
     if table := document["log"]:
         with located(sources.place("log")):
-            log = log or replay.read(table, origin.folder)
-            left = replay.steps_left(table, log)
+            log = log or log_source.read(table, origin.folder)
+            left = log_source.steps_left(table, log)
         document["steps"] = min(document["steps"] if merged.get("steps") else left, left)
         sources.notes[:0] = log.notes
         inputs.append(origin.folder / Path(table["file"]).expanduser())
@@ -134,7 +134,7 @@ def resolve(origin: Origin, flags: Mapping[str, Any], to_run: bool = True) -> Sc
     world: World = Simulation(blueprint.model, blueprint.seed, blueprint.steps)
     if table and log:
         with located(sources.place("log")):
-            world = replay.playback(blueprint, log)
+            world = log_source.playback(blueprint, log)
     warnings = origin.warnings + blueprint.warnings + doubts(blueprint)
     inputs += map(Path, sources.origins.values())
     return Scenario(origin.name, blueprint, world, warnings, sources.notes + origin.notes, inputs)
@@ -146,8 +146,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    if systems.is_system(value):
-        return _plain(systems.as_table(value))
+    if state_space.is_system(value):
+        return _plain(state_space.as_table(value))
     if callable(value):
         raise InputError('a function cannot go to other processes. Name it as "FILE.py:NAME".')
     value = value.toarray() if hasattr(value, "toarray") else value

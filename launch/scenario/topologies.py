@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from launch.world import stream
+from launch.system.data_source import stream
 
 Edges = Iterable[tuple[int, int]]
 

@@ -1,1 +1,1 @@
-"""Many runs of which only the scores are kept."""
+"""Many runs, and theory: sweeps, published experiments and designs."""

@@ -5,11 +5,11 @@ import time
 
 import numpy as np
 
-from launch.blueprint import Blueprint
-from launch.clocks.inline import run_inline
-from launch.scoring.board import Board
-from launch.scoring.collector import Collector
-from launch.world import Simulation, World
+from launch.results.metrics.scorer import Board
+from launch.runtime.collector import Collector
+from launch.runtime.inline import run_inline
+from launch.system.builder import Blueprint
+from launch.system.data_source import Simulation, World
 
 
 def run_trial(blueprint: Blueprint, world: World) -> Board:

@@ -12,7 +12,7 @@ from typing import TypeVar
 from threadpoolctl import threadpool_limits
 
 from launch.errors import RunError
-from launch.processes.load import cores
+from launch.runtime.local.cpu_load import cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

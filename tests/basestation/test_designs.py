@@ -10,7 +10,7 @@ from scipy.io import loadmat
 
 import launch
 from launch.scenario import load
-from launch.theory.design import design
+from launch.studies.design.analysis import design
 from netem import Inbox, Message
 
 

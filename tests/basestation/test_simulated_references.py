@@ -8,7 +8,7 @@ from references import BURSTY, DELAYING, built, one_sensor
 
 from estimation.feeds import FEEDS
 from launch.scenario import load
-from launch.world import Simulation
+from launch.system.data_source import Simulation
 from netem import Inbox, Message, parse_link
 from netem.link import Link
 

@@ -19,10 +19,10 @@ from commands import (
 )
 
 import launch
-from launch.hosts.cluster import Cluster
-from launch.sweep import Sweep
-from launch.sweep.job import perform
-from launch.sweep.plan import Plan
+from launch.runtime.remote.dask_cluster import Cluster
+from launch.studies.sweep import Sweep
+from launch.studies.sweep.job import perform
+from launch.studies.sweep.plan import Plan
 
 BUSY = {
     "nodes": 5,
@@ -159,6 +159,6 @@ def test_after_kill_9_of_the_launcher_the_workers_keep_no_sensor(cluster):
 
 @pytest.mark.slow
 def test_a_worker_with_another_version_is_refused_by_name(run, cluster, monkeypatch):
-    monkeypatch.setattr("launch.hosts.cluster.__version__", "9.9")
+    monkeypatch.setattr("launch.runtime.remote.dask_cluster.__version__", "9.9")
     with pytest.raises(launch.InputError, match=r"tcp://127.0.0.1:\d+ has Kalmesh 0.*Install 9.9"):
         run("ring", clock="lockstep", scheduler=cluster.address)

@@ -13,12 +13,12 @@ import zmq
 from commands import assert_same_run, eventually, started, summary_so_far
 
 import launch
-from launch.actor import Actor
-from launch.hosts.keyring import Ticket
-from launch.hosts.offset import Offset
-from launch.hosts.readings import parse_line
-from launch.hosts.vetting import are_reports
+from launch.runtime.remote.clock_sync import Offset
+from launch.runtime.remote.device_input import parse_line
+from launch.runtime.remote.keys import Ticket
+from launch.runtime.remote.validate import are_reports
 from launch.scenario import load
+from launch.system.stepper import Actor
 from netem.codec import decode, encode
 from netem.keys import new_pair
 from netem.sockets import Spoke
@@ -132,7 +132,7 @@ def test_a_closed_terminal_leaves_no_key_and_a_damaged_one_is_refused(cli):
 
 
 def test_a_device_with_another_version_is_refused(monkeypatch, cli):
-    monkeypatch.setattr("launch.hosts.agent.__version__", "9.9")
+    monkeypatch.setattr("launch.runtime.remote.agent.__version__", "9.9")
     with waiting_for("1"):
         done = cli("node", "--join", "r.db.keys/1.json")
     assert done.exit_code == 2

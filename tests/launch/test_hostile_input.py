@@ -14,9 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from launch.catalogue import SIDES
-from launch.faults.language import parse_fault
 from launch.scenario import load
+from launch.system.faults.parse import parse_fault
+from launch.system.registry import SIDES
 from netem import InputError
 from netem.codec import decode, encode
 from netem.packet import Packet

@@ -8,7 +8,7 @@ from commands import assert_accounts_balance
 from scipy import stats
 
 import launch
-from launch.meshes import read_positions
+from launch.inputs.networks import read_positions
 
 
 def arcs(run, cart, text, key="edges", **more):

@@ -14,7 +14,7 @@ from clusters import dask_cluster, running
 from commands import all_gone, assert_accounts_balance, eventually, pids_of, summary_so_far
 
 import launch
-from launch.hosts.keyring import Ticket
+from launch.runtime.remote.keys import Ticket
 from netem.keys import new_pair
 
 ADDRESSES = ["10.77.0.1", "10.77.0.2", "10.77.0.3"]

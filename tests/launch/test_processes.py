@@ -23,7 +23,7 @@ from commands import (
 )
 
 import launch
-from launch.clocks import supervisor
+from launch.runtime import supervisor
 
 
 def test_lockstep_and_inline_agree_to_the_last_bit(run):

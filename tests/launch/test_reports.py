@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from launch.record.reader import Record
-from launch.record.series import Series
+from launch.results.record.reader import Record
+from launch.results.record.series import Series
 
 NASTY = '<script>alert("$x^$")</script>'
 

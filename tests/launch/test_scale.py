@@ -7,7 +7,7 @@ from commands import started
 import launch
 from estimation import Estimate, Model, Plant, Sensor, update
 from estimation.gaussian import Observation
-from launch.scoring import central
+from launch.results.metrics import central_filter
 
 
 def textbook(A, C, Q, R, x, P, readings):
@@ -23,7 +23,7 @@ def textbook(A, C, Q, R, x, P, readings):
 def test_the_reference_is_the_textbook_filter_before_and_after_its_gain_settles(
     run, monkeypatch, nodes, ahead
 ):
-    monkeypatch.setattr(central, "_MOST_BYTES_AHEAD", ahead)
+    monkeypatch.setattr(central_filter, "_MOST_BYTES_AHEAD", ahead)
     done = run("ring", nodes=nodes, steps=70, rounds=1, algorithm="none", base="none")
     plant, eye = done.scenario["plant"], np.eye(2 * nodes)
     A, C = np.array(plant["A"]), np.vstack([sensor["C"] for sensor in done.scenario["sensors"]])
@@ -69,7 +69,7 @@ def test_an_overload_that_was_not_foreseen_is_said_while_the_run_goes(tmp_path):
 
 
 def test_a_run_that_memory_cannot_hold_is_refused(run, monkeypatch):
-    monkeypatch.setattr("launch.processes.capacity._free_memory", lambda: 10**8)
+    monkeypatch.setattr("launch.runtime.local.resource_check._free_memory", lambda: 10**8)
     with pytest.raises(launch.InputError, match="--algorithm reduced-order"):
         run("ring", nodes=60)
     assert (

@@ -9,8 +9,8 @@ import pytest
 from commands import all_gone, eventually, started
 from scipy import stats
 
-from launch.sweep.table import read_table
-from launch.sweep.vary import with_loss
+from launch.studies.sweep.table import read_table
+from launch.studies.sweep.vary import with_loss
 from netem import InputError, parse_link
 
 SMALL = ["sweep", "ring", "--nodes", 2, "--plant", "tracking", "--steps", 12, "--base", "kalman"]
@@ -62,10 +62,12 @@ def test_a_sweep_goes_on_where_it_was_cut_off_and_repeats_nothing(cli, monkeypat
     whole = Path("sweep.csv").read_text()
     lines = whole.splitlines(keepends=True)
     Path("sweep.csv").write_text("".join(lines[:8]) + lines[8][:30])  # three runs and part of one
-    from launch.sweep import perform
+    from launch.studies.sweep import perform
 
     done = []
-    monkeypatch.setattr("launch.sweep.perform", lambda job: done.append(job) or perform(job))
+    monkeypatch.setattr(
+        "launch.studies.sweep.perform", lambda job: done.append(job) or perform(job)
+    )
     assert "has 3 of the 12 runs already" in cli(*SMALL, *GRID, "--workers", 1).stderr
     assert (len(done), Path("sweep.csv").read_text()) == (9, whole)
     other = cli(*SMALL, *GRID, "--seed", 9)

@@ -1,8 +1,8 @@
 import pytest
 
-from launch.conductor import Conductor
+from launch.runtime.runner import Conductor
 from launch.scenario import load
-from launch.views.dashboard import dashboard
+from launch.ui.terminal.dashboard import dashboard
 
 
 def screens(source, width=80, height=24, **ready):

@@ -13,11 +13,11 @@ import psutil
 import pytest
 from commands import ENDLESS, all_gone, eventually, started, summary_so_far
 
-from launch.record.follower import Follower
-from launch.record.reader import Record
-from launch.record.series import Series
-from launch.views.dashboard import dashboard
-from launch.views.network import network_lines
+from launch.results.record.reader import Record
+from launch.results.record.series import Series
+from launch.ui.replay.state import Follower
+from launch.ui.terminal.dashboard import dashboard
+from launch.ui.terminal.network import network_lines
 
 HOSTILE = '<img src=x onerror="document.title=1">$$a$$'
 # Where a party's mark is on the screen, from Bokeh's own scales.

@@ -10,8 +10,8 @@ from oracle import assert_close, columns, conditional_in_run
 import launch
 from estimation import Graph
 from estimation.consensus import weight_matrix
+from launch.results.metrics.predictions import quick_predictions
 from launch.scenario import load
-from launch.theory.predictions import quick_predictions
 from nodes.algorithms import ALGORITHMS
 
 DIRECTED = [["a", "b"], ["b", "c"], ["c", "a"], ["a", "c"]]

@@ -8,7 +8,7 @@ from estimation import Graph, Model, Plant, Sensor, Setting
 from estimation.banded import Band, Patch
 from estimation.decomposition import decompose
 from launch.scenario import load
-from launch.scenario.ready import heat
+from launch.scenario.presets import heat
 
 PERFECT = {"link": "none", "base": "none"}
 

@@ -5,9 +5,9 @@ import pytest
 from oracle import assert_close, columns
 
 import launch
-from launch.papers.two_stage import SCENARIO
 from launch.scenario import load
-from launch.world import Simulation
+from launch.studies.papers.two_stage import SCENARIO
+from launch.system.data_source import Simulation
 
 
 def test_the_variances_match_the_reference(run):

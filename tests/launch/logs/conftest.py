@@ -1,6 +1,6 @@
 import pytest
 
-from launch.logs import read_log
+from launch.inputs.logs import read_log
 from netem.errors import InputError
 
 

@@ -61,7 +61,7 @@ def test_damaged_files_are_refused(refusal):
 
 
 def test_a_workbook_that_expands_too_far_is_refused(refusal, monkeypatch):
-    monkeypatch.setattr("launch.logs.limits.MOST_BYTES", 1000)
+    monkeypatch.setattr("launch.inputs.logs.limits.MOST_BYTES", 1000)
     assert "expands beyond the limit" in refusal(workbook(log=[[1]]))
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from launch.logs import read_log
+from launch.inputs.logs import read_log
 from netem import InputError
 
 DATA = Path(os.environ.get("KALMESH_DATA", ""))

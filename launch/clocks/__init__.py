@@ -1,1 +1,0 @@
-"""The thin drivers that give actors and the switch their time and their packets."""

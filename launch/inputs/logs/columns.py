@@ -1,0 +1,151 @@
+"""Which columns hold the times, the sensors' ids and the readings."""
+
+import re
+from collections.abc import Callable, Iterable
+
+from launch.inputs.logs.cells import (
+    folded,
+    is_clock,
+    is_date,
+    is_missing,
+    is_number,
+    is_time_name,
+    quoted,
+)
+from launch.inputs.logs.limits import MOST_SENSORS
+from launch.inputs.logs.table import Table
+from netem.errors import InputError
+
+_SAMPLE = 200  # cells
+_ROW_NUMBER_NAMES = ("", "#", "index", "row", "no", "no.", "nr", "record", "id", "unnamed:0")
+_ID_NAME = re.compile(r"(sensor|node|mote|station|device)(id|name)?|id")
+# Unix seconds or finer from 2001 to 2033, and compact dates.
+_LONG_STAMP = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d+)?|(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}")
+
+
+def time_columns(table: Table, time: str | None, notes: list[str]) -> list[int]:
+    """The column of times, or the date's column and then the clock's."""
+    if time is not None:
+        chosen = table.find("--time", time)
+        return sorted(chosen, key=lambda at: _mostly(table, at, is_clock))
+    named = [at for at in table.positions if is_time_name(table.name(at))]
+    dates = [at for at in table.positions if _mostly(table, at, is_date)]
+    clocks = [at for at in table.positions if _mostly(table, at, is_clock)]
+    stamps = [at for at in table.positions if _mostly(table, at, _LONG_STAMP.fullmatch)]
+    evident = dates or [at for at in named if at in stamps] or clocks or named or stamps
+    if len(evident) > 1:
+        evident = [at for at in evident if at in named]
+    if len(evident) != 1:
+        raise InputError(
+            "no one column is evidently the time. "
+            f"Name it with --time, from: {table.names(table.positions)}."
+        )
+    if evident != clocks and not _mostly(table, evident[0], _has_own_clock):
+        hours = [at for at in table.positions if folded(table.name(at)) in ("time", "hour")]
+        dated = dates or evident[0] in stamps
+        evident += [at for at in clocks + hours if dated and at not in evident][:1]
+    notes.append(f"Took the time from {' and '.join(_label(table, at) for at in evident)}.")
+    return evident
+
+
+def long_columns(table: Table, times: list[int], sensor: str, value: str | None) -> tuple[int, int]:
+    """The column of ids and the column of readings."""
+    ids = table.find("--sensor", sensor)
+    if value is None:
+        others = [at for at in table.positions if at not in times + ids]
+        values = [at for at in others if _mostly(table, at, is_number)]
+    else:
+        values = table.find("--value", value)
+    if len(ids) != 1:
+        raise InputError("--sensor takes one column. Name the one that holds the sensors' ids.")
+    if len(values) != 1:
+        raise InputError(
+            "with --sensor, one column holds the readings. "
+            f"Name it with --value, from: {table.names(values or table.positions)}."
+        )
+    _check_distinct(table, times + ids + values)
+    return ids[0], values[0]
+
+
+def wide_columns(
+    table: Table, times: list[int], value: str | None, missing: list[str], notes: list[str]
+) -> list[int]:
+    """The columns that each hold one sensor's readings."""
+    others = [at for at in table.positions if at not in times]
+    _refuse_long(table, times, others, value is not None)
+    if value is not None:
+        chosen = table.find("--value", value)
+        _check_distinct(table, times + chosen)
+        return chosen
+    chosen = []
+    for at in others:
+        cells = table[at][~is_missing(table[at], missing)]
+        name = folded(table.header[at]) if table.header else None
+        if cells.empty and not name and table[at].eq("").all():
+            continue  # Only a trailing separator, or a margin in a sheet.
+        if len(cells) and not _mostly(table, at, is_number, missing):
+            why = f"it holds text such as {quoted(next(c for c in cells if not is_number(c)))}"
+        elif is_time_name(table.name(at)) or name in _ROW_NUMBER_NAMES:
+            why = "its name is not a sensor's (--value can choose it)"
+        else:
+            chosen.append(at)
+            continue
+        notes.append(f"Set aside {_label(table, at)}: {why}.")
+    if not chosen:
+        raise InputError(
+            "no column but the time holds plain numbers. Name the readings with --value."
+        )
+    return chosen
+
+
+def _refuse_long(table: Table, times: list[int], others: list[int], chosen: bool) -> None:
+    """Read as wide, a long table would have its ids taken for readings."""
+    rows = table.cells.drop_duplicates() if table.cells.duplicated(times).any() else table.cells
+    repeats = rows.duplicated(times).sum()
+    counts = {at: rows[at].nunique() for at in others}
+    few = [at for at in others if 1 < counts[at] <= min(MOST_SENSORS, (len(rows) + 1) // 2)]
+    # Sensors with clocks of their own repeat no time, so the name counts too.
+    named = [at for at in few if _ID_NAME.fullmatch(folded(table.name(at)))]
+    for at in named or sorted(few, key=lambda at: counts[at]):
+        if named or (
+            repeats > len(rows) / 5 and rows.duplicated([*times, at]).sum() < repeats / 10
+        ):
+            raise InputError(
+                f"this looks like a long table, with a sensor's id in {_label(table, at)}. "
+                f"Give --sensor {quoted(table.name(at))}, and the readings' column with --value."
+            )
+    for at in few if not table.header and not chosen else ():
+        # With no header either, ids show as the column whose every change sends the clock back.
+        moved = rows[at].ne(rows[at].shift()).to_numpy(dtype=bool, na_value=True)[1:]
+        stamps = rows[times[0]].to_numpy()
+        if 2 < moved.sum() < 2 * counts[at] and (stamps[1:] < stamps[:-1])[moved].mean() > 0.8:
+            raise InputError(
+                f"this looks like a long table, grouped by the ids in {_label(table, at)}. "
+                f"Give --sensor {at + 1}, and the readings' column with --value."
+            )
+
+
+def _check_distinct(table: Table, chosen: list[int]) -> None:
+    if twice := [at for at in chosen if chosen.count(at) > 1]:
+        raise InputError(
+            f"{_label(table, twice[0])} has two roles. "
+            "Give different columns to --time, --sensor and --value."
+        )
+
+
+def _mostly(
+    table: Table, position: int, test: Callable[[str], object], missing: Iterable[str] = ()
+) -> bool:
+    cells = table[position][~is_missing(table[position], missing)]
+    sample = cells.iloc[:: 1 + len(cells) // _SAMPLE].tolist()
+    return sum(bool(test(cell)) for cell in sample) * 2 >= max(1, len(sample))
+
+
+def _has_own_clock(cell: str) -> bool:
+    """Midnight does not count, since a workbook adds it to every plain date."""
+    return re.search(r"\d:\d\d|\d{10}", re.sub(r" 00:00:00(\.0+)?$", "", cell)) is not None
+
+
+def _label(table: Table, position: int) -> str:
+    named = table.header and table.header[position]
+    return f"column {quoted(table.name(position)) if named else position + 1}"

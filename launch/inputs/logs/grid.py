@@ -1,0 +1,115 @@
+"""Readings placed on a regular time grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from launch.inputs.logs.cells import Floats, Integers, first, quoted
+from launch.inputs.logs.limits import MOST_CELLS
+from launch.inputs.logs.times import Times
+from launch.inputs.logs.zones import ZONE_REMEDY
+from netem.errors import InputError, counted
+
+_STRAY_GAP = 10_000  # steps
+
+
+@dataclass(frozen=True)
+class Readings:
+    """The readings that are present: for each, its row in the table, its sensor and its value."""
+
+    names: list[str]
+    rows: Integers
+    sensors: Integers
+    values: Floats
+
+
+def steps_of(times: Times, interval: float, sensors: int, notes: list[str]) -> Integers:
+    """The step of each row, from 0."""
+    turns = (times.values - times.values.min()) / interval
+    steps = np.floor(turns + _lead(turns))
+    _check_span(times, steps, sensors, notes)
+    if len(np.unique(np.round(turns, 2) % 1)) > 1:
+        notes.append("The times are uneven, so each reading went to the step that it falls in.")
+    return np.asarray(steps, np.int64)
+
+
+def _lead(turns: Floats) -> float:
+    """How far before the first time a step should begin, so that it parts no round of readings."""
+    phases = np.unique(np.round(turns % 1, 6) % 1)
+    gaps = np.diff(phases, append=1.0)
+    if gaps.max() < 0.05:
+        return 1e-6
+    widest = np.flatnonzero(gaps > 0.99 * gaps.max())[-1]
+    return float(1 - phases[widest] - gaps[widest] / 2)
+
+
+def _check_span(times: Times, steps: Floats, sensors: int, notes: list[str]) -> None:
+    taken = np.unique(steps)
+    if len(taken) < 2:
+        raise InputError("every time falls in one step. Give a shorter --interval.")
+    gaps = np.diff(taken)
+    before = int(gaps.argmax()) + 1
+    after = len(taken) - before
+    edge = first(times.cells, steps == taken[before - 1 if before < after else before])
+    empty = int(gaps.max()) - 1
+    stray = min(before, after) <= max(1, len(taken) / 100)
+    too_large = (taken[-1] + 1) * sensors > MOST_CELLS
+    if stray and empty > max(_STRAY_GAP, 10 * len(taken)):
+        raise InputError(
+            f"{edge} is {empty:,} steps from the rest of the log. "
+            "Mend or delete the rows with such a time, or give a longer --interval."
+        )
+    if too_large:
+        raise InputError(
+            f"{int(taken[-1]) + 1:,} steps of {counted(sensors, 'sensor')} are over the limit of "
+            f"{MOST_CELLS:,} cells; the longest gap is next to {edge}. "
+            "Give a longer --interval, or use a part of the log."
+        )
+    if empty > max(10, taken[-1] / 10):
+        notes.append(f"The longest gap with no rows is {empty:,} steps, next to {edge}.")
+
+
+def fill(
+    readings: Readings, times: Times, steps: Integers, average: bool, notes: list[str]
+) -> Floats:
+    """The (steps, sensors) grid. Two values for one instant are an error unless `average`."""
+    width = len(readings.names)
+    size = (int(steps.max()) + 1) * width
+    cells = steps[readings.rows] * width + readings.sensors
+    grid = np.full(size, np.nan)
+    grid[cells] = readings.values
+
+    shared = np.bincount(cells)[cells] > 1
+    rows = readings.rows[shared]
+    crowd = pd.DataFrame(
+        {"cell": cells[shared], "time": times.values[rows], "value": readings.values[shared]},
+        index=rows,
+    )
+    # Sorted, so that not even a mean's last digit depends on the order of the rows.
+    distinct = crowd.drop_duplicates().sort_values(["cell", "time", "value"])
+    if doubled := len(crowd) - len(distinct):
+        notes.append(f"Set aside {counted(doubled, 'doubled reading')}.")
+    clashes = distinct[distinct.duplicated(["cell", "time"], keep=False)]
+    if len(clashes) and not average:
+        name = readings.names[clashes["cell"].iloc[0] % width]
+        raise _clash(name, times, sorted(clashes.index[:2]))
+    groups = distinct.groupby("cell")["value"]
+    means = groups.mean()
+    grid[means.index.to_numpy()] = means.to_numpy()
+    if merged := int((groups.size() > 1).sum()):
+        notes.append(
+            f"Averaged a sensor's readings within one step in {counted(merged, 'place')}; "
+            "--interval sets the step."
+        )
+    return grid.reshape(-1, width)
+
+
+def _clash(sensor: str, times: Times, rows: list[int]) -> InputError:
+    one, other = times.cells.index[rows]
+    clocks = f" If the clocks went back, give {ZONE_REMEDY}." if times.in_seconds else ""
+    return InputError(
+        f"lines {one} and {other} give sensor {quoted(sensor)} different values at "
+        f"{quoted(times.cells.iloc[rows[0]])}. Check --time and --sensor, "
+        f"or give --interval to average the readings in each step.{clocks}"
+    )

@@ -1,0 +1,115 @@
+"""From a file to a grid of readings, with an account of what was done on the way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from launch.inputs.logs.cells import is_missing, matches
+from launch.inputs.logs.columns import long_columns, time_columns, wide_columns
+from launch.inputs.logs.dates import DATE_ORDERS
+from launch.inputs.logs.grid import fill, steps_of
+from launch.inputs.logs.header import set_aside
+from launch.inputs.logs.limits import MOST_BYTES
+from launch.inputs.logs.numbers import Numbers
+from launch.inputs.logs.sensors import check_spelling, column_names, gather, identify
+from launch.inputs.logs.spacing import infer_interval, parse_interval, spell_interval
+from launch.inputs.logs.table import Table, read_table
+from launch.inputs.logs.times import Times, read_times, time_cells
+from launch.inputs.logs.zones import find_zone
+from netem.errors import InputError, counted, located, suggest
+from netem.files import read_bytes
+
+
+@dataclass(frozen=True)
+class Log:
+    """A log's readings on a regular time grid."""
+
+    sensors: tuple[str, ...]  # as the file spells them, in natural order
+    values: NDArray[np.float64]  # (steps, sensors), NaN where missing
+    notes: tuple[str, ...]  # what was read, and what was set aside and why
+
+
+def read_log(
+    path: Path,
+    *,
+    time: str | None = None,
+    sensor: str | None = None,
+    value: str | None = None,
+    interval: str | None = None,
+    missing: Sequence[str] = (),
+    date_order: str | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Log:
+    """Read a long table (with `sensor`) or a wide one. Each keyword is the flag of its name."""
+    if date_order is not None and (date_order := date_order.lower()) not in DATE_ORDERS:
+        remedy = suggest(date_order, DATE_ORDERS)
+        raise InputError(f'--date-order: "{date_order}" is not an order. {remedy}')
+    if decimal not in (None, ".", ","):
+        raise InputError(f'--decimal: "{decimal}" is not a decimal mark. Give "." or ",".')
+    zone = None if timezone is None else find_zone(timezone)
+    words = [word.strip().lower() for word in ([missing] if isinstance(missing, str) else missing)]
+    data = read_bytes(path, MOST_BYTES)
+    notes: list[str] = []
+
+    with located(str(path)):
+        table = read_table(data, sheet, encoding, decimal, notes)
+        clock = time_columns(table, time, notes)
+        table = _timed_rows(table, clock, notes)
+        if sensor is None:
+            columns = wide_columns(table, clock, value, words, notes)
+            names = column_names(table, columns)
+            # The cells of a row are read together, so all rows are one series in time.
+            series, sensors = np.zeros(len(table.cells), np.int64), np.arange(len(names))
+        else:
+            ids, column = long_columns(table, clock, sensor, value)
+            nameless = table[ids].eq("").to_numpy(dtype=bool)
+            table = replace(table, cells=set_aside(table.cells, nameless, "with no sensor", notes))
+            names, series = identify(table[ids], time_cells(table, clock), notes)
+            columns, sensors = [column], series[:, np.newaxis]
+        if table.encoding_guessed:
+            check_spelling(names)
+
+        numbers = Numbers(table, decimal, words)
+        values = np.column_stack([numbers.readings(column) for column in columns])
+        readings = gather(names, sensors, values, notes)
+        times = read_times(time_cells(table, clock), series, numbers, date_order, zone, notes)
+        if np.ptp(times.values) == 0:
+            raise InputError("the log has only one time. Check --time, or use a longer log.")
+        if interval is None:
+            spacing = infer_interval(times, series)
+        else:
+            spacing = parse_interval(interval, times.in_seconds)
+        steps = steps_of(times, spacing, len(readings.names), notes)
+        grid = fill(readings, times, steps, interval is not None, notes)
+    return Log(tuple(readings.names), grid, (*_summary(times, spacing, grid), *notes))
+
+
+def _timed_rows(table: Table, clock: list[int], notes: list[str]) -> Table:
+    """The table without the rows that have no time, or are totals and remarks at its foot."""
+    cells = time_cells(table, clock)
+    untimed = is_missing(cells)
+    worded = matches(cells, r"\D*|[A-Za-z ]+:.*|\d+ (?:rows|records).*")
+    foot = np.logical_and.accumulate((worded | untimed)[::-1])[::-1]
+    if foot.all():
+        raise InputError(
+            f"there are no times in column {table.names(clock)}. Name another with --time."
+        )
+    rows = set_aside(table.cells, untimed | foot, "with no time", notes)
+    return replace(table, cells=rows)
+
+
+def _summary(times: Times, spacing: float, grid: NDArray[np.float64]) -> list[str]:
+    steps, sensors = grid.shape
+    start, end = times.cells.iloc[np.array([times.values.argmin(), times.values.argmax()])]
+    return [
+        f"Read {counted(len(times.cells), 'row')} of {counted(sensors, 'sensor')}, "
+        f"from {start} to {end}.",
+        f"The grid has {counted(steps, 'step')}, {spell_interval(spacing, times.in_seconds)} "
+        f"apart, with {np.isnan(grid).mean():.1%} of the readings missing.",
+    ]

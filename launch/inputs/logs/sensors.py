@@ -1,0 +1,91 @@
+"""The sensors of a long or wide table, in natural order, with their readings."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from launch.inputs.logs.cells import Column, Floats, Integers, folded, quoted
+from launch.inputs.logs.grid import Readings
+from launch.inputs.logs.limits import check_sensors
+from launch.inputs.logs.table import ENCODING_REMEDY, Table
+from netem.errors import InputError, counted, listed
+
+_USUAL_CODES = (-9999, -999.9, -999, -99.9, 9999, 999.9)
+
+
+def identify(ids: Column, times: Column, notes: list[str]) -> tuple[list[str], Integers]:
+    """The sensors' ids, and each row's position among them."""
+    codes, distinct = pd.factorize(ids, sort=True)
+    check_sensors(len(distinct))
+    spellings = pd.Series(distinct.tolist(), dtype=object)
+    plain = spellings.str.normalize("NFKC").str.casefold().str.split().str.join(" ")
+    counts = np.bincount(codes)
+    usual = np.arange(len(spellings))
+    for group in plain[plain.duplicated(keep=False)].groupby(plain).groups.values():
+        alike = np.asarray(group)
+        rows = np.isin(codes, alike)
+        # "North" and "north" are one sensor, unless both report at one time.
+        pairs = pd.DataFrame({"time": times[rows], "id": codes[rows]}).drop_duplicates()
+        if not pairs["time"].duplicated().any():
+            usual[alike] = alike[counts[alike].argmax()]
+            notes.append(f"Took these for one sensor: {listed(map(quoted, spellings[alike]))}.")
+    kept, positions = np.unique(usual, return_inverse=True)
+    return spellings[kept].str.normalize("NFC").tolist(), positions[codes].astype(np.int64)
+
+
+def column_names(table: Table, positions: list[int]) -> list[str]:
+    check_sensors(len(positions))
+    names = [table.name(position) for position in positions]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f"several columns are named {quoted(twice[0])}. "
+            "Rename them, or choose one of them by its number with --value."
+        )
+    return names
+
+
+def check_spelling(names: list[str]) -> None:
+    """Refuse ids that a guess at the code page may have garbled."""
+    for name in names:
+        if not name.replace("°", "").isascii():
+            raise InputError(
+                f"the file is not Unicode, so the sensor {quoted(name)} may be misspelt. "
+                + ENCODING_REMEDY
+            )
+
+
+def gather(names: list[str], sensors: Integers, values: Floats, notes: list[str]) -> Readings:
+    """The readings among `values`, which has a row for each of the table's. `sensors` matches."""
+    present = ~np.isnan(values)
+    if not present.any():
+        raise InputError("every reading is missing. Check --value and --missing.")
+    sensors, values = np.broadcast_to(sensors, values.shape)[present], values[present]
+    counts = np.bincount(sensors, minlength=len(names))
+    order = sorted(range(len(names)), key=lambda sensor: _natural(names[sensor]))
+    kept = [sensor for sensor in order if counts[sensor]]
+
+    if silent := [names[sensor] for sensor in order if not counts[sensor]]:
+        notes.append(
+            f"Set aside {counted(len(silent), 'sensor')} with no reading: {listed(silent)}."
+        )
+    if rare := [names[sensor] for sensor in kept if counts[sensor] * 100 < counts.max()]:
+        notes.append(f"Kept, with under 1% as many readings as the fullest: {listed(rare)}.")
+    spellings = pd.Series([names[sensor] for sensor in kept])
+    bare = spellings.map(lambda name: folded(name).strip(".,;:").lstrip("0"))
+    if alike := spellings[bare.duplicated(keep=False)].tolist():
+        notes.append(f"Kept apart ids that look alike: {listed(map(quoted, alike))}.")
+    for code in _USUAL_CODES:
+        if code in (values.min(), values.max()):
+            notes.append(f"Kept {code} as a reading. If it means missing, give --missing {code}.")
+
+    ranks = np.zeros(len(names), dtype=np.int64)
+    ranks[kept] = range(len(kept))
+    return Readings(spellings.tolist(), np.nonzero(present)[0], ranks[sensors], values)
+
+
+def _natural(name: str) -> tuple[list[tuple[int, str]], str]:
+    """A key that puts s2 before s10."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    digits = [(len(part.lstrip("0")), part.lstrip("0")) for part in parts]
+    return [digits[at] if at % 2 else (0, part) for at, part in enumerate(parts)], name

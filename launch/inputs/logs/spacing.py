@@ -1,0 +1,85 @@
+"""The time between a grid's steps: as given, as the log shows it, and in words."""
+
+import re
+
+import numpy as np
+
+from launch.inputs.logs.cells import Floats, Integers
+from launch.inputs.logs.times import Times
+from netem.errors import InputError, suggest
+
+_UNITS = {"d": 86_400.0, "h": 3_600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6}
+_LONG_UNITS = {"day": "d", "hour": "h", "hr": "h", "minute": "min", "m": "min", "second": "s"}
+
+
+def parse_interval(text: str, in_seconds: bool) -> float:
+    found = re.fullmatch(r"([0-9]*\.?[0-9]+(?:e-?[0-9])?) *([a-z]*)", text.strip().lower())
+    if not found or not 1e-9 <= float(found[1]) < 1e18:
+        raise InputError(f'--interval: "{text}" is not a positive time. Give one such as 30s.')
+    number, unit = float(found[1]), found[2]
+    if not in_seconds:
+        if unit:
+            raise InputError(
+                f"--interval: the times are plain numbers, so {text} has no meaning for them. "
+                "Give a plain number."
+            )
+        return number
+    if not unit:
+        raise InputError(f'--interval: "{text}" has no unit. Write {text}s, {text}min or {text}h.')
+    if unit not in _UNITS:
+        singular = unit.removesuffix("s")
+        unit = "s" if singular == "sec" else _LONG_UNITS.get(singular, singular)
+    if unit not in _UNITS:
+        raise InputError(f'--interval: "{text}" has an unknown unit. {suggest(unit, _UNITS)}')
+    return number * _UNITS[unit]
+
+
+def spell_interval(interval: float, in_seconds: bool) -> str:
+    if not in_seconds:
+        return f"{interval:g}"
+    whole = (unit for unit in ("d", "h", "min") if interval % _UNITS[unit] == 0)
+    unit = next(whole, "s" if interval >= 1 else "ms")
+    return f"{interval / _UNITS[unit]:g} {unit}"
+
+
+def infer_interval(times: Times, sensors: Integers) -> float:
+    """The usual time between one sensor's rows, allowing for jitter, drift and lost rows."""
+    order = np.lexsort((times.values, sensors))
+    elapsed, sensors = times.values[order] - times.values.min(), sensors[order]
+    gaps = np.diff(elapsed)[np.diff(sensors) == 0]
+    if not gaps.any():
+        gaps = np.diff(np.unique(elapsed))
+    gaps = gaps[gaps > 0]
+
+    usual, short = (float(gap) for gap in np.quantile(gaps, [0.5, 0.1], method="lower"))
+    # When most rows are lost, the usual gap is a multiple of the interval.
+    if short < 0.6 * usual < 6 * short and np.mean(_misfit(gaps, short) < 0.15) > 0.9:
+        usual = short
+    tidy = float(f"{usual:.6g}")
+    if _misfit(elapsed, tidy).max() < 1e-3:
+        return tidy
+
+    counts = np.rint(gaps / usual)
+    near = (counts >= 1) & (counts <= 3)
+    mean = float(gaps[near].sum() / counts[near].sum())
+    candidates = [*_round_values(mean, times.in_seconds), usual, mean]
+    fits = [_steadiness(elapsed, sensors, candidate) for candidate in candidates]
+    return next(c for c, fit in zip(candidates, fits, strict=True) if fit > max(fits) - 0.05)
+
+
+def _misfit(spans: Floats, interval: float) -> Floats:
+    return np.abs(spans / interval - np.rint(spans / interval))
+
+
+def _round_values(interval: float, in_seconds: bool) -> list[float]:
+    """What a person might have set the logger to, roundest first."""
+    sizes = [size for size in _UNITS.values() if size >= 1] if in_seconds else [1.0]
+    values = [round(interval / size) * size for size in sizes] + [float(f"{interval:.2g}")]
+    return [value for value in values if abs(value / interval - 1) < 0.08]
+
+
+def _steadiness(elapsed: Floats, sensors: Integers, interval: float) -> float:
+    """1 if each sensor keeps its place within the interval, and near 0 if it wanders all over."""
+    angles = 2 * np.pi * elapsed / interval
+    lengths = np.hypot(np.bincount(sensors, np.cos(angles)), np.bincount(sensors, np.sin(angles)))
+    return float(lengths.sum() / len(elapsed))

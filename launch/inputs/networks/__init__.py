@@ -1,0 +1,8 @@
+"""Networks from files: edge lists, positions with a radio range, and k7 connectivity traces."""
+
+from launch.inputs.networks.edges import read_edges
+from launch.inputs.networks.k7 import is_k7, read_k7
+from launch.inputs.networks.network import Mesh
+from launch.inputs.networks.positions import read_positions, within_range
+
+__all__ = ["Mesh", "is_k7", "read_edges", "read_k7", "read_positions", "within_range"]

@@ -1,0 +1,91 @@
+"""What a run's links did."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from estimation.setting import BASE
+from launch.results.figures import style
+from launch.results.figures.layout import layout
+from launch.results.record.series import Series
+
+MOST_STEPS, MOST_LINKS = 300, 60  # in the raster
+
+_MOST_NAMED = 60
+
+
+def topology(series: Series) -> Figure:
+    figure, (axes,) = style.panels(1, height=4.4)
+    losses, names = series.link_losses(), series.names
+    arcs = [(a, b) for a, b, *_ in series.record.document["network"]["arcs"]]
+    points = dict(zip(names, layout(names, arcs), strict=True))
+    colours = ScalarMappable(Normalize(0, max([0.1, *losses.values()])), colormaps["viridis"])
+
+    def colour(ends: tuple[str, str]) -> Any:
+        return (
+            tuple(colours.to_rgba(np.array(losses[ends])))
+            if ends in losses
+            else (0.85, 0.85, 0.85, 1.0)
+        )
+
+    # Each direction is the half of the line that is next to its sender.
+    halves = [(points[a], (points[a] + points[b]) / 2) for a, b in arcs]
+    width = 3.5 if len(arcs) < 100 else 1.2
+    axes.add_collection(LineCollection(halves, colors=list(map(colour, arcs)), linewidths=width))
+    x, y = np.transpose(list(points.values()))
+    size = min(420, 12_000 / len(names))
+    rims = [colour((name, BASE)) for name in names]
+    axes.scatter(x, y, size, "white", edgecolors=rims, linewidths=min(4, size / 50 + 1), zorder=3)
+    for name, point in points.items() if len(names) <= _MOST_NAMED else ():
+        axes.text(
+            point[0],
+            point[1],
+            name[-8:],
+            ha="center",
+            va="center",
+            fontsize=8 if len(names) < 30 else 6,
+        )
+    axes.set(
+        aspect="equal", xlim=(x.min() - 0.15, x.max() + 0.15), ylim=(y.min() - 0.15, y.max() + 0.15)
+    )
+    axes.set_axis_off()
+    figure.colorbar(colours, ax=axes, label="share of packets lost or dropped", shrink=0.7)
+    return figure
+
+
+def raster(series: Series) -> Figure | None:
+    steps, order = (
+        min(series.record.steps, MOST_STEPS),
+        {n: i for i, n in enumerate([BASE, *series.names])},
+    )
+    arrivals = series.arrivals(steps)
+    links = sorted(arrivals, key=lambda ends: (ends[1] != BASE, order[ends[0]], order[ends[1]]))[
+        :MOST_LINKS
+    ]
+    if not links:
+        return None
+    late = np.array([[arrivals[ends].get(step, np.nan) for step in range(steps)] for ends in links])
+    image = np.ones((*late.shape, 3))
+    kinds = {
+        "on time": (late == 0, (0.80, 0.89, 0.95)),
+        "a step late": (late == 1, (0.34, 0.66, 0.87)),
+        "later": ((late > 1) & (late < np.inf), (0.0, 0.30, 0.55)),
+        "lost": (late == np.inf, (0.84, 0.37, 0.0)),
+        "dropped": (late == -np.inf, (0.35, 0.35, 0.35)),
+    }
+    for where, colour in kinds.values():
+        image[where] = colour
+    figure, (axes,) = style.panels(1, height=0.8 + 0.115 * len(links))
+    axes.imshow(image, aspect="auto", interpolation="nearest")
+    axes.set_yticks(range(len(links)), [f"{a[-12:]} → {b[-12:]}" for a, b in links], fontsize=6.5)
+    axes.set_xlabel("step in which it was sent")
+    axes.grid(False)
+    handles = [Patch(color=colour, label=name) for name, (_, colour) in kinds.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    return figure

@@ -1,0 +1,42 @@
+"""Each estimator's predicted error, for a run's summary."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from estimation import ModelError, Prediction
+from launch.system.builder import Blueprint
+
+_MOST_STATES = 50  # Beyond this a prediction can take longer than the run: see `launch design`.
+
+
+def quick_predictions(blueprint: Blueprint) -> dict[str, Prediction]:
+    if blueprint.model.plant.states > _MOST_STATES:
+        return {}
+    choices = blueprint.choices["base"]
+    found = {f"base/{c.label}": predict(c.build(blueprint.setting)) for c in choices}
+    for choice in blueprint.choices["nodes"]:
+        found[f"nodes/{choice.label}"] = predict(
+            choice.build(blueprint.setting, blueprint.names[0])
+        )
+    return {key: prediction for key, prediction in found.items() if prediction}
+
+
+def predict(estimator: Any) -> Prediction | None:
+    """None if there is no figure, or if its solver gave up."""
+    with suppress(ModelError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        prediction: Prediction | None = estimator.predict()
+        return prediction
+    return None
+
+
+def described(prediction: Prediction | None) -> dict[str, Any]:
+    if prediction is None:
+        return {"predicted_mse": None, "predicted_kind": None, "bounded": None}
+    return {
+        "predicted_mse": prediction.mse if math.isfinite(prediction.mse) else None,
+        "predicted_kind": prediction.kind,
+        "bounded": prediction.bounded,
+    }

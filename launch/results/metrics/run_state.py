@@ -1,0 +1,67 @@
+"""What views draw: the state of a run, whether it is being scored or read back from its record."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Iterable
+
+from estimation import Graph, Vector
+from launch.results.metrics.accuracy import HISTORY, Mean, Score
+from launch.results.metrics.traffic import Traffic
+from launch.system.faults.schedule import Timetable
+from launch.system.files import Document
+
+MOST_MISSED = 0.01  # A run that misses a larger share of its deadlines has not kept time.
+MOST_LATE = 0.05  # The same for packets that the host made miss their slot.
+
+
+class Standing:
+    def __init__(self, document: Document, timetable: Timetable, keys: Iterable[str]) -> None:
+        self.document, self.timetable = document, timetable
+        self.names: list[str] = [sensor["id"] for sensor in document["sensors"]]
+        self.graph = Graph(self.names, ((a, b) for a, b, *_ in document["network"]["arcs"]))
+        self.on_log = document["log"] is not None
+        self.steps = 0  # that every party has finished
+        self.scores = {key: Score() for key in keys}
+        self.central = Score()
+        self.hold = {"nodes": Mean(), "base": Mean()}  # on a log: the last value's error
+        self.traffic = Traffic()
+        # The truth (or a log's readings), and each estimator's estimate at its first place.
+        self.recent: deque[tuple[Vector, dict[str, Vector]]] = deque(maxlen=HISTORY)
+        self.pids: dict[str, int] = {}  # by party, and netem's under NETEM
+        self.began: float | None = None  # when step 0 started, on the monotonic clock
+        self.ended: float | None = None
+        self.progress: Counter[str] = Counter()  # the steps that each party has reported
+        self.missed: dict[str, Mean] = {}  # by party
+        self.late = Mean()
+        self.invitations: list[str] = []  # the commands with which devices join
+        self.overload: str | None = None  # what is too heavy and what to change, once that is known
+
+    @property
+    def elapsed(self) -> float:
+        return 0.0 if self.began is None else max(0, (self.ended or time.monotonic()) - self.began)
+
+    @property
+    def missed_deadlines(self) -> float:
+        means = self.missed.values()
+        return sum(mean.total for mean in means) / max(1, sum(mean.count for mean in means))
+
+    @property
+    def keeping_time(self) -> bool:
+        return self.missed_deadlines <= MOST_MISSED and (self.late.value or 0) <= MOST_LATE
+
+    def hold_rmse(self, side: str) -> float | None:
+        return self.hold[side].root
+
+    def is_cut(self, sender: str, receiver: str) -> bool:
+        return self.timetable.link(sender, receiver, max(self.steps - 1, 0))[1]
+
+    def health(self, name: str) -> str:
+        """One of "on time", "late", "silent", "down", "paused" and "asleep"."""
+        if (state := self.timetable.state(name, max(self.steps - 1, 0))) != "up":
+            return state
+        if self.is_silent(name):
+            return "silent"
+        return "late" if (self.missed.get(name, Mean()).value or 0) > MOST_MISSED else "on time"
+
+    def is_silent(self, name: str) -> bool:
+        return False

@@ -1,0 +1,151 @@
+"""Opening a record."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimation import Matrix, Vector
+from estimation.setting import BASE
+from launch.results.record.schema import APPLICATION_ID, FORMAT, from_blob
+from launch.results.record.tables import Table, table
+from launch.system.faults.parse import Fault
+from netem.errors import InputError, listed, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Record:
+    """Read-only queries on a record file, which may still be growing."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        if not path.is_file():
+            raise InputError(f"{path}: there is no such record. Runs are saved under runs/.")
+        self._uri = f"{path.resolve().as_uri()}?mode=ro"
+        if self.value("PRAGMA application_id") != APPLICATION_ID:
+            raise InputError(f"{path} is not a Kalmesh record. Give the .db file of a run.")
+        if (version := self.value("PRAGMA user_version")) > FORMAT:
+            raise InputError(
+                f"{path} is in format {version}, and this Kalmesh reads up to {FORMAT}. Upgrade it."
+            )
+        meta = {key: json.loads(value) for key, value in self.rows("SELECT key, value FROM meta")}
+        self.document: dict[str, Any] = meta["scenario"]
+        self.summary: dict[str, Any] = meta["summary"] | {"run": str(path)}
+        self.held: dict[str, dict[str, list[int]]] = meta["held"]
+        self.states = len(self.document["plant"]["x0"])
+        self.steps: int = self.summary["steps"]
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        return dict(self.rows("SELECT name, data FROM files"))
+
+    @property
+    def faults(self) -> list[Fault]:
+        """In the order in which they were given, which settles those of one step."""
+        rows = self.rows("SELECT step, action, who, value FROM faults ORDER BY number")
+        return [
+            Fault(step, action, tuple(json.loads(who)), value) for step, action, who, value in rows
+        ]
+
+    def rows(self, query: str, *parameters: object) -> Iterator[Any]:
+        try:
+            with closing(sqlite3.connect(self._uri, uri=True)) as db:
+                yield from db.execute(query, parameters)
+        except sqlite3.Error as error:
+            raise InputError(
+                f"{self.path} is not a Kalmesh record, or is damaged ({error}). "
+                "Give the .db file of a run."
+            ) from None
+
+    def value(self, query: str, *parameters: object) -> Any:
+        ((value,),) = self.rows(query, *parameters)
+        return value
+
+    def vector(self, blob: bytes | None, place: str = "", label: str = "") -> Vector:
+        """An estimate or its variances, with NaN for the states that it does not have."""
+        whole, values = np.full(self.states, np.nan), from_blob(blob)
+        if len(values):
+            whole[self.held.get(label, {}).get(place, slice(None))] = values
+        return whole
+
+    def table(self, name: str) -> Table:
+        return table(self, name)
+
+
+class Run:
+    """A recorded run. Its tables are numpy structured arrays, with the columns of `launch export`.
+
+    `summary` is what `--json` prints, and `scenario` is the scenario as it was run.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self._record = Record(self.path)
+        self.summary = self._record.summary
+        self.scenario = self._record.document
+
+    def __repr__(self) -> str:
+        return f"<Run {self.path}: {self._record.steps} steps, {self.summary['status']}>"
+
+    @cached_property
+    def truth(self) -> NDArray[np.void]:
+        return self._record.table("truth").array()
+
+    @cached_property
+    def readings(self) -> NDArray[np.void]:
+        return self._record.table("readings").array()
+
+    @cached_property
+    def estimates(self) -> NDArray[np.void]:
+        return self._record.table("estimates").array()
+
+    @cached_property
+    def packets(self) -> NDArray[np.void]:
+        return self._record.table("packets").array()
+
+    def to_pandas(self, table: str = "estimates") -> "pd.DataFrame":
+        """One of the tables as a DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame(self._record.table(table).array())
+
+    def states(self, of: str = "truth", where: str | None = None) -> Matrix:
+        """A plain matrix with a row for each step and a column for each state.
+
+        `of` is "truth", "central", or a key of `summary["estimators"]`, such as "base/kalman".
+        For an algorithm on the nodes, `where` is the sensor's id. What it lacks, or was away for,
+        is NaN.
+        """
+        record, known = self._record, ["truth", "central", *self.summary["estimators"]]
+        if of not in known:
+            raise InputError(f'"{of}" is not in this run. {suggest(of, known)}')
+        side, _, label = of.partition("/")
+        ids = [sensor["id"] for sensor in self.scenario["sensors"]]
+        if side == "nodes" and str(where) not in ids:
+            cause = "say where" if where is None else f'"{where}" is not one'
+            raise InputError(f"{of} runs on every sensor: {cause}. Choose from: {listed(ids)}.")
+        if label:
+            query = "SELECT step, x FROM estimates WHERE step < ? AND place = ? AND estimator = ?"
+            rows = record.rows(query, record.steps, BASE if side == "base" else str(where), label)
+        else:
+            rows = record.rows(f"SELECT step, x FROM {of} WHERE step < ?", record.steps)
+        states = np.full(
+            (record.steps if label or self.scenario["log"] is None else 0, record.states), np.nan
+        )
+        for step, x in rows:
+            states[step] = record.vector(x, str(where), label)
+        return states
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """Open a record, whether its run finished, was interrupted, was killed or is still going."""
+    return Run(path)

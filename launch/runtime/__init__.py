@@ -1,0 +1,1 @@
+"""Starting, feeding, supervising and stopping one run, here or on other hosts."""

@@ -1,0 +1,52 @@
+"""The `inline` clock: one process, no sockets, virtual time."""
+
+import os
+from collections.abc import Callable
+
+from launch.runtime.collector import Collector
+from launch.system.builder import Blueprint
+from launch.system.faults.parse import NETEM
+from launch.system.stepper import Cast
+from launch.system.virtual_time import VirtualTime
+from netem.switch import Arrival
+
+
+def run_inline(blueprint: Blueprint, collector: Collector, go_on: Callable[[], bool]) -> None:
+    """Run until the world ends, or `go_on` says no."""
+    timetable, paces = collector.timetable, blueprint.paces()
+    cast = Cast(blueprint, timetable)
+    collector.pids.update(dict.fromkeys([NETEM, *paces], os.getpid()))
+    collector.start()
+
+    def end_slot(name: str, arrivals: list[Arrival]) -> None:
+        actor = cast.actors[name]
+        actor.receive([packet for _, packet in arrivals])
+        if actor.reports:
+            collector.add_reports(name, cast.take_reports(name))
+
+    def play(time: VirtualTime) -> bool:
+        """One era. False if the user has ended the run."""
+        while not time.over:
+            time.known, time.ended = collector.drawn, collector.ended
+            time.advance()
+            if not time.awaited and not time.over:
+                collector.add_fates(time.switch.take_fates())
+                collector.settle()
+                if not go_on():
+                    return False
+                collector.draw(1)
+            for name in list(time.awaited):
+                step = time.steps[name]
+                time.submit(name, cast.at(name, step).send(collector.reading(name, step)))
+        return True
+
+    first, going = 0, True
+    while going and not (collector.ended and first >= collector.drawn):
+        time, reason = VirtualTime(blueprint.switch(first), timetable, paces, first, end_slot), None
+        try:
+            going = play(time)
+            first = min(time.steps.values())
+            reason = "netem down" if going and first < collector.drawn else None
+        finally:
+            time.switch.close(reason)
+            collector.add_fates(time.switch.take_fates())

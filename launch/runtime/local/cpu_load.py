@@ -1,0 +1,64 @@
+"""What a real-time run asks of the processor, and what to change when that is too much."""
+
+import os
+
+from estimation.setting import BASE
+from launch.system.builder import Blueprint
+from netem.packet import SECOND
+
+# Seconds, from the fastest that the machine of docs/speed.md did. A foreseen overload is then
+# nearly sure, and one that is not foreseen shows in the run's first seconds.
+_SLOT = 2e-4  # for a sensor to wake, send and receive
+_DELIVERY = 3e-5
+_ENTRY, _PRODUCT = 1e-8, 3e-10  # to handle a matrix, by n², and to filter with it, by n³
+_LIGHT = 0.125  # of the cores, by those costs: a run that an idle machine should keep up with
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def foreseen_overload(blueprint: Blueprint) -> str | None:
+    needed = sum(_costs(blueprint).values()) / (blueprint.period / SECOND)
+    if blueprint.clock != "realtime" or needed <= cores():
+        return None
+    return (
+        f"This run needs some {needed:.0f} cores to keep time, and there are {cores()}. "
+        f"{remedy(blueprint, needed / cores())}"
+    )
+
+
+def remedy(blueprint: Blueprint, overload: float) -> str:
+    """`overload` is how many times too slow the machine is, at the least."""
+    costs = _costs(blueprint)
+    heaviest = max(costs, key=costs.__getitem__)
+    count, n, rounds = len(blueprint.names), blueprint.model.plant.states, blueprint.rounds
+    what, flags = {
+        "slots": (f"waking {count} sensors for {count * rounds:,} slots a step", "fewer --nodes"),
+        "links": (f"carrying packets on {len(blueprint.links):,} links", "a sparser network"),
+        "nodes": (
+            f"a filter of {n} states on each of {count} sensors",
+            "--algorithm reduced-order --base none, --plant tracking",
+        ),
+        "base": (f"the base station's filters of {n} states", "--base none, --plant tracking"),
+    }[heaviest]
+    period = 4 * overload * blueprint.period / SECOND
+    fewer = "--rounds 1, " if rounds > 1 and heaviest != "base" else ""
+    light = sum(costs.values()) < _LIGHT * cores() * blueprint.period / SECOND
+    return ("The run is light, so see first whether the machine is busy. " if light else "") + (
+        f"Heaviest is {what}. Try {flags}, {fewer}--period {float(f'{period:.1g}'):g} or --clock "
+        f"lockstep."
+    )
+
+
+def _costs(blueprint: Blueprint) -> dict[str, float]:
+    """The seconds of processor that a step takes, by what they go on."""
+    costs = {"nodes": 0.0, "base": 0.0}
+    rounds = blueprint.rounds if blueprint.choices["nodes"] else 0
+    costs["slots"] = len(blueprint.names) * blueprint.rounds * _SLOT
+    costs["links"] = len(blueprint.setting.graph.arcs) * rounds * _DELIVERY
+    for name in blueprint.parties:
+        heard = 1 + rounds * len(blueprint.setting.graph.senders.get(name, ()))
+        for n in blueprint.widths(name):
+            costs["base" if name == BASE else "nodes"] += _PRODUCT * n**3 + _ENTRY * n**2 * heard
+    return costs

@@ -1,0 +1,62 @@
+"""Whether this machine can hold a run, settled before any process starts."""
+
+import os
+import re
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from launch.runtime.local.interpreters import forks
+from launch.system.builder import Blueprint
+from netem import InputError
+from netem.files import MEGABYTE
+
+_SPARE_FILES = 128
+_FORKED_BYTES, _SPAWNED_BYTES = 6 * MEGABYTE, 60 * MEGABYTE
+_MATRICES_EACH = 30  # that a filter holds, sends or has on their way
+_USABLE = 0.8  # of the memory that is free
+
+
+def step_bytes(blueprint: Blueprint) -> int:
+    """About what all the parties report of one step."""
+    return sum(8 * (n + 5) ** 2 for name in blueprint.parties for n in blueprint.widths(name)) + 1
+
+
+def reserve(blueprint: Blueprint, sensors_here: bool = True) -> None:
+    """Raise the limit on open files if need be. InputError if files or memory cannot suffice."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    parties = len(blueprint.parties)
+    processes = 0 if blueprint.clock == "inline" else parties + len(blueprint.shards.names)
+    # At the limit a ROUTER does not fail: it just hears fewer peers.
+    files = processes * (1 if forks() else 3) + _SPARE_FILES
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if processes and soft != resource.RLIM_INFINITY and soft < files:
+        if hard != resource.RLIM_INFINITY and hard < files:
+            raise InputError(
+                f"{processes} processes need {files} open files, but the limit is {hard}. "
+                f'Raise it with "ulimit -n {files}", or use --clock inline.'
+            )
+        resource.setrlimit(resource.RLIMIT_NOFILE, (files, hard))
+
+    needed = _MATRICES_EACH * step_bytes(blueprint)
+    needed += processes * (_FORKED_BYTES if forks() else _SPAWNED_BYTES)
+    if sensors_here and needed > _USABLE * (memory := _free_memory()):
+        raise InputError(
+            f"{parties - 1} sensors on a plant of {blueprint.model.plant.states} states need about "
+            f"{needed / 1e9:.1f} GB, and {memory / 1e9:.1f} are free. Lower --nodes, or use "
+            f"--plant "
+            "tracking, or --algorithm reduced-order --base none."
+        )
+
+
+def _free_memory() -> int:
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    with suppress(OSError, IndexError):
+        found = re.findall(r"MemAvailable: *(\d+)", Path("/proc/meminfo").read_text())
+        limits.append(1024 * int(found[0]))
+    with suppress(OSError, ValueError):  # a container's own limit
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)

@@ -1,0 +1,50 @@
+"""A device is anyone's code on anyone's machine, so its reports are checked before they count."""
+
+import numpy as np
+
+from launch.system.builder import Blueprint
+from launch.system.stepper import Report
+from netem.sockets import Fields
+
+
+def are_reports(blueprint: Blueprint, name: str, fields: Fields, steps: range) -> bool:
+    """`steps` are those that it has been given, and has not yet reported."""
+    try:
+        (listed,) = fields
+        reports = [Report(*each) for each in listed]
+        order = [report.step for report in reports]
+        return (
+            bool(reports)
+            and all(_is_sound(blueprint, name, report) for report in reports)
+            and order == sorted(set(order))
+            and all(step in steps for step in order)
+            and all(sent < steps.stop for report in reports for _, _, sent, _ in report.inbox)
+        )
+    except (TypeError, ValueError, AttributeError):
+        return False
+
+
+def _is_sound(blueprint: Blueprint, name: str, report: Report) -> bool:
+    widths = blueprint.widths(name)[: len(blueprint.labels(name))]
+    reading = (blueprint.model.sensors[name].outputs,)
+    counts = [report.step, report.missed, report.late, *report.rejected.values()]
+    counts += [
+        *report.sent_bytes.values(),
+        *(n for slot, _, size in report.unsent for n in (slot, size)),
+    ]
+    counts += [n for slot, _, step, sent in report.inbox for n in (slot, step, sent)]
+    others = {sender for _, sender, _, _ in report.inbox} | {to for _, to, _ in report.unsent}
+    return (
+        all(type(count) is int and 0 <= count < 2**63 for count in counts)
+        and all(type(key) is str for key in (*report.rejected, *report.sent_bytes))
+        and others <= blueprint.shards.carrier.keys()
+        and all(
+            x.shape == (n,) and (P is None or P.shape == (n, n))
+            for (x, P), n in zip(report.estimates, widths, strict=True)
+        )
+        and report.gated == ()  # type: ignore[comparison-overlap]
+        and len(report.sensed) <= 1
+        and all(
+            y is None or (isinstance(y, np.ndarray) and y.shape == reading) for y in report.sensed
+        )
+    )

@@ -1,0 +1,124 @@
+"""Computing a run's estimates again, from its readings and from what was in each inbox."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimation import Vector
+from estimation.setting import BASE
+from launch.results.record.reader import Record
+from launch.results.record.schema import from_blob
+from launch.system.builder import Blueprint, title_of
+from launch.system.faults.parse import UNORDERED
+from launch.system.files import Sources
+from launch.system.stepper import Actor, Cast
+from netem.packet import Packet
+
+TOLERANCE = 1e-9  # relative. On the machine that made the record, the difference is 0.
+
+_Packets = dict[tuple[str, str, int], Packet]  # of one step, by sender, receiver and slot
+
+
+class Verdict(NamedTuple):
+    compared: int
+    largest_difference: float
+    disagreement: str | None  # the first
+    steps: int  # that could be checked
+
+
+def check(record: Record) -> Verdict:
+    blueprint = Blueprint(record.document, Sources(record.files))
+    timetable = blueprint.timetable(record.faults)
+    cast, sent = Cast(blueprint, timetable), dict[int, _Packets]()
+    longest_wait = record.value("SELECT max(step - sent_step) FROM inbox") or 0
+    # A process that crashed took the record of its last steps with it, though others heard them.
+    steps = min(
+        [record.steps, *(fault.step for fault in record.faults if fault.action in UNORDERED)]
+    )
+    tables = zip(
+        range(steps),
+        _by_step(record, "sensor, y FROM readings"),
+        _by_step(record, "place, slot, sender, sent_step, sent_slot FROM inbox"),
+        _by_step(record, "place, estimator, x, variance FROM estimates"),
+        strict=False,
+    )
+    compared, largest = 0, 0.0
+    for step, readings, inboxes, estimates in tables:
+        sent.pop(step - longest_wait - 1, None)
+        actors = [cast.at(n, step) for n in blueprint.parties if timetable.state(n, step) == "up"]
+        with np.errstate(all="ignore"):
+            _replay(actors, {sensor: from_blob(y) for sensor, y in readings}, inboxes, sent, step)
+        recorded = {(place, label): blobs for place, label, *blobs in estimates}
+        for actor in actors:
+            (report,) = cast.take_reports(actor.name)
+            for label, (x, P) in zip(blueprint.labels(actor.name), report.estimates, strict=True):
+                their_x, their_variance = map(
+                    from_blob, recorded.get((actor.name, label), [b""] * 2)
+                )
+                variance = np.empty(0) if P is None else P.diagonal()
+                difference = max(_difference(x, their_x), _difference(variance, their_variance))
+                compared, largest = compared + 1, max(largest, difference)
+                if difference > TOLERANCE:
+                    where = f"{label} at {title_of(actor.name)} in step {step}"
+                    return Verdict(compared, largest, where, steps)
+    return Verdict(compared, largest, None, steps)
+
+
+def _replay(
+    actors: list[Actor],
+    readings: dict[str, Vector],
+    inboxes: list[Any],
+    sent: dict[int, _Packets],
+    step: int,
+) -> None:
+    """One step, in which each gets the packets that the record says it had, made afresh."""
+    had: dict[tuple[str, int], list[Any]] = defaultdict(list)
+    for place, slot, *which in inboxes:
+        had[place, slot].append(which)
+    sent[step] = {}
+    while playing := [actor for actor in actors if actor.step == step]:
+        # The base station's one slot ends with the sensors' last.
+        sensing = [actor for actor in playing if actor.name != BASE]
+        for actor in playing if not sensing or sensing[0].slot == 0 else sensing:
+            for packet in actor.send(readings.get(actor.name)):
+                sent[step] |= {(packet.sender, to, packet.slot): packet for to in packet.to or ()}
+        for actor in sensing:
+            _receive(actor, had, sent)
+        if all(actor.step > step for actor in sensing):
+            for actor in (actor for actor in playing if actor.name == BASE):
+                _receive(actor, had, sent)
+
+
+def _receive(
+    actor: Actor, had: dict[tuple[str, int], list[Any]], sent: dict[int, _Packets]
+) -> None:
+    found = (
+        sent.get(k, {}).get((sender, actor.name, slot))
+        for sender, k, slot in had[actor.name, actor.slot]
+    )
+    actor.receive(list(filter(None, found)))
+
+
+def _by_step(record: Record, columns_and_table: str) -> Iterator[list[Any]]:
+    """For every step, its rows, which may be none."""
+    groups = groupby(record.rows(f"SELECT step, {columns_and_table} ORDER BY rowid"), itemgetter(0))
+    group = next(groups, None)
+    for step in range(record.steps):
+        if group and group[0] == step:
+            yield [row[1:] for row in group[1]]
+            group = next(groups, None)
+        else:
+            yield []
+
+
+def _difference(ours: Vector, theirs: Vector) -> float:
+    """The largest difference, relative to the largest entry."""
+    finite = np.isfinite(ours)
+    if not np.array_equal(finite, np.isfinite(theirs)):
+        return np.inf
+    gap = np.abs(ours[finite] - theirs[finite]).max(initial=0)
+    return float(gap and gap / np.abs([ours[finite], theirs[finite]]).max())

@@ -1,0 +1,43 @@
+"""A ready scenario on a network from a file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from launch.inputs import networks
+from launch.scenario.presets import ready_tables
+from launch.scenario.resolve import Origin, Scenario, resolve
+from launch.scenario.schema import MOST_SENSORS
+from netem.errors import InputError, located
+from netem.files import decode_text
+from netem.spec import read_link_file
+
+
+def from_mesh(path: Path, flags: Mapping[str, Any], plant: str | None, directed: bool) -> Scenario:
+    """The file holds positions if the flags have a range, and otherwise says what it is."""
+    data = read_link_file(path)
+    with located(str(path)):
+        text = decode_text(data)
+        if networks.is_k7(text):
+            key, names = "k7", networks.read_k7(text, None).names
+        elif flags.get("range") is not None:
+            key, names = "positions", list(networks.read_positions(text))
+        else:
+            key = "arcs" if directed else "edges"
+            try:
+                names = networks.read_edges(text, directed).names
+            except InputError as error:
+                raise InputError(f"{error} (For positions, add --range.)") from None
+        if len(names) > MOST_SENSORS:
+            raise InputError(f"there are {len(names)} nodes, over the limit of {MOST_SENSORS}.")
+    # Real meshes are dense, so the defaults are lighter than the ring's. The file has the loss.
+    tables = ready_tables("none", len(names), plant or "tracking")
+    for sensor, name in zip(tables["sensors"], names, strict=True):
+        sensor["id"] = name
+    tables["network"] = {
+        key: str(path),
+        "link": "delay 5ms 3ms",
+        "uplink": tables["network"]["uplink"],
+    }
+    tables["estimators"]["base"] = ["kalman"]
+    return resolve(Origin(tables, path.name.partition(".")[0], "mesh"), flags)

@@ -1,0 +1,51 @@
+"""The world of a scenario that has a [log] table."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from estimation import Trait
+from estimation.identification import last_values
+from launch.system.builder import Blueprint
+from launch.system.data_source import Playback
+from netem.errors import InputError, listed
+
+if TYPE_CHECKING:
+    from launch.inputs.logs import Log
+
+
+def read(table: dict[str, Any], folder: Path) -> "Log":
+    from launch.inputs.logs import read_log
+
+    options = {k: v for k, v in table.items() if v is not None and k not in ("file", "first_step")}
+    return read_log(folder / Path(table["file"]).expanduser(), **options)
+
+
+def steps_left(table: dict[str, Any], log: "Log") -> int:
+    if (left := len(log.values) - table["first_step"]) <= 0:
+        raise InputError(f"first_step is past the log's {len(log.values)} steps. Lower it.")
+    return int(left)
+
+
+def playback(blueprint: Blueprint, log: "Log") -> Playback:
+    model, first = blueprint.model, blueprint.document["log"]["first_step"]
+    if absent := [name for name in blueprint.names if name not in log.sensors]:
+        raise InputError(f"it has no sensor {listed(absent)}. Choose from: {listed(log.sensors)}.")
+    if model.outputs != len(model.sensors) or model.traits & (
+        Trait.VARYING | Trait.NONLINEAR | Trait.RANDOM
+    ):
+        raise InputError(
+            "a log has one number for each sensor and step. Give each one constant row of C."
+        )
+    if Trait.TREE in blueprint.setting.traits:
+        raise InputError("what is unseen cannot be scored on a tree. Use another topology.")
+    values = log.values[:, [log.sensors.index(name) for name in blueprint.names]]
+    last = last_values(values[:first])[0] if first else np.full(len(blueprint.names), np.nan)
+    played = values[first : first + blueprint.steps].copy()
+    for column, sensor in enumerate(model.sensors.values()):
+        if sensor.start or sensor.every > 1:
+            played[[not sensor.samples_at(step) for step in range(len(played))], column] = np.nan
+    return Playback(
+        blueprint.names, played, np.where(np.isfinite(last), last, model.C @ model.plant.x0)
+    )

@@ -1,0 +1,87 @@
+"""The ready scenarios: a named topology around a built-in plant."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from launch.scenario.schema import MOST_SENSORS
+from launch.scenario.topologies import TOPOLOGIES, grid_width
+from launch.system.build_model import MOST_STATES
+from netem.errors import InputError, suggest
+
+READY = [name for name in TOPOLOGIES if name != "none"]
+
+Tables = dict[str, Any]
+
+
+def heat(sensors: int) -> Tables:
+    """Heat spreading round a ring, two cells to a sensor"""
+    # The model is Antoniazzi and Bortolomiol's, with noise levels of our own.
+    n = 2 * sensors
+    if n > MOST_STATES:
+        raise InputError(
+            f"--nodes: the heat ring would have {n} states, and the limit is {MOST_STATES}. "
+            "Use fewer nodes, or --plant tracking."
+        )
+    cells = np.eye(n)
+    neighbours = np.roll(cells, 1, axis=1) + np.roll(cells, -1, axis=1)
+    x0 = 20 + 10 * np.sin(2 * np.pi * np.arange(n) / n)
+    return {
+        "plant": {"A": 0.6 * cells + 0.2 * neighbours, "Q": 0.05, "x0": x0, "P0": 1.0},
+        "sensors": [{"C": [row], "R": 0.1} for row in (0.5 * cells + 0.25 * neighbours)[::2]],
+    }
+
+
+def tracking(sensors: int) -> Tables:
+    """A target at nearly constant velocity in the plane; each sensor sees x or y"""
+    dt, plane = 0.1, np.eye(2)
+    return {
+        "plant": {
+            "A": np.kron([[1, dt], [0, 1]], plane),
+            "Q": np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], plane),
+            "x0": [0, 0, 1, 0.5],
+            "P0": 1.0,
+        },
+        "sensors": [{"C": [np.eye(4)[i % 2]], "R": 1.0} for i in range(sensors)],
+    }
+
+
+def plate(sensors: int) -> Tables:
+    """Heat spreading in a plate, two by two cells to a sensor; for grid"""
+    if 4 * sensors > MOST_STATES:
+        raise InputError(f"--nodes: the plate has room for {MOST_STATES // 4} sensors. Use fewer.")
+    blocks = np.array([divmod(sensor, grid_width(sensors)) for sensor in range(sensors)])
+    places = (2 * blocks[:, None] + [[0, 0], [0, 1], [1, 0], [1, 1]]).reshape(-1, 2)
+    order = np.lexsort(places.T[::-1])  # States go row by row.
+    places, owner = places[order], order // 4
+    touching = np.abs(places[:, None] - places).sum(axis=2) == 1
+    A = 0.15 * touching + np.diag(1 - 0.15 * touching.sum(axis=1))
+    x0 = 20 + 10 * np.cos(np.pi * (places + 0.5) / (places.max(axis=0) + 1)).prod(axis=1)
+    return {
+        "plant": {"A": A, "Q": 0.05, "x0": x0, "P0": 1.0},
+        "sensors": [{"C": [(owner == sensor) / 4], "R": 0.1} for sensor in range(sensors)],
+    }
+
+
+PLANTS: dict[str, Callable[[int], Tables]] = {"heat": heat, "tracking": tracking, "plate": plate}
+
+
+def ready_tables(topology: str, nodes: int | None, plant: str | None) -> Tables:
+    nodes, plant = 10 if nodes is None else nodes, "heat" if plant is None else plant
+    if plant not in PLANTS:
+        raise InputError(f'--plant: "{plant}" is not a plant. {suggest(str(plant), PLANTS)}')
+    if not isinstance(nodes, int | np.integer) or not 1 <= nodes <= MOST_SENSORS:
+        raise InputError(f"--nodes should be from 1 to {MOST_SENSORS}, not {nodes!r}.")
+    return PLANTS[plant](nodes) | {
+        "network": {
+            "topology": topology,
+            "rounds": max(5, int(nodes).bit_length()) if topology == "tree" else 5,
+            "link": "loss gemodel 10% 40% delay 5ms 3ms",
+            "uplink": "loss gemodel 10% 40% delay 150ms 150ms",
+        },
+        "estimators": {
+            "nodes": ["consensus-hybrid"],
+            "base": ["kalman", "kalman:buffer=1", "fusion-estimates"],
+        },
+    }

@@ -1,0 +1,96 @@
+"""`plant.system`: a state-space model from a .mat or .npz file, python-control or scipy.signal."""
+
+from typing import Any
+
+import numpy as np
+
+from launch.inputs.matrices import dense, holds_variables, variables
+from launch.system.files import Sources
+from netem.errors import InputError, located
+
+_WHAT = "Give a .mat or .npz file, or a state-space object of python-control or scipy.signal."
+
+
+def is_system(value: object) -> bool:
+    return hasattr(value, "dt") and (
+        hasattr(value, "A") or hasattr(value, "num") or hasattr(value, "to_ss")
+    )
+
+
+def as_table(system: Any) -> dict[str, Any]:
+    """An object's matrices, and its sampling time: 0 if it is continuous, None if unstated."""
+    if not hasattr(system, "A"):
+        system = system.to_ss()
+    sampling = None if system.dt is True else float(system.dt or 0)
+    matrices = {name: np.asarray(getattr(system, name), float) for name in "ABCD"}
+    return matrices | {"dt": sampling, "discrete": bool(system.dt)}
+
+
+def expand(tables: dict[str, Any], sources: Sources) -> None:
+    """Replace `plant.system` by A and B, and give sensors that have no C their rows of its C."""
+    plant = tables.get("plant")
+    if not isinstance(plant, dict) or "system" not in plant:
+        return
+    with located(sources.place("plant.system")):
+        found = plant.pop("system")
+        found = _read(found, sources) if isinstance(found, str) else found
+        if not isinstance(found, dict) or "A" not in found:
+            raise InputError(f"it has no matrix A. {_WHAT}")
+        _settle_time(tables, found)
+        if "u" in plant and np.any(found.get("D", 0)):
+            raise InputError(
+                "its D is not zero, and inputs here reach readings only through the state."
+            )
+        for name in ("A", "B"):
+            if np.size(found.get(name, ())):
+                plant.setdefault(name, np.asarray(found[name]).tolist())
+        if isinstance(plant.get("G"), str) and plant["G"] == "B":
+            plant["G"] = plant.get("B")
+        sensors = tables.get("sensors")
+        if isinstance(sensors, list) and "C" in found:
+            _share_rows(np.atleast_2d(found["C"]), [s for s in sensors if isinstance(s, dict)])
+
+
+def _read(file: str, sources: Sources) -> dict[str, Any]:
+    if not holds_variables(file):
+        raise InputError(f'"{file}" holds no system. {_WHAT}')
+    data = sources.read("plant.system", file)
+    with located(file):
+        held = variables(data)
+        # Nothing else is taken: a variable called R or Q is often no noise covariance.
+        names = {name: next((n for n in (name, name.lower()) if n in held), "") for name in "ABCD"}
+        found: dict[str, Any] = {name: dense(key, held[key]) for name, key in names.items() if key}
+        for key in {"Ts", "dt"} & held.keys():
+            if (sampling := dense(key, held[key])).size == 1:
+                found |= {"dt": max(sampling.item(), 0) or None, "discrete": bool(sampling.item())}
+    return found
+
+
+def _settle_time(tables: dict[str, Any], found: dict[str, Any]) -> None:
+    plant = tables["plant"]
+    if "discrete" not in found and "continuous" not in plant:
+        raise InputError(
+            "it does not say whether A is in continuous time. Add continuous = true or "
+            "continuous = false under [plant]."
+        )
+    if (
+        "discrete" in found
+        and plant.setdefault("continuous", not found["discrete"]) == found["discrete"]
+    ):
+        raise InputError("its sampling time contradicts plant.continuous. Remove that key.")
+    if found.get("dt") and tables.setdefault("period", found["dt"]) != found["dt"]:
+        raise InputError(
+            f"it is sampled every {found['dt']:g} s, but the period is {tables['period']}. "
+            "Make them equal."
+        )
+
+
+def _share_rows(C: Any, sensors: list[dict[str, Any]]) -> None:
+    bare = [sensor for sensor in sensors if not sensor.keys() & {"C", "g"}]
+    if len(bare) not in (0, 1, len(C)):
+        raise InputError(
+            f"its C has {len(C)} rows, and {len(bare)} sensors have no C. Give one sensor for all "
+            "the rows, or one for each."
+        )
+    for sensor, rows in zip(bare, np.split(C, len(bare) or 1), strict=False):
+        sensor["C"] = rows.tolist()

@@ -1,0 +1,139 @@
+"""All that `launch design` finds out."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from estimation import Matrix, ModelError, Setting, Trait
+from estimation.analysis import spectral_radius, undetectable_modes
+from estimation.chain import Chain
+from estimation.consensus import rounds_needed, second_eigenvalue
+from estimation.design.constant import constant_gains
+from estimation.design.error import mse_by_age
+from estimation.design.prediction import no_better_than_central
+from estimation.design.stream import Stream
+from estimation.errors import UnboundedError
+from estimation.traits import NOT_LINEAR, NOT_STEADY
+from launch.results.metrics.predictions import described, predict
+from launch.studies.design.limits import limits
+from launch.system.build_model import blaming
+from launch.system.builder import Blueprint
+from launch.system.registry import Choice
+from netem import InputError
+
+_MOST_STATES = 12  # for the search for limits, which designs each estimator some fifty times
+_LONGEST_BUFFER = 64
+
+
+def design(
+    blueprint: Blueprint, accuracy: float = 0.01
+) -> tuple[dict[str, Any], dict[str, dict[str, Matrix]]]:
+    """The findings as plain data, and each estimator's gains."""
+    setting, model = blueprint.setting, blueprint.model
+    constant = not model.traits & (NOT_LINEAR | Trait.VARYING)
+    hidden = undetectable_modes(model) if constant else []
+    central = no_better_than_central(setting)
+    chains = _chains(setting)
+    estimators: dict[str, Any] = {}
+    gains: dict[str, dict[str, Matrix]] = {}
+    for choice in blueprint.choices["nodes"]:
+        with blaming(blueprint.sources.place("estimators.nodes"), f": {choice.label} cannot run: "):
+            algorithm = choice.build(setting, blueprint.names[0])
+        estimators[f"nodes/{choice.label}"] = described(predict(algorithm))
+    for choice in blueprint.choices["base"]:
+        key = f"base/{choice.label}"
+        estimators[key], gains[key] = _estimator(choice, blueprint)
+        if chains and model.plant.states <= _MOST_STATES:
+            worst = max(chains.values(), key=lambda chain: chain.loss)
+            estimators[key]["limits"] = limits(choice, setting, worst)
+    findings = {
+        "states": model.plant.states,
+        "spectral_radius": spectral_radius(model.plant.A) if constant else None,
+        "detectable": not hidden if constant else None,
+        "undetectable_modes": [
+            {"eigenvalue": [value.real, value.imag], "states": list(states)}
+            for value, states in hidden
+        ],
+        "central_mse": described(central)["predicted_mse"],
+        "graph": _graph(blueprint, accuracy),
+        "uplinks": {name: _link(chain) for name, chain in chains.items()},
+        "estimators": estimators,
+        "buffer": _buffers(setting) if chains else None,
+    }
+    return findings, gains
+
+
+def _estimator(choice: Choice, blueprint: Blueprint) -> tuple[dict[str, Any], dict[str, Matrix]]:
+    try:
+        estimator = choice.build(blueprint.setting)
+    except UnboundedError as error:
+        return {**described(None), "bounded": False, "reason": str(error), "gains": {}}, {}
+    except ModelError as error:
+        place = blueprint.sources.place("estimators.base")
+        raise InputError(f"{place}: {choice.label} cannot run: {error}") from None
+    gains: dict[str, Matrix] = {}
+    with suppress(ModelError):
+        gains = estimator.gains()
+    listed = {name: gain.tolist() for name, gain in gains.items()}
+    return {**described(predict(estimator)), "gains": listed}, gains
+
+
+def _graph(blueprint: Blueprint, accuracy: float) -> dict[str, Any] | None:
+    if not blueprint.setting.graph.arcs:
+        return None
+    with blaming(blueprint.sources.place("network.weights"), ": "):
+        factor = second_eigenvalue(blueprint.setting.weight_matrix())
+    rounds = rounds_needed(factor, accuracy)
+    return {"second_eigenvalue": factor, "accuracy": accuracy, "rounds_needed": rounds}
+
+
+def _chains(setting: Setting) -> dict[str, Chain]:
+    with suppress(ModelError):
+        if Trait.TREE not in setting.traits:
+            return {name: setting.uplink(name) for name in setting.model.sensors}
+    return {}
+
+
+def _link(chain: Chain) -> dict[str, Any]:
+    burst = chain.mean_burst
+    return {
+        "loss": chain.loss,
+        "mean_burst": burst if math.isfinite(burst) else None,
+        "most_steps_late": chain.depth - 1,
+        "chain": chain.method,
+    }
+
+
+def _buffers(setting: Setting) -> dict[str, Any] | None:
+    """The error of `constant-gain` by buffer length, which that of `kalman` does not exceed."""
+    stream = setting.once(Stream.of)
+    if setting.traits & (NOT_STEADY | Trait.GAPS) or stream.depth > _LONGEST_BUFFER:
+        return None
+    exact, errors = stream.tractable, []
+    for length in range(1, stream.depth + 1):
+        try:
+            errors.append(
+                mse_by_age(
+                    stream if exact else _forgetful(stream), setting.once(constant_gains, length)
+                )
+            )
+        except UnboundedError:
+            errors.append(math.inf)
+        except ModelError:
+            return None
+    finite = {n: mse for n, mse in enumerate(errors, 1) if mse is not None and mse < math.inf}
+    near = (length for length, mse in finite.items() if mse <= 1.01 * min(finite.values()))
+    return {
+        "mse": [finite.get(length) for length in range(1, len(errors) + 1)],
+        "shortest_within_1_percent": next(near, None),
+        "honours_bursts": exact,
+    }
+
+
+def _forgetful(stream: Stream) -> Stream:
+    """The same loss and delays, but independent from packet to packet and from link to link."""
+    laws = [chain.stationary for chain in stream.chains]
+    return replace(stream, chains=[Chain(np.tile(law, (len(law), 1)), law) for law in laws])

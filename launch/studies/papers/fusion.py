@@ -1,0 +1,66 @@
+"""Brighenti, Maddalena and Tassarolo (2008), section 2.4.2: fusion under loss, against q/r."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from launch.results.figures import style
+from launch.studies.papers.experiment import Case, Outcome, Paper
+
+_RULES = [
+    "fusion-estimates-fixed",
+    "fusion-partial-sums",
+    "fusion-estimates",
+    "kalman",
+    "kalman-resend",
+]
+# a, the chance of arrival, the scale of both noises, and the number of sensors
+_SETTINGS = [
+    (0.5, 0.5, 1, 2),
+    (1, 0.5, 1, 2),
+    (1, 0.5, 10, 2),
+    (1, 0.85, 1, 2),
+    (2, 0.85, 1, 2),
+    (1, 0.5, 1, 4),
+]
+_POINTS = 6  # the upper half of the source's range, which runs to q = 2 and r = 1
+_Q, _R = np.logspace(-1.35, 0.3, _POINTS), np.logspace(1, 0, _POINTS)
+
+
+def _title(a: float, arrival: float, scale: float, sensors: int) -> str:
+    return f"a = {a}, λ = {arrival}, c = {scale}" + f", {sensors} sensors" * (sensors > 2)
+
+
+def _cases() -> list[Case]:
+    cases = []
+    for a, arrival, scale, sensors in _SETTINGS:
+        # The source sees divergence at a = 2 over 100 steps, which is doubles losing the noise.
+        steps, runs, settling = (30, 60, 8) if a > 1 else (200, 6, 30)
+        for q, r in zip(_Q, _R, strict=True):
+            scenario = {
+                "steps": steps,
+                "plant": {"A": a, "Q": scale * q, "P0": 1},
+                "sensors": [{"C": 1, "R": scale * r}] * sensors,
+                "network": {"topology": "none", "uplink": f"loss {100 - 100 * arrival:g}%"},
+                "estimators": {"base": _RULES},
+            }
+            title = f"{_title(a, arrival, scale, sensors)}, q/r = {q / r:.2g}"
+            cases.append(Case(title, scenario, runs, settling, headline=q == _Q[-1]))
+    return cases
+
+
+def _draw(outcomes: list[Outcome]) -> Figure:
+    figure, panels = style.panels(len(_SETTINGS), height=2.4)
+    pens = style.pens(_RULES)
+    for index, (axes, setting) in enumerate(zip(panels, _SETTINGS, strict=True)):
+        row = outcomes[index * _POINTS : (index + 1) * _POINTS]
+        for name in _RULES:
+            ratios = [outcome.steady(name)[0] / outcome.steady("central")[0] for outcome in row]
+            axes.plot(_Q / _R, ratios, marker="o", markersize=2.5, **pens[name])
+        axes.axhline(1, **pens["central"])
+        axes.set(title=_title(*setting), xlabel="q/r", ylabel="error over the central filter's")
+        style.log_scale(axes, "x")
+    style.legend(figure)
+    return figure
+
+
+PAPER = Paper("Five ways to fuse sensors under loss, over q/r", _cases, _draw)

@@ -1,0 +1,29 @@
+"""Dividing the links among several netem processes. Each carries all that some senders send."""
+
+from collections.abc import Iterable
+
+from estimation.setting import BASE
+from launch.system.faults.parse import NETEM
+
+_MARK = "\t"  # which no sensor's id has
+
+
+def role_of(name: str) -> str:
+    """NETEM for any of its processes, and otherwise the party's own name."""
+    return NETEM if name.startswith(_MARK) else name
+
+
+class Shards:
+    def __init__(self, count: int, sensors: list[str], links: Iterable[tuple[str, str]]) -> None:
+        count = min(count, len(sensors))
+        self.names = [NETEM, *(f"{_MARK}{number}" for number in range(2, count + 1))]
+        # In runs of consecutive sensors, which in most networks are neighbours.
+        self.carrier = {s: self.names[i * count // len(sensors)] for i, s in enumerate(sensors)}
+        self.carrier[BASE] = NETEM
+        # For each party, its own and then those that bring it packets.
+        self.joined = {party: {own: None} for party, own in self.carrier.items()}
+        for sender, receiver in links:
+            self.joined[receiver][self.carrier[sender]] = None
+
+    def members(self, shard: str) -> list[str]:
+        return [party for party, shards in self.joined.items() if shard in shards]

@@ -1,0 +1,107 @@
+"""Running the Python that a scenario names, as FILE.py:NAME."""
+
+import inspect
+import linecache
+import re
+import sys
+import traceback
+import zlib
+from collections.abc import Callable, Mapping
+from importlib.util import decode_source
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from estimation import ModelError
+from launch.system import user_imports
+from launch.system.files import Sources
+from netem.errors import InputError, suggest
+from netem.files import decode_text
+
+REFERENCE = re.compile(r"(?P<file>.+?\.py)(?::(?P<name>\w+))?(?=:|$)", re.IGNORECASE)
+
+FAILURES = (Exception, SystemExit)  # Its call of sys.exit must not end our process.
+
+_PREFIX = "kalmesh_user_"  # of the modules' names
+
+
+def load(sources: Sources, key: str, reference: str) -> Any:
+    """What FILE.py:NAME names. Each file is run once, from the copy that goes into the record."""
+    file, name = match.groups() if (match := REFERENCE.fullmatch(reference)) else (None, None)
+    if not (file and name):
+        raise InputError(f'"{reference}" names nothing in a Python file. Write FILE.py:NAME.')
+    entry = sources.find(key, file)
+    if entry not in sources.modules:
+        user_imports.offer(sources.files)
+        sources.modules[entry] = _run(sources.files[entry], sources.origins.get(entry, file))
+    module = sources.modules[entry]
+    if not hasattr(module, name):
+        own = [
+            n for n, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__
+        ]
+        raise InputError(f'{file} has no "{name}". {suggest(name, own) if own else "Define it."}')
+    return getattr(module, name)
+
+
+def function(
+    sources: Sources, key: str, reference: str, given: int, keywords: Mapping[str, Any]
+) -> Callable[..., Any]:
+    """A user's function of up to `given` arguments. Its failures become ModelError."""
+    found = load(sources, key, reference)
+    if not callable(found):
+        raise InputError(f"{reference} is not a function. Define it with def.")
+    parameters = inspect.signature(found).parameters.values()
+    positional = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
+    # Beyond the first, one that has a default is a setting of the user's, and not the step.
+    wanted = [p for p in positional[1:] if p.default is p.empty or p.name in ("k", "step")]
+    taken = min(given, len(positional[:1]) + sum(p.name not in keywords for p in wanted))
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return found(*arguments[:taken], **keywords)
+        except FAILURES as error:
+            raise ModelError(f"{reference} {explain(error)}") from error
+
+    return call
+
+
+def is_involved(error: BaseException) -> bool:
+    return bool(_own_lines(error))
+
+
+def explain(error: BaseException) -> str:
+    """What went wrong, and on which of the user's lines."""
+    lines = (
+        f"\n  {Path(file).name}, line {line}: {linecache.getline(file, line).strip()}"
+        for file, line in _own_lines(error)[-5:]
+    )
+    return f"raised {type(error).__name__}: {error}{''.join(lines)}"
+
+
+def _own_lines(error: BaseException) -> list[tuple[str, int]]:
+    return [
+        (frame.f_code.co_filename, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith(_PREFIX)
+    ]
+
+
+def _run(data: bytes, path: str) -> ModuleType:
+    try:
+        text = decode_source(data)
+    except (SyntaxError, UnicodeError):
+        text = decode_text(data)
+    module = ModuleType(f"{_PREFIX}{zlib.crc32(data + path.encode(errors='replace')):08x}")
+    module.__file__ = path
+    sys.modules[module.__name__] = module
+    linecache.cache[path] = len(text), None, text.splitlines(keepends=True), path
+    if Path(path).is_absolute() and (folder := str(Path(path).parent)) not in sys.path:
+        sys.path.append(folder)  # It may import its neighbours.
+    try:
+        exec(compile(text, path, "exec"), vars(module))
+    except SyntaxError as error:
+        where = f"{Path(error.filename or path).name}, line {error.lineno}"
+        raise InputError(f"{where} is not Python: {error.msg}. Mend it there.") from None
+    except FAILURES as error:
+        raise InputError(f"{Path(path).name} {explain(error)}") from None
+    return module

@@ -1,0 +1,1 @@
+"""The command line, the terminal views, the web page and HTML reports."""

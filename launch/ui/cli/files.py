@@ -1,0 +1,113 @@
+"""The commands that start no network."""
+
+import shlex
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from launch.ui.cli.exits import FAILED, say
+from launch.ui.cli.options import Overwrite, option
+
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's record.")]
+
+
+def init(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("scenario.toml"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a commented scenario file to start from."""
+    from importlib.resources import files
+
+    from launch.outputs import new_file
+
+    with new_file(file, overwrite) as draft:
+        draft.write_bytes((files("launch") / "scenario" / "template.toml").read_bytes())
+    print(f"Wrote {file}. Run it with: launch run {shlex.quote(str(file))}")
+
+
+def list_() -> None:
+    """List the estimators, plants and link models."""
+    from launch.scenario.presets import PLANTS
+    from launch.studies.papers import PAPERS
+    from launch.system.faults.parse import ACTIONS
+    from launch.system.registry import SIDES, option_types, plugins
+    from netem.spec import FORMS
+
+    def described(kind: type) -> str:
+        options = ", ".join(option_types(kind))
+        return (kind.__doc__ or "").partition("\n")[0].rstrip(".") + (options and f" [{options}]")
+
+    nodes, base = ({n: described(k) for n, k in kinds.items()} for kinds in SIDES.values())
+    for side, lines in zip(SIDES, (nodes, base), strict=True):
+        lines |= {name: f"Installed: {point.value}" for name, point in plugins(side).items()}
+        lines["FILE.py:CLASS"] = "Your own"
+    sections = {
+        "On the sensors (--algorithm NAME[:OPTION=VALUE])": nodes,
+        "At the base station (--base NAME[:OPTION=VALUE])": base,
+        "Plants (--plant)": {name: plant.__doc__ or "" for name, plant in PLANTS.items()},
+        "Links (--link, --uplink)": FORMS,
+        'Faults (--fault "STEP: FAULT", launch fault RUN FAULT)': {
+            f"{action} {words}": about for action, (words, about) in ACTIONS.items()
+        },
+        "Experiments (launch paper NAME)": {name: paper.about for name, paper in PAPERS.items()},
+    }
+    blocks = []
+    for title, lines in sections.items():
+        width = max(map(len, lines))
+        blocks.append("\n".join([title, *(f"  {k:{width}}  {v}" for k, v in lines.items())]))
+    print("\n\n".join(blocks))
+
+
+def export(
+    run: RunArgument,
+    table: Annotated[
+        str,
+        typer.Argument(
+            metavar="TABLE", help="estimates, packets, readings, truth, faults or gated."
+        ),
+    ],
+    out: Annotated[
+        Path | None, option("FILE", "Write a .csv, .tsv, .parquet, .npz or .mat.", "-o", "--out")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Print one of a run's tables as CSV, or write it to a file."""
+    from launch.results.record.export import export, write_csv
+    from launch.results.record.reader import Record
+    from netem import InputError
+
+    record = Record(run)
+    if out is not None and out.exists() and out.samefile(run):
+        raise InputError(f"{out} is the record itself. Choose another name for the table.")
+    rows = record.table(table)
+    if table == "truth" and "hold_rmse_unseen" in record.summary["reference"]:
+        say(f"{run} is of a real log, which has no truth: the table is empty.")
+    if out is None:
+        write_csv(rows, sys.stdout)
+    else:
+        export(rows, out, overwrite)
+
+
+def check(run: RunArgument) -> None:
+    """Compute a run's estimates again from its record."""
+    from launch.results.record.reader import Record
+    from launch.runtime.verify import check
+
+    compared, difference, disagreement, steps = check(record := Record(run))
+    if steps < record.steps:
+        say(f"A process was lost in step {steps}, so only the steps before it can be checked.")
+    if disagreement:
+        say(f"{run} does not agree: {disagreement} differs by {difference:.1e} (relative).")
+        raise typer.Exit(FAILED)
+    print(f"All {compared} estimates agree. The largest relative difference is {difference:.1g}.")
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "init": init,
+    "list": list_,
+    "export": export,
+    "check": check,
+}

@@ -1,0 +1,193 @@
+"""The commands that run a network."""
+
+import json
+import shlex
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, redirect_stdout
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import launch
+from launch.ui.cli.exits import INTERRUPTED, say
+from launch.ui.cli.options import OutputFlags, ReadyFlags, ScenarioFlags, grouped, option
+
+if TYPE_CHECKING:
+    from launch.scenario import Scenario
+
+_READY = {
+    "ring": "Run a ring of sensors.",
+    "line": "Run a line of sensors.",
+    "star": "Run a star, with sensor 0 at its centre.",
+    "tree": "Run a binary tree, whose root alone has an uplink.",
+    "grid": "Run a grid of sensors.",
+    "complete": "Run a network in which everyone hears everyone.",
+    "geometric": "Run randomly placed sensors, linked within radio range.",
+}
+
+
+@dataclass
+class LogFlags:
+    time: Annotated[str | None, option("COL", "The column of times, by name or number.")] = None
+    sensor: Annotated[str | None, option("COL", "The column of ids, in a long table.")] = None
+    value: Annotated[str | None, option("COL", "The column of readings.")] = None
+    interval: Annotated[str | None, option("TIME", "The log's spacing, such as 30s.")] = None
+    missing: Annotated[list[str] | None, option("WORD", "Means no reading. Repeatable.")] = None
+    date_order: Annotated[str | None, option("ORDER", "dmy, mdy or ymd.")] = None
+    timezone: Annotated[str | None, option("ZONE", "Of the log's local times.")] = None
+    decimal: Annotated[str | None, option("MARK", "The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, option("NAME", "The code page, such as cp1251.")] = None
+    sheet: Annotated[str | None, option("NAME", "The workbook's sheet.")] = None
+
+
+@dataclass
+class StudyFlags:
+    positions: Annotated[Path | None, option("FILE", "Link the sensors by where they stand.")] = (
+        None
+    )
+    range: Annotated[float | None, option("DISTANCE", "The radio's, with --positions.")] = None
+    gate: Annotated[
+        float | None, option("SIGMAS", "Also run kalman behind a gate, such as 12.")
+    ] = None
+    save_scenario: Annotated[Path | None, option("FILE", "Save the fit, to run or sweep.")] = None
+
+
+def _ready(topology: str) -> Callable[..., None]:
+    def command(
+        context: typer.Context, ready: ReadyFlags, flags: ScenarioFlags, output: OutputFlags
+    ) -> None:
+        _prepare(context, flags)
+        from launch.scenario import load
+
+        _perform(load(topology, asdict(flags), **asdict(ready)), output, context)
+
+    command.__doc__ = _READY[topology]
+    return command
+
+
+@dataclass
+class MeshFlags:
+    range: Annotated[float | None, option("DISTANCE", "The radio's, if FILE has positions.")] = None
+    channel: Annotated[int | None, option("N", "Of a k7 trace. Default: hop over all.")] = None
+    directed: Annotated[bool, typer.Option("--directed", help="Edges go one way.")] = False
+    plant: Annotated[str | None, option("NAME", "tracking (the default) or heat.")] = None
+
+
+def mesh(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    reading: MeshFlags,
+    flags: ScenarioFlags,
+    output: OutputFlags,
+) -> None:
+    """Run on an edge list, positions or a k7 trace."""
+    from launch.scenario.from_network import from_mesh
+
+    given = asdict(flags) | {"range": reading.range, "channel": reading.channel}
+    _perform(from_mesh(file, given, reading.plant, reading.directed), output, context)
+
+
+def run(
+    context: typer.Context,
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO.toml")],
+    flags: ScenarioFlags,
+    output: OutputFlags,
+) -> None:
+    """Run your own scenario file, or a record's scenario again."""
+    _prepare(context, flags)
+    from launch.scenario import load
+
+    _perform(load(scenario, asdict(flags)), output, context)
+
+
+def data(
+    context: typer.Context,
+    log: Annotated[Path, typer.Argument(metavar="LOG")],
+    reading: LogFlags,
+    study: StudyFlags,
+    flags: ScenarioFlags,
+    output: OutputFlags,
+) -> None:
+    """Fit a model to half of a real log, and run the other half."""
+    from launch.outputs import new_file, refuse_existing
+    from launch.scenario import resolve
+    from launch.scenario.from_log import Study, from_log, scenario_text
+
+    if saved := study.save_scenario:
+        if saved.resolve() in (
+            path.resolve() for path in (log, study.positions, output.out) if path
+        ):
+            raise launch.InputError(f"{saved} is in use by this run. Choose another name.")
+        refuse_existing(saved, output.overwrite)
+    options = {name: value for name, value in asdict(reading).items() if value is not None}
+    origin = from_log(log, options, Study(study.positions, study.range, study.gate))
+    if study.gate is not None and flags.base:
+        flags.base = [
+            *(n for n in flags.base if n != "none"),
+            origin.tables["estimators"]["base"][-1],
+        ]
+    scenario = resolve(origin, asdict(flags))
+    if saved:
+        with new_file(saved, output.overwrite) as draft:
+            draft.write_text(scenario_text(scenario, saved.parent) + "\n", encoding="utf-8")
+        scenario.notes.append(f"Saved the scenario as {saved}.")
+    _perform(scenario, output, context)
+
+
+def _prepare(context: typer.Context, flags: ScenarioFlags) -> None:
+    from launch.runtime.local.interpreters import head_start
+
+    if flags.clock != "inline":
+        context.with_resource(head_start())
+
+
+def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) -> None:
+    from launch.runtime.remote.placement import placing
+    from launch.runtime.runner import Conductor
+    from launch.ui.terminal import print_summary, watching
+    from launch.ui.web import require_bokeh, serving_beside
+
+    if output.web:
+        require_bokeh()
+    launched, command = context.obj or time.monotonic(), shlex.join(["launch", *sys.argv[1:]])
+    placement = context.with_resource(
+        placing(scenario.blueprint, output.scheduler, output.outside, output.bind)
+    )
+    conductor = Conductor(scenario, output.out, output.overwrite, launched, command, placement)
+    for note in scenario.notes:
+        say(note)
+    for warning in (early := list(conductor.warnings)):
+        say(f"Warning: {warning}")
+    conductor.say, conductor.warn = say, lambda warning: say(f"Warning: {warning}")
+    screen, realtime = (
+        sys.stderr if output.json else sys.stdout,
+        scenario.blueprint.clock == "realtime",
+    )
+    try:
+        with ExitStack() as stack:
+            address = stack.enter_context(serving_beside(conductor.path)) if output.web else None
+            if address:
+                say(f"Watch at {address}")
+            show = stack.enter_context(watching(scenario.name, realtime, screen, address))
+            # Standard output is ours, whatever an estimator prints under the inline clock.
+            stack.enter_context(redirect_stdout(sys.stderr))
+            conductor.conduct(show)
+    finally:
+        if output.json:
+            print(json.dumps(conductor.summary()))
+        else:
+            print_summary(conductor.summary(), screen)
+        for warning in conductor.warnings[len(early) :]:
+            say(f"Warning: {warning}")
+        if output.web:
+            say(f"Play it again with: launch watch {shlex.quote(str(conductor.path))} --web")
+    if conductor.status == "interrupted":
+        raise typer.Exit(INTERRUPTED)
+
+
+COMMANDS = {name: grouped(_ready(name)) for name in _READY}
+COMMANDS |= {"mesh": grouped(mesh), "run": grouped(run), "data": grouped(data)}

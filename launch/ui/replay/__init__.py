@@ -1,0 +1,1 @@
+"""Following a record while it is written, or playing a finished one back."""

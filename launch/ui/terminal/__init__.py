@@ -1,0 +1,57 @@
+"""What people see in the terminal. Users' text is always plain text here, never markup."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TextIO
+
+from rich.console import Console
+from rich.live import Live
+
+from launch.results.metrics.run_state import Standing
+from launch.ui.terminal.dashboard import dashboard
+from launch.ui.terminal.progress import progress_bar, progress_line
+from launch.ui.terminal.summary import print_summary
+
+__all__ = ["print_summary", "watching"]
+
+Show = Callable[[Standing], None]
+
+
+@contextmanager
+def watching(name: str, realtime: bool, file: TextIO, address: str | None = None) -> Iterator[Show]:
+    """A function to call often during a run. It draws whatever suits the clock and the file."""
+    console = Console(file=file)
+    if not (file.isatty() and console.is_interactive and console.encoding.startswith("utf")):
+
+        def print_line(board: Standing) -> None:
+            # A reader that has gone is no reason to lose the run.
+            with suppress(BrokenPipeError):
+                print(progress_line(board), file=file, flush=True)
+
+        yield _at_most_every(2.0, print_line, once_started=True)
+        return
+    # It is drawn from the launcher's loop, not from a thread that would race with the scoring.
+    with Live(console=console, screen=realtime, transient=True, auto_refresh=False) as live:
+
+        def draw(board: Standing) -> None:
+            width, height = console.size
+            view = dashboard(name, board, width, height - bool(address)) if realtime else None
+            if view and address:  # This screen hides what was printed before.
+                view.append(f"\nWatch at {address}", "dim")
+            live.update(view or progress_bar(name, board, width), refresh=True)
+
+        yield _at_most_every(0.2, draw, once_started=False)
+
+
+def _at_most_every(seconds: float, show: Show, once_started: bool) -> Show:
+    due = 0.0
+
+    def throttled(board: Standing) -> None:
+        nonlocal due
+        if (now := time.monotonic()) >= due and (board.steps or not once_started):
+            show(board)
+            # A slow terminal or a large network gets fewer frames, not more of the processor.
+            due = now + max(seconds, 10 * (time.monotonic() - now))
+
+    return throttled

@@ -1,0 +1,108 @@
+"""The live view's section on sensors and links: a row each if they fit, and condensed if not."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from rich.text import Text
+
+from estimation.setting import BASE
+from launch.results.metrics.accuracy import Mean
+from launch.results.metrics.run_state import Standing
+from launch.results.metrics.traffic import LinkTally
+from launch.ui.terminal.drawing import fit, rule
+
+# From best to worst. The shapes differ, so that colour is not needed to tell them apart.
+_HEALTH = {
+    "on time": ("●", "green"),
+    "asleep": ("○", "blue"),
+    "late": ("▲", "yellow"),
+    "paused": ("‖", "magenta"),
+    "silent": ("?", "red"),
+    "down": ("✕", "red"),
+}
+_FIGURES = 15  # the width of a link's loss, burst and delay
+_CUT = Text("  cut".ljust(_FIGURES), "bold red")
+
+
+def network_lines(board: Standing, width: int, rows: int) -> list[Text]:
+    """At most `rows` lines, its heading among them."""
+    if len(board.names) < rows:
+        return _row_each(board, width)
+    return _condensed(board, width, rows)
+
+
+def _row_each(board: Standing, width: int) -> list[Text]:
+    names, links = board.names, board.traffic.links
+    named = min(max(map(len, names)), 10)
+    lines = [rule("Sensors", width, "pid, then each link's loss, mean burst and mean delay")]
+    for name in names:
+        pid = board.pids.get(name, "")
+        line = Text.assemble(_HEALTH[board.health(name)], " ", fit(name, named, "bold"))
+        line.append(f" {pid:>7}", "dim")
+        receivers = [BASE, *board.graph.receivers[name]]
+        cells = [
+            Text.assemble(
+                ("  →", "dim"),
+                fit(to, 4 if to == BASE else named),
+                _CUT if board.is_cut(name, to) else _figures(link),
+            )
+            for to in receivers
+            if (link := links.get((name, to)))
+        ]
+        while cells and line.cell_len + cells[0].cell_len + 4 * (len(cells) > 1) <= width:
+            line += cells.pop(0)
+        lines.append(line + Text(f" +{len(cells)}" if cells else "", "dim"))
+    return lines
+
+
+def _condensed(board: Standing, width: int, rows: int) -> list[Text]:
+    names, links = board.names, board.traffic.links
+    health = [board.health(name) for name in names]
+    pids = [board.pids[name] for name in names if name in board.pids]
+    counts = ", ".join(f"{count} {state}" for state, count in Counter(health).items())
+    lines = [
+        rule("Sensors", width, counts + (f"; pids {min(pids)} to {max(pids)}" if pids else ""))
+    ]
+    # If there is no room for a mark each, a mark stands for the worst of several.
+    each = -(-len(names) // (width * max(1, min(3, rows - 4))))
+    worst = [max(health[i : i + each], key=[*_HEALTH].index) for i in range(0, len(names), each)]
+    for start in range(0, len(worst), width):
+        lines.append(Text.assemble(*(_HEALTH[state] for state in worst[start : start + width])))
+
+    lines.append(rule("Links", width, "loss, mean burst and mean delay"))
+    for title, uplinks in (("between sensors", False), ("to the base station", True)):
+        group = {ends: link for ends, link in links.items() if (ends[1] == BASE) == uplinks}
+        if group:
+            cut = [ends for ends in group if board.is_cut(*ends)]
+            sender, to = cut[0] if cut else max(group, key=lambda ends: group[ends].loss)
+            lines.append(
+                Text.assemble(
+                    fit(f"{len(group)} {title}", 25),
+                    _figures(_pooled(group.values())),
+                    ("   worst ", "dim"),
+                    fit(f"{sender}→{to}", min(24, width - 49 - _FIGURES)),
+                    Text(f"  {len(cut)} cut", "bold red") if cut else _figures(group[sender, to]),
+                )
+            )
+    return lines[:rows]
+
+
+def _pooled(links: Iterable[LinkTally]) -> LinkTally:
+    pool = LinkTally(delay=Mean())
+    for link in links:
+        pool.sent += link.sent
+        pool.lost += link.lost
+        pool.bursts += link.bursts
+        pool.delay.add(link.delay.total, link.delay.count)
+    return pool
+
+
+def _figures(link: LinkTally) -> Text:
+    colour = "green" if link.loss < 0.1 else "yellow" if link.loss < 0.35 else "red"
+    burst = link.lost / link.bursts if link.bursts else None
+    delay = link.delay.value
+    return Text.assemble(
+        (f"{link.loss:5.0%}", colour),
+        "   -" if burst is None else f"{burst:4.1f}" if burst < 9.95 else f"{burst:4.0f}",
+        "     -" if delay is None else f"{delay:4.0f}ms" if delay < 999 else f"{delay / 1e3:5.1f}s",
+    )

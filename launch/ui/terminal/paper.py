@@ -1,0 +1,35 @@
+"""What `launch paper` prints."""
+
+import math
+from itertools import groupby
+from pathlib import Path
+from typing import Any, TextIO
+
+from rich.text import Text
+
+from launch.studies.papers.experiment import Row
+from launch.ui.terminal.drawing import figure
+from launch.ui.terminal.summary import new_table, plain_console, predicted
+
+
+def paper_object(name: str, rows: list[Row], files: list[Path]) -> dict[str, Any]:
+    def plain(row: Row) -> dict[str, Any]:
+        cells = zip(row._fields[:-1], row, strict=False)
+        return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in cells}
+
+    return {"paper": name, "rows": [plain(row) for row in rows], "files": list(map(str, files))}
+
+
+def print_paper(rows: list[Row], files: list[Path], file: TextIO) -> None:
+    console = plain_console(file)
+    table = new_table("Steady MSE", "Measured", "± (95%)", "Predicted")
+    for case, group in groupby((row for row in rows if row.headline), lambda row: row.case):
+        table.add_section()
+        table.add_row(case, style="bold")
+        for row in group:
+            theory = predicted({**row._asdict(), "bounded": row.predicted_mse != math.inf})
+            table.add_row(
+                f"  {row.estimator}", figure(row.mse, 4), figure(row.mse_margin, 2), theory
+            )
+    console.print(table)
+    console.print(Text.assemble(("\nWrote  ", "bold"), " ".join(map(str, files))), soft_wrap=True)

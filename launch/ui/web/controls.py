@@ -1,0 +1,99 @@
+"""The detail of what was clicked, and the faults that can be ordered for it."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from bokeh.layouts import column, row
+from bokeh.models import Button, TextInput
+
+from estimation.setting import BASE
+from launch.results.metrics.traffic import LinkTally
+from launch.runtime.fault_server import order_fault
+from launch.system.builder import title_of
+from launch.system.faults.parse import NETEM, Fault
+from launch.ui.replay.state import Follower
+from launch.ui.terminal.drawing import figure
+from launch.ui.web import style
+from launch.ui.web.topology import Subject, link_state
+from netem import InputError
+
+_FOR_NETEM = ("kill", "restart")
+_FOR_LINKS = ("cut", "heal")
+_FOR_BASE = (*_FOR_NETEM, "pause", "resume", *_FOR_LINKS)
+_FOR_SENSORS = (*_FOR_BASE, "stick", "mend")
+
+
+class Controls:
+    def __init__(self, record: Path, subject: Subject) -> None:
+        self.subject, self._record = subject, record
+        self._detail, self._answer = style.text(), style.text(min_height=18)
+        self._buttons: dict[str, Any] = {}
+        for action in _FOR_SENSORS:
+            button = Button(label=action.capitalize(), margin=2, name=action)
+            button.on_event("button_click", partial(self._press, action))
+            self._buttons[action] = button
+        self._typed = TextInput(
+            placeholder="Any fault, such as: link 0 1 loss 80%   or: drift 2 0.1",
+            sizing_mode="stretch_width",
+            margin=2,
+        )
+        self._typed.on_change("value", self._submit)
+        buttons = row(*self._buttons.values(), styles={"flex-wrap": "wrap"})
+        self._orders = column(buttons, self._typed, self._answer, sizing_mode="stretch_width")
+        self.layout = column(self._detail, self._orders, sizing_mode="stretch_width")
+
+    def update(self, board: Follower, live: bool) -> None:
+        if isinstance(subject := self.subject, str):
+            title, state, facts = (
+                title_of(subject),
+                board.health(subject),
+                _of_party(board, subject),
+            )
+            actions = {NETEM: _FOR_NETEM, BASE: _FOR_BASE}.get(subject, _FOR_SENSORS)
+        else:
+            title, state = " → ".join(subject), link_state(board, subject)
+            facts, actions = _of_link(board.traffic.links.get(subject, LinkTally())), _FOR_LINKS
+        self._detail.text = str(style.PARTS.detail(title[0].upper() + title[1:], state, facts))
+        self._orders.visible = live
+        for action, button in self._buttons.items():
+            button.visible = action in actions
+
+    def _press(self, action: str, _event: object) -> None:
+        who = (self.subject,) if isinstance(self.subject, str) else self.subject
+        self._order(str(Fault(0, action, who)))
+
+    def _submit(self, attr: str, old: str, new: str) -> None:
+        if new.strip() and self._order(new):
+            self._typed.value = ""
+
+    def _order(self, text: str) -> bool:
+        try:
+            answer, taken = order_fault(self._record, text), True
+        except InputError as error:
+            answer, taken = str(error), False
+        self._answer.text = str(style.PARTS.answer(answer, taken))
+        return taken
+
+
+def _of_party(board: Follower, name: str) -> Iterator[tuple[str, str]]:
+    if board.health(name) != "down":
+        yield "Process", str(board.pids.get(name, "-"))
+    if name == NETEM:
+        errors = (f"{board.traffic.delay_error_ms(share):.2f}" for share in (0.5, 0.99))
+        yield "Delay error, median and p99", f"{' and '.join(errors)} ms"
+        return
+    for title, end in (("Lost of what it sent", 0), ("Lost of what was sent to it", 1)):
+        links = [link for ends, link in board.traffic.links.items() if ends[end] == name]
+        if sent := sum(link.sent for link in links):
+            yield title, f"{sum(link.lost for link in links) / sent:.0%}"
+    for key, squared in board.errors.get(name, {}).items():
+        if squared is not None:
+            yield f"Squared error of {key.partition('/')[2]}", figure(squared)
+
+
+def _of_link(link: LinkTally) -> Iterator[tuple[str, str]]:
+    yield "Lost", f"{link.lost:,} of {link.sent:,} ({link.loss:.0%})"
+    yield "Mean burst", f"{link.lost / link.bursts:.1f} packets" if link.bursts else "-"
+    yield "Mean delay", f"{figure(link.delay.value)} ms"
