@@ -23,7 +23,7 @@ from netem.codec import decode, encode
 from netem.keys import new_pair
 from netem.sockets import Spoke
 
-THERMOMETER = f"{Path(__file__).parents[2]}/examples/thermometer.py:read"
+THERMOMETER = f"{Path(__file__).parents[4]}/examples/thermometer.py:read"
 SHORT = ("--steps", 12, "--clock", "lockstep")
 
 

@@ -11,7 +11,7 @@ from scipy import integrate, linalg, signal, stats
 import launch
 from estimation import Estimate, Plant
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 A, LATE = np.array([[1, 0.1], [0, 1]]), "loss 20% delay 150ms 150ms"
 LINEAR = [
     "kalman",

@@ -6,7 +6,7 @@ from oracle import assert_close
 
 import launch
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "my_filter.py"
+EXAMPLE = Path(__file__).parents[3] / "examples" / "my_filter.py"
 
 BASE = """
 from basestation import Estimator

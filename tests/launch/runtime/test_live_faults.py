@@ -86,5 +86,5 @@ def test_a_place_that_cannot_be_written_is_refused_at_once(cli):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(6), 17])
 def test_random_timetables(seed):
-    chaos = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "chaos.py"))
+    chaos = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "chaos.py"))
     assert chaos["trial"](seed) is None
