@@ -26,7 +26,7 @@ def scenario(seed: int) -> dict[str, object]:
 
     def fault() -> str:
         a = draw.randrange(NODES)
-        b, party, anyone = (
+        b, participant, anyone = (
             (a + 1) % NODES,
             draw.choice([a, a, "base"]),
             draw.choice([a, a, "base", "netem"]),
@@ -34,7 +34,7 @@ def scenario(seed: int) -> dict[str, object]:
         return draw.choice(
             [
                 *(f"{action} {anyone}" for action in ("kill", "restart", "restart", "start")),
-                *(f"{action} {party}" for action in ("pause", "resume", "cut", "heal")),
+                *(f"{action} {participant}" for action in ("pause", "resume", "cut", "heal")),
                 *(
                     f"cut {a} {b}",
                     f"partition {a} {b}",
@@ -77,12 +77,12 @@ def trial(seed: int) -> str | None:
         except launch.RunError as error:
             return str(error)
         counts = run.summary["packets"]
-        settled = sum(counts[fate] for fate in ("delivered", "lost", "dropped", "in_flight"))
+        scored = sum(counts[fate] for fate in ("delivered", "lost", "dropped", "in_flight"))
         faults = {
             "it did not finish": run.summary["steps"] != STEPS,
             "processes are left": set(psutil.Process().children(recursive=True)) - earlier,
             "the accounts do not balance": not counts["sent"] + counts["duplicated"]
-            == settled
+            == scored
             == len(run.packets),
             "an estimator broke down": any(
                 "diverged_at" in row for row in run.summary["estimators"].values()

@@ -15,7 +15,7 @@ STEPS = 2000
 def one_node(nodes: int) -> dict[str, float]:
     """Sensor 0's whole step, from its reading and its neighbours' packets to its own packet."""
     flags = {"algorithm": "reduced-order", "base": "none", "rounds": 1}
-    node = load("ring", flags, nodes=nodes).blueprint.party("0")
+    node = load("ring", flags, nodes=nodes).builder.participant("0")
     neighbours = [Mailbox(name, {}, 1, 0) for name in ("1", str(nodes - 1))]
     contents = {"reduced-order": np.full(3, 20.0)}
     inboxes = [

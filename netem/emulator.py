@@ -15,7 +15,7 @@ from netem.errors import InputError, located
 from netem.link import LinkModel
 from netem.proxy import RealtimeProxy
 from netem.scheduling import prefer_latency
-from netem.sockets import LOOPBACK, Hub, wait
+from netem.sockets import LOOPBACK, RouterServer, wait
 from netem.spec import parse_link
 from netem.switch import Switch
 
@@ -46,7 +46,9 @@ class Emulator:
         self.fates: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         try:
-            hub = Hub(self._context, self.token, {name for ends in links for name in ends}, bind)
+            hub = RouterServer(
+                self._context, self.token, {name for ends in links for name in ends}, bind
+            )
         except zmq.ZMQError as error:
             self._context.destroy(linger=0)
             raise InputError(f"{bind} cannot be bound: {error}. Choose another port.") from None

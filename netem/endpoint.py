@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import zmq
 
 from netem.packet import Packet
-from netem.sockets import Spoke, wait
+from netem.sockets import DealerClient, wait
 from netem.wire import dispatch_fields, read_delivery
 
 _LINGER = 1000  # milliseconds in which what was sent just before closing may still leave
@@ -29,7 +29,7 @@ class Endpoint:
         self._waiting: deque[Packet] = deque()
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         try:
-            self._spoke = Spoke(self._context, address, token, name, timeout=timeout)
+            self._spoke = DealerClient(self._context, address, token, name, timeout=timeout)
         except (ConnectionError, zmq.ZMQError) as error:
             self._context.destroy(linger=0)
             raise ConnectionError(str(error)) from None

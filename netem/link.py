@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from random import Random
 
 from netem.errors import InputError
-from netem.impairments.base import Impairment, Passage, Stage
+from netem.impairments.base import Impairment, PacketState, Stage
 from netem.impairments.limit import Limit
 from netem.impairments.loss import independent
 from netem.impairments.rate import Rate
 from netem.impairments.trace import Trace
-from netem.markov import Law, StepChain
+from netem.markov import DelayDistribution, StepChain
 from netem.packet import SECOND
 
 MOST_STEPS_LATE = 1000  # in a chain over steps
@@ -52,7 +52,7 @@ class LinkModel:
         limit = parts.get("limit")
         if isinstance(limit, Limit) and limit.packets > longest // step + 1:
             del parts["limit"]  # Only a rate or duplicates could fill it, and those are simulated.
-        law: Law | None = Law.memoryless(1, 0)
+        law: DelayDistribution | None = DelayDistribution.memoryless(1, 0)
         for impairment in parts.values():
             law = law and impairment.amend(law, step)
         if law:
@@ -101,10 +101,10 @@ class Link:
         self._original = [stages[keyword] for keyword in keywords[split:]]
         self._copy = [stages[k] if k in _QUEUE else start(k, "copy") for k in keywords[split:]]
 
-    def carry(self, sent: int, size: int, step: int) -> list[Passage]:
+    def carry(self, sent: int, size: int, step: int) -> list[PacketState]:
         """Decide the fate of the next packet, and of its duplicate if it gets one."""
         self.carried += 1
-        passage = Passage(sent, size, step)
+        passage = PacketState(sent, size, step)
         for stage in self._common:
             stage(passage)
         copy = replace(passage) if passage.doubled else None
@@ -117,7 +117,7 @@ class Link:
         return [passage, copy]
 
 
-def _first_arrival(passages: list[Passage], step: int) -> int | None:
+def _first_arrival(passages: list[PacketState], step: int) -> int | None:
     intact = (p.delay // step for p in passages if not p.lost and p.flipped is None)
     return min(intact, default=None)
 

@@ -52,24 +52,26 @@ class StepChain:
         return cls.of_pairs(pairs, method)
 
 
-class Law(NamedTuple):
+class DelayDistribution(NamedTuple):
     """A hidden chain, and in each of its states the chances of 0, 1, … steps' delay and of loss."""
 
     transition: Array
     outcomes: Array
 
     @classmethod
-    def memoryless(cls, *outcomes: float) -> "Law":
+    def memoryless(cls, *outcomes: float) -> "DelayDistribution":
         return cls(np.ones((1, 1)), np.array([outcomes], float))
 
-    def then(self, other: "Law") -> "Law":
+    def then(self, other: "DelayDistribution") -> "DelayDistribution":
         """Two independent impairments in a row: their delays add, and either can lose a packet."""
         rows = [
             [*np.convolve(first[:-1], second[:-1]), first[-1] + (1 - first[-1]) * second[-1]]
             for first in self.outcomes
             for second in other.outcomes
         ]
-        return Law(np.kron(self.transition, other.transition).astype(float), np.array(rows))
+        return DelayDistribution(
+            np.kron(self.transition, other.transition).astype(float), np.array(rows)
+        )
 
     def step_chain(self) -> StepChain:
         """The chain that has this law's outcomes, and pairs of outcomes, equally often."""

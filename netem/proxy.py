@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from netem.packet import SECOND
-from netem.sockets import Hub
+from netem.sockets import RouterServer
 from netem.switch import Arrival, Switch
 from netem.wire import Dispatch, delivery_fields, read_dispatch
 
@@ -11,7 +11,7 @@ from netem.wire import Dispatch, delivery_fields, read_dispatch
 class Proxy:
     """The owner calls `serve`, then sleeps on the hub for as long as that says."""
 
-    def __init__(self, hub: Hub, switch: Switch) -> None:
+    def __init__(self, hub: RouterServer, switch: Switch) -> None:
         self.hub, self.switch = hub, switch
         self.gone: set[str] = set()  # those who have said that they will send no more
 
@@ -39,7 +39,7 @@ class Proxy:
 class RealtimeProxy(Proxy):
     """Lets each packet go when it is due, and waits for nobody."""
 
-    def __init__(self, hub: Hub, switch: Switch, clock: Callable[[], int]) -> None:
+    def __init__(self, hub: RouterServer, switch: Switch, clock: Callable[[], int]) -> None:
         super().__init__(hub, switch)
         self.clock = clock
         self.end: int | None = None  # packets that are due from then on stay in flight

@@ -66,7 +66,7 @@ def wait(ports: Collection[Port], seconds: float | None) -> None:
         zmq.zmq_poll([(port.socket, _POLLIN) for port in ports], milliseconds)
 
 
-class Hub(Port):
+class RouterServer(Port):
     """A ROUTER that admits each of `names` once, and counts what it turns away."""
 
     def __init__(
@@ -175,7 +175,7 @@ class Hub(Port):
         return self.send(name, "probe") != "receiver absent"
 
 
-class Spoke(Port):
+class DealerClient(Port):
     """A DEALER that has been admitted to a hub. ConnectionError if it is not.
 
     With a `timeout` of None it does not wait to hear, and what it sends follows its greeting.

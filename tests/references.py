@@ -19,4 +19,4 @@ def one_sensor(a, uplink, *base):
 
 def built(scenario):
     """The scenario's first base estimator."""
-    return next(iter(load(scenario, {}).blueprint.party("base").estimators.values()))
+    return next(iter(load(scenario, {}).builder.participant("base").estimators.values()))

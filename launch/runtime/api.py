@@ -11,7 +11,7 @@ from typing import Any
 
 from launch.results.record.reader import Run
 from launch.runtime.remote.placement import placing
-from launch.runtime.runner import Conductor
+from launch.runtime.runner import Runner
 from launch.scenario import load
 
 
@@ -75,14 +75,14 @@ def run(
         [outside] if isinstance(outside, str) else outside,
         None if out is None else Path(out),
     )
-    with placing(loaded.blueprint, scheduler, outside, bind) as placement:
-        conductor = Conductor(loaded, path, overwrite, launched, None, placement)
-        conductor.warn, conductor.say = warnings.warn, partial(print, file=sys.stderr)
-        for warning in (early := list(conductor.warnings)):
+    with placing(loaded.builder, scheduler, outside, bind) as placement:
+        runner = Runner(loaded, path, overwrite, launched, None, placement)
+        runner.warn, runner.say = warnings.warn, partial(print, file=sys.stderr)
+        for warning in (early := list(runner.warnings)):
             warnings.warn(warning, stacklevel=2)
-        conductor.conduct()
-    for warning in conductor.warnings[len(early) :]:
+        runner.run()
+    for warning in runner.warnings[len(early) :]:
         warnings.warn(warning, stacklevel=2)
-    if conductor.status == "interrupted":
-        raise KeyboardInterrupt(f"The record so far is in {conductor.path}")
-    return Run(conductor.path)
+    if runner.status == "interrupted":
+        raise KeyboardInterrupt(f"The record so far is in {runner.path}")
+    return Run(runner.path)

@@ -14,7 +14,7 @@ from pathlib import Path
 import zmq
 
 from netem import InputError
-from netem.sockets import Hub, Spoke
+from netem.sockets import DealerClient, RouterServer
 
 _OPERATOR = "operator"
 _PATIENCE = 10.0  # seconds
@@ -24,11 +24,11 @@ def _note_of(record: Path) -> Path:
     return record.with_name(f"{record.name}.live")
 
 
-class Desk:
+class FaultServer:
     def __init__(self, record: Path) -> None:
         self._note, token = _note_of(record), secrets.token_hex(16)
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._hub = Hub(self._context, token, [_OPERATOR])
+        self._hub = RouterServer(self._context, token, [_OPERATOR])
         # The run can do without it, and says for itself if the folder is full or unwritable.
         with suppress(OSError):
             self._note.unlink(missing_ok=True)
@@ -64,16 +64,18 @@ def contact_of(record: Path) -> tuple[str, str] | None:
     return None
 
 
-def order_fault(record: Path, text: str, step: int | None = None) -> str:
+def send_live_fault(record: Path, text: str, step: int | None = None) -> str:
     """Returns the launcher's word of what will happen."""
     if (contact := contact_of(record)) is None:
         raise InputError(f"{record} is not running. For a new run, give --fault or [[faults]].")
     context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
     try:
-        desk = Spoke(context, *contact, _OPERATOR, incarnation=time.time_ns(), timeout=_PATIENCE)
-        desk.send("fault", text, step, str(Path.cwd()))
-        while desk.socket.poll(round(1000 * _PATIENCE)):
-            kind, fields = desk.next()
+        fault_server = DealerClient(
+            context, *contact, _OPERATOR, incarnation=time.time_ns(), timeout=_PATIENCE
+        )
+        fault_server.send("fault", text, step, str(Path.cwd()))
+        while fault_server.socket.poll(round(1000 * _PATIENCE)):
+            kind, fields = fault_server.next()
             if kind == "declined":
                 raise InputError(fields[0])
             if kind == "done":

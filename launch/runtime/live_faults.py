@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from launch.system.builder import FAULT_FILES, Blueprint
+from launch.system.builder import FAULT_FILES, SystemBuilder
 from launch.system.faults.parse import Fault, parse_fault
-from launch.system.faults.schedule import Timetable
+from launch.system.faults.schedule import FaultSchedule
 from netem import InputError, parse_link
 from netem.spec import read_link_file
 
@@ -19,9 +19,9 @@ _POINTLESS = {
 }
 
 
-def take_order(
-    blueprint: Blueprint,
-    timetable: Timetable,
+def add_live_fault(
+    builder: SystemBuilder,
+    fault_schedule: FaultSchedule,
     text: str,
     step: int | None,
     soonest: int,
@@ -30,25 +30,25 @@ def take_order(
     """Add a fault to the timetable. `soonest` is the first step that has not been handed out."""
     if step is not None and step < soonest:
         raise InputError(f"step {step} is too soon. Give {soonest} or later, or leave --step out.")
-    fault = parse_fault(soonest if step is None else step, text, blueprint.names)
-    if 0 < blueprint.steps <= fault.step or len(timetable.faults) >= MOST_FAULTS:
+    fault = parse_fault(soonest if step is None else step, text, builder.names)
+    if 0 < builder.steps <= fault.step or len(fault_schedule.faults) >= MOST_FAULTS:
         raise InputError("the run will be over by then, or has too many faults. Use --steps 0.")
     if (
         fault.action in _POINTLESS
-        and (state := timetable.state(fault.who[0], fault.step)) in _POINTLESS[fault.action]
+        and (state := fault_schedule.state(fault.who[0], fault.step)) in _POINTLESS[fault.action]
     ):
         raise InputError(f'"{fault}" would do nothing, since it is {state} by step {fault.step}.')
     if fault.action == "start":
         fault = fault._replace(action="restart")  # The steps before cannot be undone.
     if fault.action == "link":
         # Its files are read here, where the user is, and then travel with the run.
-        sources, key = blueprint.sources, FAULT_FILES.format(fault.step)
+        sources, key = builder.sources, FAULT_FILES.format(fault.step)
 
         def read(name: str) -> bytes:
             return sources.files.setdefault(
                 sources.entry(key, name), read_link_file(folder / Path(name).expanduser())
             )
 
-        parse_link(str(fault.value), period=blueprint.document["period"], read=read)
-    timetable.add(fault)
+        parse_link(str(fault.value), period=builder.document["period"], read=read)
+    fault_schedule.add(fault)
     return fault

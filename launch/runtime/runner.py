@@ -15,18 +15,18 @@ from estimation import ModelError
 from launch.errors import RunError
 from launch.outputs import claim_record
 from launch.results.metrics.predictions import quick_predictions
-from launch.results.metrics.scorer import Board
-from launch.results.metrics.warnings import caveats
+from launch.results.metrics.scorer import Scorer
+from launch.results.metrics.warnings import result_warnings
 from launch.results.record.writer import Writer
 from launch.runtime.collector import Collector
-from launch.runtime.fault_server import Desk
+from launch.runtime.fault_server import FaultServer
 from launch.runtime.inline import run_inline
-from launch.runtime.live_faults import take_order
+from launch.runtime.live_faults import add_live_fault
 from launch.runtime.local.cpu_load import foreseen_overload, remedy
 from launch.runtime.local.resource_check import reserve
-from launch.runtime.remote.key_files import inviting
+from launch.runtime.remote.key_files import key_files
 from launch.runtime.remote.placement import Placement
-from launch.runtime.remote.process_manager import Fleet
+from launch.runtime.remote.process_manager import ProcessManager
 from launch.runtime.supervisor import run_processes
 from launch.scenario import Scenario
 from launch.system.builder import title_of
@@ -38,7 +38,7 @@ _GRACE = 2.0  # seconds of a run before its timing is judged
 _HOPELESS = 0.05  # the share of deadlines missed
 
 
-class Conductor:
+class Runner:
     """Making one claims the record's file, and is the last thing that can raise InputError."""
 
     def __init__(
@@ -52,51 +52,51 @@ class Conductor:
     ) -> None:
         self._placement = placement or Placement()
         self.scenario = scenario
-        self.board = Board(scenario.blueprint, scenario.world)
+        self.scorer = Scorer(scenario.builder, scenario.data_source)
         self.status = "running"
         self.warnings = list(scenario.warnings)
         self.error: str | None = None
         self.command = command
         self.warn: Callable[[str], object] = lambda warning: None  # for what cannot wait
         self.say: Callable[[str], object] = lambda note: None
-        reserve(scenario.blueprint, here := not self._placement.cluster)
-        self.board.overload = foreseen_overload(scenario.blueprint) if here else None
-        self.warnings += filter(None, [self.board.overload])
+        reserve(scenario.builder, here := not self._placement.cluster)
+        self.scorer.overload = foreseen_overload(scenario.builder) if here else None
+        self.warnings += filter(None, [self.scorer.overload])
         self.path = claim_record(out, scenario.name, overwrite, scenario.inputs)
-        self._writer = Writer(self.path, scenario.blueprint, self.summary())
-        self._collector = Collector(self.board, scenario.world, self._writer, launched)
+        self._writer = Writer(self.path, scenario.builder, self.summary())
+        self._collector = Collector(self.scorer, scenario.data_source, self._writer, launched)
         self._committed = 0.0
 
     def summary(self) -> dict[str, Any]:
-        blueprint = self.scenario.blueprint
+        builder = self.scenario.builder
         return {
             "run": str(self.path),
             "name": self.scenario.name,
             "command": self.command,
             "status": self.status,
-            "clock": blueprint.clock,
-            "seed": blueprint.seed,
-            **self.board.figures(),
+            "clock": builder.clock,
+            "seed": builder.seed,
+            **self.scorer.figures(),
             "notes": self.scenario.notes,
             "warnings": self.warnings,
             "error": self.error,
         }
 
-    def conduct(self, show: Callable[[Board], None] = lambda board: None) -> None:
+    def run(self, show: Callable[[Scorer], None] = lambda scorer: None) -> None:
         """Run to the end or to Ctrl-C. The record is complete afterwards, even after RunError."""
         # One BLAS thread, as in the children, so that the clocks agree to the last bit.
         with (
             _interruption() as interrupted,
             threadpool_limits(1),
             np.errstate(all="ignore"),
-            closing(Desk(self.path)) as desk,
+            closing(FaultServer(self.path)) as fault_server,
         ):
 
             def go_on() -> bool:
                 self._commit_if_due()
-                desk.serve(self._order)
+                fault_server.serve(self._order)
                 self._watch_the_time()
-                show(self.board)
+                show(self.scorer)
                 return not interrupted.is_set()
 
             try:
@@ -114,74 +114,80 @@ class Conductor:
                 self._conclude()
 
     def _run(self, go_on: Callable[[], bool]) -> None:
-        blueprint, board = self.scenario.blueprint, self.board
-        if blueprint.clock == "inline":
-            return run_inline(blueprint, self._collector, go_on)
+        builder, scorer = self.scenario.builder, self.scorer
+        if builder.clock == "inline":
+            return run_inline(builder, self._collector, go_on)
         with (
-            Fleet(blueprint, self._placement, self.warnings.append) as fleet,
-            inviting(fleet, self.path) as commands,
+            ProcessManager(builder, self._placement, self.warnings.append) as manager,
+            key_files(manager, self.path) as commands,
         ):
-            board.hosts, board.invitations = fleet.figures, commands
+            scorer.hosts, scorer.join_commands = manager.figures, commands
             for command in commands:
                 self.say(f"Waiting for: {command}")
-            return run_processes(fleet, blueprint, self._collector, go_on)
+            return run_processes(manager, builder, self._collector, go_on)
 
     def _judge(self) -> None:
         """RunError if a run that reached its end has failed all the same."""
-        if crashes := [fault for fault in self.board.timetable.faults if fault.action == CRASH]:
+        if crashes := [
+            fault for fault in self.scorer.fault_schedule.faults if fault.action == CRASH
+        ]:
             lines = (f"{title_of(*f.who)} {f.value} in step {f.step}." for f in crashes)
             raise RunError("\n".join(lines))
-        if self.scenario.blueprint.document["strict"] and not self.board.keeping_time:
+        if self.scenario.builder.document["strict"] and not self.scorer.keeping_time:
             raise RunError("it did not keep time, and --strict was given.")
 
     def _order(self, text: str, step: int | None, folder: Path) -> str:
-        blueprint, timetable = self.scenario.blueprint, self.board.timetable
-        fault = take_order(blueprint, timetable, text, step, self._collector.drawn, folder)
+        builder, fault_schedule = self.scenario.builder, self.scorer.fault_schedule
+        fault = add_live_fault(
+            builder, fault_schedule, text, step, self._collector.generated, folder
+        )
         return f"{fault}, in step {fault.step}"
 
     def _watch_the_time(self) -> None:
         """Say within the first seconds if the machine is far from keeping up."""
-        board, blueprint = self.board, self.scenario.blueprint
-        if blueprint.clock != "realtime" or board.elapsed < _GRACE:
+        scorer, builder = self.scorer, self.scenario.builder
+        if builder.clock != "realtime" or scorer.elapsed < _GRACE:
             return
-        if not board.overload and (board.missed_deadlines > _HOPELESS or board.slowdown > 1.5):
-            board.overload = f"This run is not keeping time. {self._advice()}"
-            self.warn(board.overload)
+        if not scorer.overload and (scorer.missed_deadlines > _HOPELESS or scorer.slowdown > 1.5):
+            scorer.overload = f"This run is not keeping time. {self._advice()}"
+            self.warn(scorer.overload)
 
     def _advice(self) -> str:
-        board, outside = self.board, self._placement.outside
-        late = {name: share.value or 0 for name, share in board.missed.items()}
-        behind = [n for n in outside if late[n] > _HOPELESS or board.is_silent(n)]
+        scorer, outside = self.scorer, self._placement.outside
+        late = {name: share.value or 0 for name, share in scorer.missed.items()}
+        behind = [n for n in outside if late[n] > _HOPELESS or scorer.is_silent(n)]
         if behind and all(share < _HOPELESS for n, share in late.items() if n not in outside):
             return f"Only devices are behind: {listed(behind)}. Quicken them, or raise --period."
-        return remedy(self.scenario.blueprint, max(0.5, board.slowdown))
+        return remedy(self.scenario.builder, max(0.5, scorer.slowdown))
 
     def _commit_if_due(self) -> None:
-        if self.board.began and time.monotonic() - self._committed > _COMMIT_EVERY:
-            self._writer.commit(self.summary(), self.board.timetable.faults)
+        if self.scorer.began and time.monotonic() - self._committed > _COMMIT_EVERY:
+            self._writer.commit(self.summary(), self.scorer.fault_schedule.faults)
             self._committed = time.monotonic()
 
     def _conclude(self) -> None:
-        board = self.board
+        scorer = self.scorer
         self._collector.finish()
-        sensors = self.scenario.blueprint.document["sensors"]
+        sensors = self.scenario.builder.document["sensors"]
         punctual = not any(any((table.get("clock") or {}).values()) for table in sensors)
-        as_modelled = punctual and board.timetable.quiet and not (board.on_log or board.sensing)
+        as_modelled = (
+            punctual and scorer.fault_schedule.quiet and not (scorer.on_log or scorer.sensing)
+        )
         if self.status in ("finished", "interrupted") and as_modelled:
-            board.predictions = quick_predictions(self.scenario.blueprint)
-        if self.status == "finished" and self.scenario.world.stopped:
+            scorer.predictions = quick_predictions(self.scenario.builder)
+        if self.status == "finished" and self.scenario.data_source.stopped:
             self.status = "stopped"
-            self.warnings.append(self.scenario.world.stopped)
-        if not board.keeping_time:
+            self.warnings.append(self.scenario.data_source.stopped)
+        if not scorer.keeping_time:
             self.warnings.append(
-                f"This machine did not keep time: {board.missed_deadlines:.1%} of deadlines were "
-                f"missed and {board.late.value or 0:.1%} of packets reached a later slot than "
+                f"This machine did not keep time: {scorer.missed_deadlines:.1%} of deadlines were "
+                f"missed and {scorer.late.value or 0:.1%} of packets reached a later slot than "
                 "their link chose, so the scores reflect the host as well as the network. "
                 + self._advice()
             )
-        self.warnings += caveats(board)
+        self.warnings += result_warnings(scorer)
         try:
-            self._writer.commit(self.summary(), self.board.timetable.faults)
+            self._writer.commit(self.summary(), self.scorer.fault_schedule.faults)
         finally:
             self._writer.close()
 

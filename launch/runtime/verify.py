@@ -12,10 +12,10 @@ from estimation import Vector
 from estimation.setting import BASE
 from launch.results.record.reader import Record
 from launch.results.record.schema import from_blob
-from launch.system.builder import Blueprint, title_of
+from launch.system.builder import SystemBuilder, title_of
 from launch.system.faults.parse import UNORDERED
-from launch.system.files import Sources
-from launch.system.stepper import Actor, Cast
+from launch.system.files import ScenarioFiles
+from launch.system.stepper import Stepper, StepperSet
 from netem.packet import Packet
 
 TOLERANCE = 1e-9  # relative. On the machine that made the record, the difference is 0.
@@ -31,9 +31,9 @@ class Verdict(NamedTuple):
 
 
 def check(record: Record) -> Verdict:
-    blueprint = Blueprint(record.document, Sources(record.files))
-    timetable = blueprint.timetable(record.faults)
-    cast, sent = Cast(blueprint, timetable), dict[int, _Packets]()
+    builder = SystemBuilder(record.document, ScenarioFiles(record.files))
+    fault_schedule = builder.fault_schedule(record.faults)
+    stepper_set, sent = StepperSet(builder, fault_schedule), dict[int, _Packets]()
     longest_wait = record.value("SELECT max(step - sent_step) FROM inbox") or 0
     # A process that crashed took the record of its last steps with it, though others heard them.
     steps = min(
@@ -49,27 +49,31 @@ def check(record: Record) -> Verdict:
     compared, largest = 0, 0.0
     for step, readings, inboxes, estimates in tables:
         sent.pop(step - longest_wait - 1, None)
-        actors = [cast.at(n, step) for n in blueprint.parties if timetable.state(n, step) == "up"]
+        steppers = [
+            stepper_set.at(n, step)
+            for n in builder.participants
+            if fault_schedule.state(n, step) == "up"
+        ]
         with np.errstate(all="ignore"):
-            _replay(actors, {sensor: from_blob(y) for sensor, y in readings}, inboxes, sent, step)
+            _replay(steppers, {sensor: from_blob(y) for sensor, y in readings}, inboxes, sent, step)
         recorded = {(place, label): blobs for place, label, *blobs in estimates}
-        for actor in actors:
-            (report,) = cast.take_reports(actor.name)
-            for label, (x, P) in zip(blueprint.labels(actor.name), report.estimates, strict=True):
+        for stepper in steppers:
+            (report,) = stepper_set.take_reports(stepper.name)
+            for label, (x, P) in zip(builder.labels(stepper.name), report.estimates, strict=True):
                 their_x, their_variance = map(
-                    from_blob, recorded.get((actor.name, label), [b""] * 2)
+                    from_blob, recorded.get((stepper.name, label), [b""] * 2)
                 )
                 variance = np.empty(0) if P is None else P.diagonal()
                 difference = max(_difference(x, their_x), _difference(variance, their_variance))
                 compared, largest = compared + 1, max(largest, difference)
                 if difference > TOLERANCE:
-                    where = f"{label} at {title_of(actor.name)} in step {step}"
+                    where = f"{label} at {title_of(stepper.name)} in step {step}"
                     return Verdict(compared, largest, where, steps)
     return Verdict(compared, largest, None, steps)
 
 
 def _replay(
-    actors: list[Actor],
+    steppers: list[Stepper],
     readings: dict[str, Vector],
     inboxes: list[Any],
     sent: dict[int, _Packets],
@@ -80,27 +84,27 @@ def _replay(
     for place, slot, *which in inboxes:
         had[place, slot].append(which)
     sent[step] = {}
-    while playing := [actor for actor in actors if actor.step == step]:
+    while playing := [stepper for stepper in steppers if stepper.step == step]:
         # The base station's one slot ends with the sensors' last.
-        sensing = [actor for actor in playing if actor.name != BASE]
-        for actor in playing if not sensing or sensing[0].slot == 0 else sensing:
-            for packet in actor.send(readings.get(actor.name)):
+        sensing = [stepper for stepper in playing if stepper.name != BASE]
+        for stepper in playing if not sensing or sensing[0].slot == 0 else sensing:
+            for packet in stepper.send(readings.get(stepper.name)):
                 sent[step] |= {(packet.sender, to, packet.slot): packet for to in packet.to or ()}
-        for actor in sensing:
-            _receive(actor, had, sent)
-        if all(actor.step > step for actor in sensing):
-            for actor in (actor for actor in playing if actor.name == BASE):
-                _receive(actor, had, sent)
+        for stepper in sensing:
+            _receive(stepper, had, sent)
+        if all(stepper.step > step for stepper in sensing):
+            for stepper in (stepper for stepper in playing if stepper.name == BASE):
+                _receive(stepper, had, sent)
 
 
 def _receive(
-    actor: Actor, had: dict[tuple[str, int], list[Any]], sent: dict[int, _Packets]
+    stepper: Stepper, had: dict[tuple[str, int], list[Any]], sent: dict[int, _Packets]
 ) -> None:
     found = (
-        sent.get(k, {}).get((sender, actor.name, slot))
-        for sender, k, slot in had[actor.name, actor.slot]
+        sent.get(k, {}).get((sender, stepper.name, slot))
+        for sender, k, slot in had[stepper.name, stepper.slot]
     )
-    actor.receive(list(filter(None, found)))
+    stepper.receive(list(filter(None, found)))
 
 
 def _by_step(record: Record, columns_and_table: str) -> Iterator[list[Any]]:

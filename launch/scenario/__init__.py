@@ -7,8 +7,8 @@ from typing import Any
 
 from launch.inputs.toml import read_toml
 from launch.results.record.schema import is_record
-from launch.scenario.presets import READY, ready_tables
-from launch.scenario.resolve import Origin, Scenario, resolve
+from launch.scenario.presets import PRESETS, preset_tables
+from launch.scenario.resolve import RawScenario, Scenario, resolve
 from netem.errors import InputError, suggest
 
 __all__ = ["Scenario", "find", "load", "resolve"]
@@ -27,25 +27,25 @@ def load(
     return resolve(find(source, nodes, plant), flags, to_run)
 
 
-def find(source: Source, nodes: int | None = None, plant: str | None = None) -> Origin:
+def find(source: Source, nodes: int | None = None, plant: str | None = None) -> RawScenario:
     """A string is a ready scenario's name if there is one, and otherwise a path."""
-    if isinstance(source, str) and source in READY:
-        return Origin(ready_tables(source, nodes, plant), source, source)
+    if isinstance(source, str) and source in PRESETS:
+        return RawScenario(preset_tables(source, nodes, plant), source, source)
     if nodes is not None or plant is not None:
         raise InputError("nodes and plant are for ready scenarios. Set them in your own instead.")
     if isinstance(source, Mapping):
-        return Origin(source, "scenario", "scenario")
+        return RawScenario(source, "scenario", "scenario")
     path = Path(source)
-    if str(source) in READY and not path.exists():
+    if str(source) in PRESETS and not path.exists():
         raise InputError(f'{path}: there is no such file. For the ready one, run "launch {path}".')
     if isinstance(source, str) and source.isalpha() and not path.exists():
-        raise InputError(f'"{source}" is no file and no ready scenario. {suggest(source, READY)}')
+        raise InputError(f'"{source}" is no file and no ready scenario. {suggest(source, PRESETS)}')
     if is_record(path):
         from launch.results.record.reader import Record
 
         record = Record(path)
-        return Origin(
+        return RawScenario(
             record.document, record.summary["name"], str(path), paths=[path], files=record.files
         )
     tables, warnings = read_toml(path)
-    return Origin(tables, path.stem, str(path), path.parent, [path], warnings=warnings)
+    return RawScenario(tables, path.stem, str(path), path.parent, [path], warnings=warnings)

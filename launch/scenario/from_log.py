@@ -14,7 +14,7 @@ from estimation.identification import Fit, fit_field
 from launch.inputs import networks
 from launch.inputs.logs import read_log
 from launch.scenario.network import USUAL_PATH_LOSS
-from launch.scenario.resolve import Origin, Scenario
+from launch.scenario.resolve import RawScenario, Scenario
 from launch.system.files import Document
 from netem.errors import InputError, counted, listed, located
 from netem.files import decode_text
@@ -35,7 +35,7 @@ class Study:
     gate: float | None = None
 
 
-def from_log(path: Path, reading: Mapping[str, Any], study: Study) -> Origin:
+def from_log(path: Path, reading: Mapping[str, Any], study: Study) -> RawScenario:
     if (
         (study.positions is None) != (study.range is None)
         or not 0 < (study.range or 1) < np.inf
@@ -76,12 +76,14 @@ def from_log(path: Path, reading: Mapping[str, Any], study: Study) -> Origin:
         tables["network"]["arcs"] = _mesh(study.positions, study.range, names, notes)
     paths = [study.positions] if study.positions else []
     name, warnings = path.name.partition(".")[0], _lopsided(log.values, half)
-    return Origin(tables, name, str(path), paths=paths, log=log, notes=notes, warnings=warnings)
+    return RawScenario(
+        tables, name, str(path), paths=paths, log=log, notes=notes, warnings=warnings
+    )
 
 
 def scenario_text(scenario: Scenario, folder: Path) -> str:
     """An ordinary scenario file, to be saved in `folder`, that runs the same again."""
-    document = _without_none(scenario.blueprint.document)
+    document = _without_none(scenario.builder.document)
     document["log"]["file"] = Path(os.path.relpath(document["log"]["file"], folder)).as_posix()
     return "# The model was fitted to the log's steps before first_step.\n\n" + "\n".join(
         _lines(document)

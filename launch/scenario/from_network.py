@@ -5,15 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from launch.inputs import networks
-from launch.scenario.presets import ready_tables
-from launch.scenario.resolve import Origin, Scenario, resolve
+from launch.scenario.presets import preset_tables
+from launch.scenario.resolve import RawScenario, Scenario, resolve
 from launch.scenario.schema import MOST_SENSORS
 from netem.errors import InputError, located
 from netem.files import decode_text
 from netem.spec import read_link_file
 
 
-def from_mesh(path: Path, flags: Mapping[str, Any], plant: str | None, directed: bool) -> Scenario:
+def from_network_file(
+    path: Path, flags: Mapping[str, Any], plant: str | None, directed: bool
+) -> Scenario:
     """The file holds positions if the flags have a range, and otherwise says what it is."""
     data = read_link_file(path)
     with located(str(path)):
@@ -31,7 +33,7 @@ def from_mesh(path: Path, flags: Mapping[str, Any], plant: str | None, directed:
         if len(names) > MOST_SENSORS:
             raise InputError(f"there are {len(names)} nodes, over the limit of {MOST_SENSORS}.")
     # Real meshes are dense, so the defaults are lighter than the ring's. The file has the loss.
-    tables = ready_tables("none", len(names), plant or "tracking")
+    tables = preset_tables("none", len(names), plant or "tracking")
     for sensor, name in zip(tables["sensors"], names, strict=True):
         sensor["id"] = name
     tables["network"] = {
@@ -40,4 +42,4 @@ def from_mesh(path: Path, flags: Mapping[str, Any], plant: str | None, directed:
         "uplink": tables["network"]["uplink"],
     }
     tables["estimators"]["base"] = ["kalman"]
-    return resolve(Origin(tables, path.name.partition(".")[0], "mesh"), flags)
+    return resolve(RawScenario(tables, path.name.partition(".")[0], "mesh"), flags)

@@ -7,8 +7,8 @@ import numpy as np
 
 from estimation import Trait
 from estimation.identification import last_values
-from launch.system.builder import Blueprint
-from launch.system.data_source import Playback
+from launch.system.builder import SystemBuilder
+from launch.system.data_source import LogSource
 from netem.errors import InputError, listed
 
 if TYPE_CHECKING:
@@ -28,9 +28,9 @@ def steps_left(table: dict[str, Any], log: "Log") -> int:
     return int(left)
 
 
-def playback(blueprint: Blueprint, log: "Log") -> Playback:
-    model, first = blueprint.model, blueprint.document["log"]["first_step"]
-    if absent := [name for name in blueprint.names if name not in log.sensors]:
+def log_source_for(builder: SystemBuilder, log: "Log") -> LogSource:
+    model, first = builder.model, builder.document["log"]["first_step"]
+    if absent := [name for name in builder.names if name not in log.sensors]:
         raise InputError(f"it has no sensor {listed(absent)}. Choose from: {listed(log.sensors)}.")
     if model.outputs != len(model.sensors) or model.traits & (
         Trait.VARYING | Trait.NONLINEAR | Trait.RANDOM
@@ -38,14 +38,14 @@ def playback(blueprint: Blueprint, log: "Log") -> Playback:
         raise InputError(
             "a log has one number for each sensor and step. Give each one constant row of C."
         )
-    if Trait.TREE in blueprint.setting.traits:
+    if Trait.TREE in builder.setting.traits:
         raise InputError("what is unseen cannot be scored on a tree. Use another topology.")
-    values = log.values[:, [log.sensors.index(name) for name in blueprint.names]]
-    last = last_values(values[:first])[0] if first else np.full(len(blueprint.names), np.nan)
-    played = values[first : first + blueprint.steps].copy()
+    values = log.values[:, [log.sensors.index(name) for name in builder.names]]
+    last = last_values(values[:first])[0] if first else np.full(len(builder.names), np.nan)
+    played = values[first : first + builder.steps].copy()
     for column, sensor in enumerate(model.sensors.values()):
         if sensor.start or sensor.every > 1:
             played[[not sensor.samples_at(step) for step in range(len(played))], column] = np.nan
-    return Playback(
-        blueprint.names, played, np.where(np.isfinite(last), last, model.C @ model.plant.x0)
+    return LogSource(
+        builder.names, played, np.where(np.isfinite(last), last, model.C @ model.plant.x0)
     )

@@ -9,7 +9,7 @@ from estimation.setting import BASE
 from launch.inputs import networks
 from launch.scenario.schema import MOST_LINKS
 from launch.scenario.topologies import TOPOLOGIES
-from launch.system.files import Sources
+from launch.system.files import ScenarioFiles
 from netem.errors import InputError, listed, located, suggest
 from netem.files import decode_noting
 
@@ -36,7 +36,7 @@ def name_sensors(sensors: list[dict[str, Any]], place: Place) -> list[str]:
     return list(names)
 
 
-def spell_out(network: dict[str, Any], names: list[str], seed: int, sources: Sources) -> None:
+def spell_out(network: dict[str, Any], names: list[str], seed: int, sources: ScenarioFiles) -> None:
     """Leave `network` with arcs alone, and with its topology only if that is "tree"."""
     place, topology = sources.place, network.pop("topology")
     given = {k: value for k in (*_LINK_KEYS, *_BELONGING) if (value := network.pop(k)) is not None}
@@ -99,7 +99,7 @@ def _from_list(key: str, entries: list[Any], names: list[str], place: Place) -> 
     return arcs
 
 
-def _from_file(key: str, given: dict[str, Any], names: list[str], sources: Sources) -> Arcs:
+def _from_file(key: str, given: dict[str, Any], names: list[str], sources: ScenarioFiles) -> Arcs:
     file, dotted = given[key], f"network.{key}"
     notes: list[str] = []
     with located(sources.place(dotted)):
@@ -119,7 +119,7 @@ def _from_file(key: str, given: dict[str, Any], names: list[str], sources: Sourc
     return arcs
 
 
-def _read(key: str, text: str, given: dict[str, Any], names: list[str]) -> networks.Mesh:
+def _read(key: str, text: str, given: dict[str, Any], names: list[str]) -> networks.NetworkFile:
     if key in ("edges", "arcs"):
         mesh = networks.read_edges(text, directed=key == "arcs")
         for name in (name for name in mesh.names if name not in names):

@@ -10,7 +10,7 @@ from launch.scenario.topologies import TOPOLOGIES, grid_width
 from launch.system.build_model import MOST_STATES
 from netem.errors import InputError, suggest
 
-READY = [name for name in TOPOLOGIES if name != "none"]
+PRESETS = [name for name in TOPOLOGIES if name != "none"]
 
 Tables = dict[str, Any]
 
@@ -67,7 +67,7 @@ def plate(sensors: int) -> Tables:
 PLANTS: dict[str, Callable[[int], Tables]] = {"heat": heat, "tracking": tracking, "plate": plate}
 
 
-def ready_tables(topology: str, nodes: int | None, plant: str | None) -> Tables:
+def preset_tables(topology: str, nodes: int | None, plant: str | None) -> Tables:
     nodes, plant = 10 if nodes is None else nodes, "heat" if plant is None else plant
     if plant not in PLANTS:
         raise InputError(f'--plant: "{plant}" is not a plant. {suggest(str(plant), PLANTS)}')

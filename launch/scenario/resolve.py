@@ -12,11 +12,11 @@ from launch.scenario import log_source, state_space
 from launch.scenario.keys import assign, settings
 from launch.scenario.network import check_correlations, name_sensors, spell_out
 from launch.scenario.schema import validate
-from launch.scenario.warnings import doubts
+from launch.scenario.warnings import scenario_warnings
 from launch.system import user_imports
-from launch.system.builder import Blueprint
-from launch.system.data_source import Simulation, World
-from launch.system.files import Document, Sources
+from launch.system.builder import SystemBuilder
+from launch.system.data_source import DataSource, Simulation
+from launch.system.files import Document, ScenarioFiles
 from netem.errors import InputError, located
 from netem.spec import read_link_file
 
@@ -48,7 +48,7 @@ _LONGEST_RUN = 200 * 365 * 86_400  # seconds. Time is kept as 63 bits of nanosec
 
 
 @dataclass
-class Origin:
+class RawScenario:
     """A scenario's tables before any flag is laid over them, and where they came from."""
 
     tables: Mapping[str, Any]
@@ -67,17 +67,17 @@ class Scenario:
     """A run that is ready to start."""
 
     name: str
-    blueprint: Blueprint
-    world: World
+    builder: SystemBuilder
+    data_source: DataSource
     warnings: list[str]
     notes: list[str]
     inputs: list[Path]  # the files that it was read from
 
 
-class _Disk(Sources):
+class _Disk(ScenarioFiles):
     """Reads files as they are named: a scenario's from its folder, a flag's from here."""
 
-    def __init__(self, origin: Origin, flagged: Mapping[str, str]) -> None:
+    def __init__(self, origin: RawScenario, flagged: Mapping[str, str]) -> None:
         super().__init__(dict(origin.files))
         self._origin, self._flagged = origin, flagged
 
@@ -96,7 +96,7 @@ class _Disk(Sources):
         return flag or f"{self._origin.label}: {key}"
 
 
-def resolve(origin: Origin, flags: Mapping[str, Any], to_run: bool = True) -> Scenario:
+def resolve(origin: RawScenario, flags: Mapping[str, Any], to_run: bool = True) -> Scenario:
     """Flags that are None are unset. One that is not in FLAGS is a dotted key of the scenario.
 
     Unless the scenario is `to_run`, its estimators are not built, and so refuse nothing.
@@ -123,21 +123,23 @@ def resolve(origin: Origin, flags: Mapping[str, Any], to_run: bool = True) -> Sc
         sources.notes[:0] = log.notes
         inputs.append(origin.folder / Path(table["file"]).expanduser())
 
-    blueprint = Blueprint(document, sources)
+    builder = SystemBuilder(document, sources)
     if to_run:
-        blueprint.held  # noqa: B018  Estimators refuse now, and not once the processes are up.
+        builder.held  # noqa: B018  Estimators refuse now, and not once the processes are up.
     # Readers of the record take the size of the state from x0, and find C a matrix.
-    document["plant"]["x0"] = blueprint.model.plant.x0.tolist()
-    for entry, sensor in zip(document["sensors"], blueprint.model.sensors.values(), strict=True):
+    document["plant"]["x0"] = builder.model.plant.x0.tolist()
+    for entry, sensor in zip(document["sensors"], builder.model.sensors.values(), strict=True):
         if isinstance(entry.get("C"), int | float | list) and Trait.VARYING not in sensor.traits:
             entry["C"] = sensor.C.tolist()
-    world: World = Simulation(blueprint.model, blueprint.seed, blueprint.steps)
+    data_source: DataSource = Simulation(builder.model, builder.seed, builder.steps)
     if table and log:
         with located(sources.place("log")):
-            world = log_source.playback(blueprint, log)
-    warnings = origin.warnings + blueprint.warnings + doubts(blueprint)
+            data_source = log_source.log_source_for(builder, log)
+    warnings = origin.warnings + builder.warnings + scenario_warnings(builder)
     inputs += map(Path, sources.origins.values())
-    return Scenario(origin.name, blueprint, world, warnings, sources.notes + origin.notes, inputs)
+    return Scenario(
+        origin.name, builder, data_source, warnings, sources.notes + origin.notes, inputs
+    )
 
 
 def _plain(value: Any) -> Any:
@@ -154,15 +156,15 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _check_sizes(document: Document, sources: Sources) -> None:
+def _check_sizes(document: Document, sources: ScenarioFiles) -> None:
     if document["steps"] * document["period"] > _LONGEST_RUN:
         raise InputError(f"{sources.place('steps')} makes the run over 200 years long. Lower it.")
 
 
-def _tidy_estimators(document: Document, sources: Sources) -> None:
-    for side, typed in document["estimators"].items():
+def _tidy_estimators(document: Document, sources: ScenarioFiles) -> None:
+    for location, typed in document["estimators"].items():
         labels = list(dict.fromkeys(label.strip() for label in typed))
         if "none" in labels and len(labels) > 1:
-            place = sources.place(f"estimators.{side}")
+            place = sources.place(f"estimators.{location}")
             raise InputError(f'{place}: "none" contradicts the other names. Remove it or them.')
-        document["estimators"][side] = [label for label in labels if label != "none"]
+        document["estimators"][location] = [label for label in labels if label != "none"]

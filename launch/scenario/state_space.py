@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from launch.inputs.matrices import dense, holds_variables, variables
-from launch.system.files import Sources
+from launch.system.files import ScenarioFiles
 from netem.errors import InputError, located
 
 _WHAT = "Give a .mat or .npz file, or a state-space object of python-control or scipy.signal."
@@ -26,7 +26,7 @@ def as_table(system: Any) -> dict[str, Any]:
     return matrices | {"dt": sampling, "discrete": bool(system.dt)}
 
 
-def expand(tables: dict[str, Any], sources: Sources) -> None:
+def expand(tables: dict[str, Any], sources: ScenarioFiles) -> None:
     """Replace `plant.system` by A and B, and give sensors that have no C their rows of its C."""
     plant = tables.get("plant")
     if not isinstance(plant, dict) or "system" not in plant:
@@ -51,7 +51,7 @@ def expand(tables: dict[str, Any], sources: Sources) -> None:
             _share_rows(np.atleast_2d(found["C"]), [s for s in sensors if isinstance(s, dict)])
 
 
-def _read(file: str, sources: Sources) -> dict[str, Any]:
+def _read(file: str, sources: ScenarioFiles) -> dict[str, Any]:
     if not holds_variables(file):
         raise InputError(f'"{file}" holds no system. {_WHAT}')
     data = sources.read("plant.system", file)

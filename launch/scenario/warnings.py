@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 from estimation.analysis import undetectable_modes
 from estimation.traits import NOT_LINEAR, Trait
-from launch.system.builder import Blueprint
+from launch.system.builder import SystemBuilder
 from netem.errors import listed
 from netem.link import Link
 from netem.packet import MILLISECOND
@@ -14,14 +14,14 @@ from nodes import Algorithm
 _TRIALS = 200  # packets
 
 
-def doubts(blueprint: Blueprint) -> list[str]:
+def scenario_warnings(builder: SystemBuilder) -> list[str]:
     checks = _undetectable, _split, _too_slow, _too_late, _misspelt
-    return [doubt for check in checks for doubt in check(blueprint)]
+    return [doubt for check in checks for doubt in check(builder)]
 
 
-def _undetectable(blueprint: Blueprint) -> Iterator[str]:
-    changing = blueprint.model.traits & (Trait.VARYING | NOT_LINEAR)
-    if not changing and (modes := undetectable_modes(blueprint.model)):
+def _undetectable(builder: SystemBuilder) -> Iterator[str]:
+    changing = builder.model.traits & (Trait.VARYING | NOT_LINEAR)
+    if not changing and (modes := undetectable_modes(builder.model)):
         named = (
             f"eigenvalue {mode.eigenvalue if mode.eigenvalue.imag else mode.eigenvalue.real:g} "
             f"(mostly {listed(f'x{state}' for state in mode.states)})"
@@ -33,9 +33,9 @@ def _undetectable(blueprint: Blueprint) -> Iterator[str]:
         )
 
 
-def _split(blueprint: Blueprint) -> Iterator[str]:
-    talking = any(choice.label != "local" for choice in blueprint.choices["nodes"])
-    if talking and len(parts := blueprint.setting.graph.parts()) > 1:
+def _split(builder: SystemBuilder) -> Iterator[str]:
+    talking = any(spec.label != "local" for spec in builder.choices["nodes"])
+    if talking and len(parts := builder.setting.graph.parts()) > 1:
         yield (
             "The network is split into parts that cannot all reach one another: "
             f"{listed(f'[{listed(part)}]' for part in parts)}. Add links between them: "
@@ -43,14 +43,14 @@ def _split(blueprint: Blueprint) -> Iterator[str]:
         )
 
 
-def _too_slow(blueprint: Blueprint) -> Iterator[str]:
+def _too_slow(builder: SystemBuilder) -> Iterator[str]:
     """Packets that are delivered after their slot look fine in the accounts, and are of no use."""
-    hasty = [choice.label for choice in blueprint.choices["nodes"] if choice.kind.needs_timely]
-    arcs, slot = blueprint.setting.graph.arcs, blueprint.period // blueprint.rounds
+    hasty = [spec.label for spec in builder.choices["nodes"] if spec.kind.needs_timely]
+    arcs, slot = builder.setting.graph.arcs, builder.period // builder.rounds
     if not (hasty and arcs):
         return
-    links = [Link(blueprint.links[arc], 0, *arc) for arc in arcs[:: 1 + len(arcs) // 10]]
-    size = blueprint.packet_size("nodes")
+    links = [Link(builder.links[arc], 0, *arc) for arc in arcs[:: 1 + len(arcs) // 10]]
+    size = builder.packet_size("nodes")
     trials = (link.carry(k * slot, size, 0)[0] for link in links for k in range(_TRIALS))
     late = [passage.delay >= slot for passage in trials if not passage.lost]
     if 2 * sum(late) > len(late):
@@ -61,17 +61,17 @@ def _too_slow(blueprint: Blueprint) -> Iterator[str]:
         )
 
 
-def _too_late(blueprint: Blueprint) -> Iterator[str]:
-    faults, steps = blueprint.timetable().faults, blueprint.steps
+def _too_late(builder: SystemBuilder) -> Iterator[str]:
+    faults, steps = builder.fault_schedule().faults, builder.steps
     if late := [f'"{fault.step}: {fault}"' for fault in faults if 0 < steps <= fault.step]:
         yield f"The last step is {steps - 1}, which is before {listed(late)}. Raise --steps."
 
 
-def _misspelt(blueprint: Blueprint) -> Iterator[str]:
+def _misspelt(builder: SystemBuilder) -> Iterator[str]:
     """A method that need not be defined is not missed when its name has a slip in it."""
-    for choice in blueprint.choices["nodes"]:
-        own = vars(choice.kind).keys() - dir(Algorithm)
+    for spec in builder.choices["nodes"]:
+        own = vars(spec.kind).keys() - dir(Algorithm)
         for hook in ("send", "receive"):
-            inherited = getattr(choice.kind, hook) is getattr(Algorithm, hook)
+            inherited = getattr(spec.kind, hook) is getattr(Algorithm, hook)
             if inherited and (near := get_close_matches(hook, own, 1, 0.75)):
-                yield f'{choice.label} has "{near[0]}" but no "{hook}". Rename it if that is meant.'
+                yield f'{spec.label} has "{near[0]}" but no "{hook}". Rename it if that is meant.'

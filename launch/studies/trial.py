@@ -5,24 +5,24 @@ import time
 
 import numpy as np
 
-from launch.results.metrics.scorer import Board
+from launch.results.metrics.scorer import Scorer
 from launch.runtime.collector import Collector
 from launch.runtime.inline import run_inline
-from launch.system.builder import Blueprint
-from launch.system.data_source import Simulation, World
+from launch.system.builder import SystemBuilder
+from launch.system.data_source import DataSource, Simulation
 
 
-def run_trial(blueprint: Blueprint, world: World) -> Board:
-    board = Board(blueprint, world)
-    collector = Collector(board, world, None, time.monotonic())
+def run_trial(builder: SystemBuilder, data_source: DataSource) -> Scorer:
+    scorer = Scorer(builder, data_source)
+    collector = Collector(scorer, data_source, None, time.monotonic())
     with np.errstate(all="ignore"):
-        run_inline(blueprint, collector, lambda: True)
+        run_inline(builder, collector, lambda: True)
         collector.finish()
-    return board
+    return scorer
 
 
-def reseeded(blueprint: Blueprint, seed: int) -> tuple[Blueprint, World]:
+def reseeded(builder: SystemBuilder, seed: int) -> tuple[SystemBuilder, DataSource]:
     """The same network and designs, with other noise and other fates."""
-    other = copy.copy(blueprint)
+    other = copy.copy(builder)
     other.seed = seed
     return other, Simulation(other.model, seed, other.steps)

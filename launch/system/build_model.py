@@ -14,7 +14,7 @@ from estimation.random_parts import RandomPlant, RandomSensor
 from estimation.shapes import as_array
 from launch.inputs.matrices import read_named, split_reference
 from launch.system import user_code
-from launch.system.files import Document, Sources
+from launch.system.files import Document, ScenarioFiles
 from netem.errors import InputError, located
 
 MOST_STATES = 2000
@@ -34,7 +34,7 @@ def blaming(place: str, joint: str = ".") -> Iterator[None]:
         raise InputError(f"{place}{joint}{error}") from None
 
 
-def build_model(document: Document, sources: Sources) -> Model:
+def build_model(document: Document, sources: ScenarioFiles) -> Model:
     period = document["period"]
     with blaming(sources.place("plant")):
         plant = _plant(_values(document["plant"], "plant", sources), period, sources)
@@ -53,7 +53,7 @@ def build_model(document: Document, sources: Sources) -> Model:
         return Model(plant, sensors, correlations)
 
 
-def weights_rule(document: Document, sources: Sources) -> Any:
+def weights_rule(document: Document, sources: ScenarioFiles) -> Any:
     """The name of a rule, or a matrix."""
     rule = document["network"].get("weights") or "metropolis"
     if isinstance(rule, str) and "." not in rule:
@@ -61,7 +61,7 @@ def weights_rule(document: Document, sources: Sources) -> Any:
     return _values({"weights": rule}, "network", sources)["weights"]
 
 
-def _values(table: dict[str, Any], key: str, sources: Sources) -> dict[str, Any]:
+def _values(table: dict[str, Any], key: str, sources: ScenarioFiles) -> dict[str, Any]:
     """The table without its unset keys, and with what each name of a file stands for."""
     values = {name: value for name, value in table.items() if value is not None}
     keywords = {
@@ -87,7 +87,7 @@ def _values(table: dict[str, Any], key: str, sources: Sources) -> dict[str, Any]
     return values
 
 
-def _plant(table: dict[str, Any], period: float, sources: Sources) -> Plant:
+def _plant(table: dict[str, Any], period: float, sources: ScenarioFiles) -> Plant:
     continuous = table.pop("continuous", False)
     _require_one(table, "A", "f")
     if "w" not in table:

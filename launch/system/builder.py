@@ -15,11 +15,11 @@ from estimation.setting import BASE
 from launch.system import user_code
 from launch.system.build_model import blaming, build_model, weights_rule
 from launch.system.faults.parse import NETEM, Fault, parse_fault
-from launch.system.faults.schedule import Timetable
-from launch.system.files import Document, Sources
-from launch.system.links import Wiring
-from launch.system.local_clock import Pace
-from launch.system.registry import SIDES, Choice, choose
+from launch.system.faults.schedule import FaultSchedule
+from launch.system.files import Document, ScenarioFiles
+from launch.system.links import LinkTable
+from launch.system.local_clock import LocalClock
+from launch.system.registry import LOCATIONS, EstimatorSpec, choose
 from launch.system.shards import Shards, role_of
 from netem import LinkModel, parse_link
 from netem.errors import InputError, located
@@ -33,10 +33,10 @@ FAULT_FILES = "faults at {}"  # the key of the files that a step's faults name
 Checkpoint = tuple[int, list[tuple[Vector, Matrix | None]]]
 
 
-class Blueprint:
+class SystemBuilder:
     """Building one checks the scenario: InputError names whatever is wrong with it."""
 
-    def __init__(self, document: Document, sources: Sources) -> None:
+    def __init__(self, document: Document, sources: ScenarioFiles) -> None:
         self.document, self.sources = document, sources
         self.steps: int = document["steps"]
         self.seed: int = document["seed"]
@@ -45,44 +45,46 @@ class Blueprint:
         self.rounds: int = document["network"]["rounds"]
         self.model = build_model(document, sources)
         self.names = list(self.model.sensors)
-        self.choices = {side: self._choices(side) for side in SIDES}
-        feeds = [choice.kind.needs for choice in self.choices["base"]]
-        self.wiring = wiring = Wiring(document, sources, any(FEEDS[f].acknowledged for f in feeds))
-        self.links, self.warnings = wiring.links, wiring.warnings
+        self.choices = {location: self._choices(location) for location in LOCATIONS}
+        feeds = [spec.kind.needs for spec in self.choices["base"]]
+        self.link_table = link_table = LinkTable(
+            document, sources, any(FEEDS[f].acknowledged for f in feeds)
+        )
+        self.links, self.warnings = link_table.links, link_table.warnings
         if feeds:
-            wiring.check_routes()
+            link_table.check_routes()
         self.shards = Shards(document["proxies"], self.names, self.links)
-        self.paces()
+        self.local_clocks()
         self._faults = []
         for index, entry in enumerate(document["faults"]):
             with located(sources.place(f"faults[{index}]")):
                 self._faults.append(parse_fault(entry["step"], entry["do"], self.names))
         with located(sources.place("faults")):
-            wiring.changes = self.timetable().models
+            link_table.changes = self.fault_schedule().models
         self.setting = Setting(
             model=self.model,
-            graph=wiring.graph,
+            graph=link_table.graph,
             rounds=self.rounds,
             steps=self.steps,
             period=document["period"],
-            link_delay=wiring.link_delay(self.packet_size("nodes")),
-            uplink_delay=wiring.uplink_delay(self.packet_size("base")),
-            perfect_links=wiring.perfect_links,
+            link_delay=link_table.link_delay(self.packet_size("nodes")),
+            uplink_delay=link_table.uplink_delay(self.packet_size("base")),
+            perfect_links=link_table.perfect_links,
             rule=weights_rule(document, sources),
             gaps=document["log"] is not None,
-            tree=wiring.tree,
-            uplink=partial(wiring.chain, self.packet_size("base")),
+            tree=link_table.tree,
+            uplink=partial(link_table.chain, self.packet_size("base")),
         )
         if self.choices["nodes"]:
             with blaming(sources.place("network.weights"), ": "):
                 self.setting.weight_matrix()
 
     @property
-    def parties(self) -> list[str]:
+    def participants(self) -> list[str]:
         """Everyone who sends or receives packets."""
         return [*self.names, BASE]
 
-    def party(
+    def participant(
         self, name: str, first: int = 0, checkpoint: Checkpoint | None = None
     ) -> Node | Station:
         """One that starts at step `first` knows the model alone, and any `checkpoint`."""
@@ -94,21 +96,21 @@ class Blueprint:
         elif first:
             setting = setting.rejoining(first, plant.forecast(0, plant.prior(0, None), first))
         if name != BASE:
-            feeds = {choice.channel: choice.feed(setting, name) for choice in self.choices["base"]}
+            feeds = {spec.channel: spec.feed(setting, name) for spec in self.choices["base"]}
             algorithms = {c.label: self._build(c, setting, name) for c in self.choices["nodes"]}
             return Node(setting, name, algorithms, feeds)
         estimators = {}
-        for index, choice in enumerate(self.choices["base"]):
+        for index, spec in enumerate(self.choices["base"]):
             own = setting
             # One that is sent whole estimates learns more from the next packet than its past.
-            if checkpoint and not FEEDS[choice.kind.needs].cumulative:
+            if checkpoint and not FEEDS[spec.kind.needs].cumulative:
                 step, (x, P) = checkpoint[0], checkpoint[1][index]
                 saved = Estimate(x, setting.model.plant.P0 if P is None else P)
                 own = self.setting.rejoining(first, plant.forecast(step, saved, first - step))
-            estimators[choice.label] = self._build(choice, own)
+            estimators[spec.label] = self._build(spec, own)
         return Station(setting, estimators, {c.label: c.channel for c in self.choices["base"]})
 
-    def timetable(self, faults: Iterable[Fault] | None = None) -> Timetable:
+    def fault_schedule(self, faults: Iterable[Fault] | None = None) -> FaultSchedule:
         """A new one, with the scenario's faults unless others are given."""
 
         def parse(fault: Fault) -> LinkModel:
@@ -116,7 +118,7 @@ class Blueprint:
             return parse_link(str(fault.value), period=self.document["period"], read=read)
 
         faults = self._faults if faults is None else faults
-        return Timetable(self.links, parse, self.document["sensors"], faults)
+        return FaultSchedule(self.links, parse, self.document["sensors"], faults)
 
     @cached_property
     def held(self) -> dict[str, dict[str, list[int]]]:
@@ -124,8 +126,8 @@ class Blueprint:
 
         It builds every party, so whatever an estimator refuses comes out here.
         """
-        self.party(BASE)
-        built = {name: self.party(name).estimators for name in self.names}
+        self.participant(BASE)
+        built = {name: self.participant(name).estimators for name in self.names}
         held, every = {}, range(self.model.plant.states)
         for label in self.labels(self.names[0]):
             states = {name: built[name][label].states for name in self.names}
@@ -153,8 +155,8 @@ class Blueprint:
         feeds = {c.channel for c in self.choices["base"] if FEEDS[c.kind.needs].cumulative}
         return [self.model.plant.states] * len(feeds)
 
-    def paces(self) -> dict[str, Pace]:
-        return {name: self.pace(name) for name in self.parties}
+    def local_clocks(self) -> dict[str, LocalClock]:
+        return {name: self.local_clock(name) for name in self.participants}
 
     def switch(self, began: int = 0, shard: str | None = None) -> Switch:
         """A netem that `began` after step 0 has lost its links' states, and draws new ones."""
@@ -164,24 +166,24 @@ class Blueprint:
 
     def labels(self, name: str) -> list[str]:
         """The estimators that run at a party."""
-        return [choice.label for choice in self.choices[side_of(name)]]
+        return [spec.label for spec in self.choices[location_of(name)]]
 
-    def packet_size(self, side: str) -> int:
+    def packet_size(self, location: str) -> int:
         """Enough bytes for a reading and for each estimator's matrix. Only a `rate` minds."""
         n, outputs = self.model.plant.states, max(s.outputs for s in self.model.sensors.values())
-        matrices = sum(choice.channel != "readings" for choice in self.choices[side])
+        matrices = sum(spec.channel != "readings" for spec in self.choices[location])
         return 14 + 8 * outputs + matrices * (40 + 4 * n * (n + 3))
 
-    def _build(self, choice: Choice, setting: Setting, *name: str) -> Any:
-        place = f"{self.sources.place(f'estimators.{choice.side}')}: {choice.label}"
+    def _build(self, spec: EstimatorSpec, setting: Setting, *name: str) -> Any:
+        place = f"{self.sources.place(f'estimators.{spec.location}')}: {spec.label}"
         try:
-            return choice.build(setting, *name)
+            return spec.build(setting, *name)
         except ModelError as error:
             raise InputError(f"{place} cannot run: {error}") from None
         except user_code.FAILURES as error:
             raise InputError(f"{place} {user_code.explain(error)}") from error
 
-    def pace(self, name: str) -> Pace:
+    def local_clock(self, name: str) -> LocalClock:
         table = {} if name == BASE else self.document["sensors"][self.model.rank[name]]
         clock = table.get("clock") or {"offset": 0, "drift": 0, "jitter": 0}
         offset, jitter = (round(clock[key] * SECOND) for key in ("offset", "jitter"))
@@ -191,16 +193,17 @@ class Blueprint:
                 f"step."
             )
         slots = 1 if name == BASE else self.rounds
-        return Pace(self.period, slots, offset, clock["drift"], jitter, f"{self.seed} {name}")
+        return LocalClock(self.period, slots, offset, clock["drift"], jitter, f"{self.seed} {name}")
 
-    def _choices(self, side: str) -> list[Choice]:
-        with located(self.sources.place(f"estimators.{side}")):
+    def _choices(self, location: str) -> list[EstimatorSpec]:
+        with located(self.sources.place(f"estimators.{location}")):
             return [
-                choose(side, label, self.sources) for label in self.document["estimators"][side]
+                choose(location, label, self.sources)
+                for label in self.document["estimators"][location]
             ]
 
 
-def side_of(name: str) -> str:
+def location_of(name: str) -> str:
     return "base" if name == BASE else "nodes"
 
 

@@ -19,16 +19,16 @@ _ROUND_OFF_SHARE = 1e-3
 _LARGEST_STATE = 1e100  # Its square must still be a double.
 
 
-class Moment(NamedTuple):
+class Sample(NamedTuple):
     step: int
     truth: Vector | None  # A log has none.
     readings: dict[str, Vector]  # of the sensors that sampled
 
 
-class World(Protocol):
+class DataSource(Protocol):
     stopped: str | None  # why it ended early, once it has
 
-    def __iter__(self) -> Iterator[Moment]: ...
+    def __iter__(self) -> Iterator[Sample]: ...
 
 
 def stream(seed: int, *purpose: str) -> np.random.Generator:
@@ -44,7 +44,7 @@ class Simulation:
         self.model, self.seed, self.steps = model, seed, steps
         self.stopped: str | None = None
 
-    def __iter__(self) -> Iterator[Moment]:
+    def __iter__(self) -> Iterator[Sample]:
         model, plant, sensors = self.model, self.model.plant, self.model.sensors
         rows = [(name, sensor, model.rows[name]) for name, sensor in sensors.items()]
         weights, C = compact(self._round_off_weights(model.C)), compact(model.C)
@@ -76,7 +76,7 @@ class Simulation:
                     raise ModelError(
                         f'g of sensor "{name}" gave {y[at]} in step {step}, at x = {x}.'
                     )
-            yield Moment(step, x, {name: y[at] for name, s, at in rows if s.samples_at(step)})
+            yield Sample(step, x, {name: y[at] for name, s, at in rows if s.samples_at(step)})
             moved = plant.move(step, x) if A is plant.A else A @ x + plant.B @ plant.input(step)
             x = moved + next(process) + (chance.move(x) if chance else 0)
 
@@ -147,7 +147,7 @@ def _loaded(loadings: dict[str, Matrix], **noises: Vector) -> Vector | float:
     return sum(matrix @ noises[key] for key, matrix in loadings.items())
 
 
-class Playback:
+class LogSource:
     """A real log: a row a step, a column a sensor, NaN where there is no reading."""
 
     stopped: str | None = None
@@ -156,7 +156,7 @@ class Playback:
         self.names, self.values = names, values
         self.earlier = earlier  # each sensor's last value before the first row
 
-    def __iter__(self) -> Iterator[Moment]:
+    def __iter__(self) -> Iterator[Sample]:
         for step, row in enumerate(self.values):
             present = np.flatnonzero(np.isfinite(row))
-            yield Moment(step, None, {self.names[i]: row[i : i + 1] for i in present})
+            yield Sample(step, None, {self.names[i]: row[i : i + 1] for i in present})

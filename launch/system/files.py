@@ -6,7 +6,7 @@ from typing import Any
 Document = dict[str, Any]  # a scenario file's tables, with defaults filled in and arcs spelt out
 
 
-class Sources:
+class ScenarioFiles:
     def __init__(self, files: dict[str, bytes], origins: dict[str, str] | None = None) -> None:
         self.files = files
         self.origins = origins or {}  # where each was on disk, if that is known

@@ -6,14 +6,14 @@ from estimation.chain import Chain
 from estimation.errors import ModelError
 from estimation.graph import Graph, Tree
 from estimation.setting import BASE
-from launch.system.files import Document, Sources
+from launch.system.files import Document, ScenarioFiles
 from netem import InputError, LinkModel, parse_link
 from netem.errors import listed, located
 from netem.packet import SECOND
 
 
-class Wiring:
-    def __init__(self, document: Document, sources: Sources, downlinks: bool) -> None:
+class LinkTable:
+    def __init__(self, document: Document, sources: ScenarioFiles, downlinks: bool) -> None:
         network, names = document["network"], [sensor["id"] for sensor in document["sensors"]]
         self.warnings: list[str] = []
         self.graph = Graph(names, ((a, b) for a, b, *_ in network["arcs"]))

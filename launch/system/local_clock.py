@@ -5,7 +5,7 @@ from random import Random
 
 
 @dataclass(frozen=True, slots=True)
-class Pace:
+class LocalClock:
     """Times are whole nanoseconds of the true clock."""
 
     period: int

@@ -15,7 +15,7 @@ from basestation.estimators import ESTIMATORS
 from estimation import ModelError, Setting
 from estimation.feeds import FEEDS
 from launch.system import user_code
-from launch.system.files import Sources
+from launch.system.files import ScenarioFiles
 from netem.errors import InputError, listed, suggest
 from nodes import Algorithm
 from nodes.algorithms import ALGORITHMS
@@ -23,7 +23,7 @@ from nodes.algorithms import ALGORITHMS
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-SIDES: dict[str, Mapping[str, Any]] = {"nodes": ALGORITHMS, "base": ESTIMATORS}
+LOCATIONS: dict[str, Mapping[str, Any]] = {"nodes": ALGORITHMS, "base": ESTIMATORS}
 
 _PARENTS: dict[str, type] = {"nodes": Algorithm, "base": Estimator}
 _GROUPS = {"nodes": "kalmesh.algorithms", "base": "kalmesh.estimators"}  # of entry points
@@ -36,10 +36,10 @@ _BETWEEN_OPTIONS = re.compile(r"[,:]\s*(?=\w+\s*=)")
 
 
 @dataclass(frozen=True)
-class Choice:
+class EstimatorSpec:
     """An estimator as the user chose it."""
 
-    side: str
+    location: str
     label: str
     kind: Any
     options: dict[str, Any]
@@ -47,14 +47,16 @@ class Choice:
     @property
     def channel(self) -> str:
         """The name under which its messages travel. Base estimators with one feed share one."""
-        if self.side == "nodes":
+        if self.location == "nodes":
             return self.label
         return ":".join([self.kind.needs, *map(str, self._feed_options.values())])
 
     def build(self, setting: Setting, *name: str) -> Any:
         if unserved := self.kind.refuses & setting.traits:
             able = [
-                name for name, kind in SIDES[self.side].items() if not kind.refuses & setting.traits
+                name
+                for name, kind in LOCATIONS[self.location].items()
+                if not kind.refuses & setting.traits
             ]
             remedy = f"These can: {listed(able)}." if able else "None on this side can."
             raise ModelError(f"it cannot serve {unserved.words}. {remedy}")
@@ -73,17 +75,17 @@ class Choice:
         return {key: value for key, value in self.options.items() if key in taken}
 
 
-def choose(side: str, label: str, sources: Sources) -> Choice:
-    """`side` is "nodes" or "base". `label` is NAME or NAME:OPTION=VALUE,OPTION=VALUE."""
+def choose(location: str, label: str, sources: ScenarioFiles) -> EstimatorSpec:
+    """`location` is "nodes" or "base". `label` is NAME or NAME:OPTION=VALUE,OPTION=VALUE."""
     if match := user_code.REFERENCE.match(label):
         name, rest = match[0], label[match.end() + 1 :]
-        kind = user_code.load(sources, f"estimators.{side}", name)
+        kind = user_code.load(sources, f"estimators.{location}", name)
     else:
         name, _, rest = (part.strip() for part in label.partition(":"))
-        kind = SIDES[side].get(name) or _installed(side, name)
-    parent = _PARENTS[side]
+        kind = LOCATIONS[location].get(name) or _installed(location, name)
+    parent = _PARENTS[location]
     if not (isinstance(kind, type) and issubclass(kind, parent)):
-        other, remedy = _ELSEWHERE[side]
+        other, remedy = _ELSEWHERE[location]
         if isinstance(kind, type) and issubclass(kind, _PARENTS[other]):
             raise InputError(f'"{name}" {remedy}')
         package = parent.__module__.partition(".")[0]
@@ -97,7 +99,7 @@ def choose(side: str, label: str, sources: Sources) -> Choice:
         raise InputError(
             f'"{name}" needs "{needs}", which sensors cannot send. {suggest(str(needs), FEEDS)}'
         )
-    return Choice(side, label, kind, _options(name, kind, rest))
+    return EstimatorSpec(location, label, kind, _options(name, kind, rest))
 
 
 def _check_methods(name: str, kind: type, parent: type) -> None:
@@ -114,23 +116,23 @@ def _check_methods(name: str, kind: type, parent: type) -> None:
                 ) from None
 
 
-def plugins(side: str) -> dict[str, "EntryPoint"]:
+def plugins(location: str) -> dict[str, "EntryPoint"]:
     """The estimators that installed packages offer."""
     from importlib.metadata import entry_points
 
-    return {point.name: point for point in entry_points(group=_GROUPS[side])}
+    return {point.name: point for point in entry_points(group=_GROUPS[location])}
 
 
-def _installed(side: str, name: str) -> Any:
-    other, offered = _ELSEWHERE[side][0], plugins(side)
+def _installed(location: str, name: str) -> Any:
+    other, offered = _ELSEWHERE[location][0], plugins(location)
     if name in offered:
         try:
             return offered[name].load()
         except Exception as error:
             raise InputError(f'"{name}" is installed, but loading it raised {error!r}.') from error
-    if name in SIDES[other]:
-        return SIDES[other][name]
-    remedy = suggest(name, [*SIDES[side], *offered, "none"])
+    if name in LOCATIONS[other]:
+        return LOCATIONS[other][name]
+    remedy = suggest(name, [*LOCATIONS[location], *offered, "none"])
     raise InputError(f'"{name}" is not an estimator. {remedy}')
 
 

@@ -21,9 +21,9 @@ class Shards:
         self.carrier = {s: self.names[i * count // len(sensors)] for i, s in enumerate(sensors)}
         self.carrier[BASE] = NETEM
         # For each party, its own and then those that bring it packets.
-        self.joined = {party: {own: None} for party, own in self.carrier.items()}
+        self.joined = {participant: {own: None} for participant, own in self.carrier.items()}
         for sender, receiver in links:
             self.joined[receiver][self.carrier[sender]] = None
 
     def members(self, shard: str) -> list[str]:
-        return [party for party, shards in self.joined.items() if shard in shards]
+        return [participant for participant, shards in self.joined.items() if shard in shards]

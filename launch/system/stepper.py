@@ -11,14 +11,14 @@ from estimation.setting import BASE
 from estimation.shapes import describe
 from launch.errors import RunError
 from launch.system import user_code
-from launch.system.builder import Blueprint, Checkpoint, title_of
+from launch.system.builder import Checkpoint, SystemBuilder, title_of
 from launch.system.faults.parse import NETEM
-from launch.system.faults.schedule import Timetable
+from launch.system.faults.schedule import FaultSchedule
 from netem.errors import InputError
 from netem.packet import Packet
 
 
-class Report(NamedTuple):
+class StepReport(NamedTuple):
     """All that a party has to tell about one step."""
 
     step: int
@@ -33,13 +33,13 @@ class Report(NamedTuple):
     sensed: list[Vector | None]  # its reading, if it takes its own and not the launcher's
 
 
-class Actor:
+class Stepper:
     """One life of a party. Call `send` when a slot starts, and `receive` when it ends."""
 
     def __init__(
         self,
-        blueprint: Blueprint,
-        timetable: Timetable,
+        builder: SystemBuilder,
+        fault_schedule: FaultSchedule,
         name: str,
         first: int = 0,
         checkpoint: Checkpoint | None = None,
@@ -48,11 +48,14 @@ class Actor:
         self.step, self.slot = first, 0
         self.missed = self.late = 0  # for a real-time driver to count in
         self.sensed: list[Vector | None] = []  # for a driver to fill
-        self.reports: list[Report] = []
-        self._party, self._timetable = blueprint.party(name, first, checkpoint), timetable
+        self.reports: list[StepReport] = []
+        self._participant, self._fault_schedule = (
+            builder.participant(name, first, checkpoint),
+            fault_schedule,
+        )
         # By estimator, how many states it has here.
-        self.sizes = dict.fromkeys(blueprint.labels(name), blueprint.model.plant.states)
-        for label, each in self._party.estimators.items():
+        self.sizes = dict.fromkeys(builder.labels(name), builder.model.plant.states)
+        for label, each in self._participant.estimators.items():
             if name != BASE and each.states is not None:
                 self.sizes[label] = len(each.states)
         self._inbox: list[tuple[int, str, int, int]] = []
@@ -62,23 +65,25 @@ class Actor:
         """Start the slot. `reading` is the present step's."""
         try:
             if self.slot == 0:
-                self._party.begin(self.step, reading)
-            packets = self._party.send(self.slot)
+                self._participant.begin(self.step, reading)
+            packets = self._participant.send(self.slot)
         except user_code.FAILURES as error:
             raise self._failure(error) from error
-        if self._timetable.faults and self._timetable.life(NETEM, self.step) is None:
+        if self._fault_schedule.faults and self._fault_schedule.life(NETEM, self.step) is None:
             self._unsent += [(p.slot, to, len(p.body)) for p in packets for to in p.to or ()]
             return []
         return packets
 
     def receive(self, packets: Iterable[Packet]) -> None:
         """End the slot, and with the last one the step."""
-        party = self._party
+        participant = self._participant
         try:
-            party.receive(self.slot, packets)
-            self._inbox += [(self.slot, p.sender, p.step, p.slot) for p in party.mailbox.accepted]
+            participant.receive(self.slot, packets)
+            self._inbox += [
+                (self.slot, p.sender, p.step, p.slot) for p in participant.mailbox.accepted
+            ]
             self.slot += 1
-            if self.slot == party.slots:
+            if self.slot == participant.slots:
                 self._finish()
         except user_code.FAILURES as error:
             raise self._failure(error) from error
@@ -86,25 +91,25 @@ class Actor:
     def idle_until(self, step: int) -> None:
         """Go through the steps in which it was paused or asleep: blind, deaf and unscored."""
         while (idle := self.step) < step:
-            self._party.mailbox.discard_early()
+            self._participant.mailbox.discard_early()
             while self.step == idle:
                 self.send(None)
                 self.receive(())
             self.reports.pop()
 
-    def take_reports(self) -> list[Report]:
+    def take_reports(self) -> list[StepReport]:
         reports, self.reports = self.reports, []
         return reports
 
     def _finish(self) -> None:
-        party = self._party
-        estimates = list(map(_checked, party.finish(), self.sizes.items()))
-        gating = party.estimators.items() if self.name == BASE else ()
+        participant = self._participant
+        estimates = list(map(_checked, participant.finish(), self.sizes.items()))
+        gating = participant.estimators.items() if self.name == BASE else ()
         gated = [(label, k, sensor) for label, each in gating for k, sensor in each.gated()]
-        sent, rejected = party.mailbox.take_counts()
+        sent, rejected = participant.mailbox.take_counts()
         counts = sent, rejected, self.missed, self.late
         rest = gated, self._unsent, self.sensed
-        self.reports.append(Report(self.step, estimates, self._inbox, *counts, *rest))
+        self.reports.append(StepReport(self.step, estimates, self._inbox, *counts, *rest))
         self._inbox, self._unsent, self.sensed = [], [], []
         self.missed = self.late = self.slot = 0
         self.step += 1
@@ -118,26 +123,26 @@ class Actor:
         return RunError(f"{where}:\n{''.join(traceback.format_exception(error)).rstrip()}")
 
 
-class Cast:
+class StepperSet:
     """Every party's present actor, for the drivers that hold them all in one process."""
 
-    def __init__(self, blueprint: Blueprint, timetable: Timetable) -> None:
-        self._blueprint, self._timetable = blueprint, timetable
+    def __init__(self, builder: SystemBuilder, fault_schedule: FaultSchedule) -> None:
+        self._builder, self._fault_schedule = builder, fault_schedule
         self._checkpoint: Checkpoint | None = None
-        self.actors: dict[str, Actor] = {}
+        self.steppers: dict[str, Stepper] = {}
 
-    def at(self, name: str, step: int) -> Actor:
+    def at(self, name: str, step: int) -> Stepper:
         """The party's actor, restarted and woken as need be, about to start `step`."""
-        began, actor = self._timetable.life(name, step), self.actors.get(name)
+        began, stepper = self._fault_schedule.life(name, step), self.steppers.get(name)
         assert began is not None
-        if actor is None or actor.first != began:
-            actor = Actor(self._blueprint, self._timetable, name, began, self._checkpoint)
-            self.actors[name] = actor
-        actor.idle_until(step)
-        return actor
+        if stepper is None or stepper.first != began:
+            stepper = Stepper(self._builder, self._fault_schedule, name, began, self._checkpoint)
+            self.steppers[name] = stepper
+        stepper.idle_until(step)
+        return stepper
 
-    def take_reports(self, name: str) -> list[Report]:
-        reports = self.actors[name].take_reports()
+    def take_reports(self, name: str) -> list[StepReport]:
+        reports = self.steppers[name].take_reports()
         if name == BASE and reports:
             self._checkpoint = reports[-1].step, reports[-1].estimates
         return reports

@@ -14,7 +14,7 @@ from typing import Any
 
 from estimation import ModelError
 from launch.system import user_imports
-from launch.system.files import Sources
+from launch.system.files import ScenarioFiles
 from netem.errors import InputError, suggest
 from netem.files import decode_text
 
@@ -25,7 +25,7 @@ FAILURES = (Exception, SystemExit)  # Its call of sys.exit must not end our proc
 _PREFIX = "kalmesh_user_"  # of the modules' names
 
 
-def load(sources: Sources, key: str, reference: str) -> Any:
+def load(sources: ScenarioFiles, key: str, reference: str) -> Any:
     """What FILE.py:NAME names. Each file is run once, from the copy that goes into the record."""
     file, name = match.groups() if (match := REFERENCE.fullmatch(reference)) else (None, None)
     if not (file and name):
@@ -44,7 +44,7 @@ def load(sources: Sources, key: str, reference: str) -> Any:
 
 
 def function(
-    sources: Sources, key: str, reference: str, given: int, keywords: Mapping[str, Any]
+    sources: ScenarioFiles, key: str, reference: str, given: int, keywords: Mapping[str, Any]
 ) -> Callable[..., Any]:
     """A user's function of up to `given` arguments. Its failures become ModelError."""
     found = load(sources, key, reference)

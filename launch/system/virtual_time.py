@@ -4,8 +4,8 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
-from launch.system.faults.schedule import Timetable
-from launch.system.local_clock import Pace
+from launch.system.faults.schedule import FaultSchedule
+from launch.system.local_clock import LocalClock
 from netem.packet import Packet
 from netem.switch import Arrival, Switch
 
@@ -20,23 +20,29 @@ class VirtualTime:
     def __init__(
         self,
         switch: Switch,
-        timetable: Timetable,
-        paces: Mapping[str, Pace],
+        fault_schedule: FaultSchedule,
+        local_clocks: Mapping[str, LocalClock],
         first: int,
         end_slot: Callable[[str, list[Arrival]], object],
     ) -> None:
         self.switch, self.known, self.ended = switch, first, False
-        self.steps = dict.fromkeys(paces, first)  # that each party is in, or is about to start
+        self.steps = dict.fromkeys(
+            local_clocks, first
+        )  # that each party is in, or is about to start
         self.awaited: dict[str, None] = {}  # those whose packets for a new slot are due now
-        self._timetable, self._paces, self._end_slot = timetable, paces, end_slot
-        self._era, self._now = timetable.era(first), 0
+        self._fault_schedule, self._local_clocks, self._end_slot = (
+            fault_schedule,
+            local_clocks,
+            end_slot,
+        )
+        self._netem_incarnation, self._now = fault_schedule.netem_incarnation(first), 0
         self._ends: dict[str, list[int]] = {}  # of the slots left in its step, if it is up
         self._held: dict[str, list[Arrival]] = defaultdict(list)
         self._starting: list[str] = []  # those whose next step begins now
         self._waiting: dict[int, list[str]] = {}  # by the moment at which they next act
         self._moments: list[int] = []
-        for name, pace in paces.items():
-            self._wait(name, pace.start(first))
+        for name, local_clock in local_clocks.items():
+            self._wait(name, local_clock.start(first))
 
     @property
     def over(self) -> bool:
@@ -66,25 +72,27 @@ class VirtualTime:
                     self.steps[name] += self._ends.pop(name, None) is not None
                     self._starting.append(name)
 
-    def run_out(self, paces: Iterable[Pace]) -> None:
+    def run_out(self, local_clocks: Iterable[LocalClock]) -> None:
         """Once it is over, go on for as long as parties with these paces would have kept it."""
         last = min(self.steps.values())
-        self.switch.release(max(pace.start(last) for pace in paces), self._hold)
+        self.switch.release(
+            max(local_clock.start(last) for local_clock in local_clocks), self._hold
+        )
 
     def _start(self, name: str) -> bool:
         """False if it cannot be told yet what the party does in its next step."""
-        timetable, step = self._timetable, self.steps[name]
+        fault_schedule, step = self._fault_schedule, self.steps[name]
         if step >= self.known:
             return self.ended
-        if not timetable.quiet:
-            self.switch.conditions = timetable.link if timetable.faults else None
-            if timetable.era(step) != self._era:
+        if not fault_schedule.quiet:
+            self.switch.conditions = fault_schedule.link if fault_schedule.faults else None
+            if fault_schedule.netem_incarnation(step) != self._netem_incarnation:
                 return True
-            if timetable.state(name, step) != "up":
+            if fault_schedule.state(name, step) != "up":
                 self.steps[name] += 1
-                self._wait(name, self._paces[name].start(step + 1))
+                self._wait(name, self._local_clocks[name].start(step + 1))
                 return True
-        self._ends[name] = self._paces[name].boundaries(step)[:0:-1]
+        self._ends[name] = self._local_clocks[name].boundaries(step)[:0:-1]
         self.awaited[name] = None
         return True
 

@@ -7,20 +7,20 @@ from typing import Any, NamedTuple
 import zmq
 
 from estimation import Vector
-from launch.system.builder import Blueprint, Checkpoint, title_of
+from launch.system.builder import Checkpoint, SystemBuilder, title_of
 from launch.system.faults.parse import Fault
 from netem.keys import Key, Lock
-from netem.sockets import LOOPBACK, Spoke
+from netem.sockets import LOOPBACK, DealerClient
 
 REPORT_EVERY = 0.2  # seconds
 
 
-def report_every(blueprint: Blueprint) -> float:
+def report_every(builder: SystemBuilder) -> float:
     """Seconds between a party's reports. In a large network, fewer leave more time for filters."""
-    return min(max(len(blueprint.names) / 150, REPORT_EVERY), 1.0)
+    return min(max(len(builder.names) / 150, REPORT_EVERY), 1.0)
 
 
-class Job(NamedTuple):
+class ProcessSpec(NamedTuple):
     """One life of one child process."""
 
     name: str  # a party's, or that of one of netem's processes
@@ -35,27 +35,34 @@ class Job(NamedTuple):
     remote: bool = False  # whether a real network lies between it and netem
 
     @classmethod
-    def of(cls, fields: Iterable[Any]) -> "Job":
+    def of(cls, fields: Iterable[Any]) -> "ProcessSpec":
         """From the plain form in which it was sent."""
-        job = cls._make(fields)
-        return job._replace(key=job.key and Key(*job.key), lock=job.lock and Lock(*job.lock))
+        spec = cls._make(fields)
+        return spec._replace(key=spec.key and Key(*spec.key), lock=spec.lock and Lock(*spec.lock))
 
 
-class Control:
+class ControlClient:
     """All that the launcher has said so far."""
 
-    def __init__(self, context: zmq.Context[Any], blueprint: Blueprint, job: Job) -> None:
-        self.spoke = Spoke(
-            context, job.launcher, job.token, title_of(job.name), incarnation=job.first, key=job.key
+    def __init__(
+        self, context: zmq.Context[Any], builder: SystemBuilder, spec: ProcessSpec
+    ) -> None:
+        self.spoke = DealerClient(
+            context,
+            spec.launcher,
+            spec.token,
+            title_of(spec.name),
+            incarnation=spec.first,
+            key=spec.key,
         )
-        self.timetable = blueprint.timetable(())
+        self.fault_schedule = builder.fault_schedule(())
         self.known, self.ended = 0, False  # the steps that have been drawn, and whether that is all
         self.readings: dict[int, Vector | None] = {}
         self.addresses: dict[tuple[str, int], str] = {}  # by netem's shard and first step
         self.epoch: int | None = None  # the moment of step 0 on the host's clock
         self.woken = False
-        self.farewells: tuple[str, ...] | None = None  # once netem is to stop: whose to wait for
-        self._files = blueprint.sources.files
+        self.wait_for: tuple[str, ...] | None = None  # once netem is to stop: whose to wait for
+        self._files = builder.sources.files
 
     def hear(self) -> None:
         """Wait for one message."""
@@ -65,7 +72,7 @@ class Control:
             self.readings.update(enumerate(readings, self.known - len(readings)))
             self._files.update(files)
             for fault in faults:
-                self.timetable.add(Fault.of(fault))
+                self.fault_schedule.add(Fault.of(fault))
         elif kind == "netem":
             self.addresses[fields[:2]] = fields[2]
         elif kind == "start":
@@ -73,7 +80,7 @@ class Control:
         elif kind == "wake":
             self.woken = True
         elif kind == "stop":
-            (self.farewells,) = fields
+            (self.wait_for,) = fields
 
     def now(self) -> int:
         """Nanoseconds since step 0, and 0 until it is known when that is."""

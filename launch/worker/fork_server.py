@@ -23,13 +23,13 @@ import zmq
 from estimation.setting import BASE
 from launch.errors import RunError
 from launch.process_settings import RARE_COLLECTIONS
-from launch.system.builder import Blueprint, title_of
+from launch.system.builder import SystemBuilder, title_of
 from launch.system.faults.parse import NETEM
-from launch.system.files import Sources
+from launch.system.files import ScenarioFiles
 from launch.system.shards import role_of
-from launch.worker.control_channel import Job
-from launch.worker.netem_process import Relay
-from launch.worker.node_process import Party
+from launch.worker.control_channel import ProcessSpec
+from launch.worker.netem_process import NetemProcess
+from launch.worker.node_process import NodeProcess
 from netem import InputError
 from netem.codec import decode
 from netem.scheduling import prefer_latency
@@ -47,16 +47,16 @@ def main(mode: str) -> None:
     np.seterr(all="ignore")  # Divergence shows in the scores.
     unpacker = msgpack.Unpacker(max_buffer_size=0)
     document, files, origins = _next_order(unpacker)
-    blueprint = Blueprint(document, Sources(files, origins))
+    builder = SystemBuilder(document, ScenarioFiles(files, origins))
     if mode != "fork":
-        _work(blueprint, Job.of(decode(_next_order(unpacker)[1])), events, lifeline=_ORDERS)
+        _work(builder, ProcessSpec.of(decode(_next_order(unpacker)[1])), events, lifeline=_ORDERS)
     # Designs that are made once are made here, and then shared.
-    blueprint.party(blueprint.names[0])
-    blueprint.party(BASE)
+    builder.participant(builder.names[0])
+    builder.participant(BASE)
     # The collector writes to every object that it visits, which would unshare their pages.
     gc.freeze()
     gc.set_threshold(RARE_COLLECTIONS)
-    _serve(blueprint, unpacker, events)
+    _serve(builder, unpacker, events)
 
 
 def _next_order(unpacker: msgpack.Unpacker) -> Any:
@@ -72,7 +72,7 @@ def _read_orders(unpacker: msgpack.Unpacker) -> bool:
     return bool(data)
 
 
-def _serve(blueprint: Blueprint, unpacker: msgpack.Unpacker, events: int) -> NoReturn:
+def _serve(builder: SystemBuilder, unpacker: msgpack.Unpacker, events: int) -> NoReturn:
     lifeline, held_end = os.pipe()
     wakeup, wakeup_end = os.pipe()
     os.set_blocking(wakeup_end, False)
@@ -86,7 +86,7 @@ def _serve(blueprint: Blueprint, unpacker: msgpack.Unpacker, events: int) -> NoR
                     for pid in (pid for pid, name in children.items() if name == fields[0]):
                         os.kill(pid, fields[1])
                     continue
-                job = Job.of(decode(fields[0]))
+                spec = ProcessSpec.of(decode(fields[0]))
                 # This process has no threads and no sockets, so it is safe to fork.
                 if (pid := os.fork()) == 0:
                     signal.set_wakeup_fd(-1)
@@ -94,8 +94,8 @@ def _serve(blueprint: Blueprint, unpacker: msgpack.Unpacker, events: int) -> NoR
                     for descriptor in (held_end, wakeup, wakeup_end):
                         os.close(descriptor)
                     os.dup2(os.open(os.devnull, os.O_RDONLY), _ORDERS)
-                    _work(blueprint, job, events, lifeline)
-                children[pid] = job.name
+                    _work(builder, spec, events, lifeline)
+                children[pid] = spec.name
             ready = select.select([_ORDERS, wakeup], [], [])[0]
             if wakeup in ready:
                 os.read(wakeup, 4096)
@@ -119,23 +119,25 @@ def _reap(children: dict[int, str]) -> Iterator[tuple[str, int]]:
         yield children.pop(ended[0]), os.waitstatus_to_exitcode(ended[1])
 
 
-def _work(blueprint: Blueprint, job: Job, events: int, lifeline: int) -> NoReturn:
+def _work(builder: SystemBuilder, spec: ProcessSpec, events: int, lifeline: int) -> NoReturn:
     try:
-        if blueprint.clock == "realtime":
+        if builder.clock == "realtime":
             prefer_latency()  # ZeroMQ's threads inherit it, so no packet waits behind a filter.
         watcher = threading.Thread(target=_exit_when_closed, args=[lifeline], daemon=True)
         watcher.start()
-        _tell(events, "started", job.name, os.getpid())
+        _tell(events, "started", spec.name, os.getpid())
         # Its sockets are held until the launcher has heard everything, so nothing need linger.
-        child = (Relay if role_of(job.name) == NETEM else Party)(zmq.Context(), blueprint, job)
+        child = (NetemProcess if role_of(spec.name) == NETEM else NodeProcess)(
+            zmq.Context(), builder, spec
+        )
         child.live()
         watcher.join()
     except (RunError, InputError) as error:
-        _tell(events, "failed", job.name, _shortened(str(error)))
+        _tell(events, "failed", spec.name, _shortened(str(error)))
         _exit_when_closed(lifeline)  # Its last reports may still be on their way.
     except BaseException:
-        crash = f"{title_of(job.name)} crashed:\n{traceback.format_exc()}"
-        _tell(events, "failed", job.name, _shortened(crash))
+        crash = f"{title_of(spec.name)} crashed:\n{traceback.format_exc()}"
+        _tell(events, "failed", spec.name, _shortened(crash))
     finally:
         os._exit(1)
 

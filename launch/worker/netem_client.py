@@ -5,9 +5,9 @@ from typing import Any
 
 import zmq
 
-from launch.worker.control_channel import Control, Job
+from launch.worker.control_channel import ControlClient, ProcessSpec
 from netem.packet import Packet
-from netem.sockets import Spoke
+from netem.sockets import DealerClient
 from netem.switch import Arrival
 from netem.wire import dispatch_fields, read_delivery
 
@@ -15,18 +15,22 @@ _HANDSHAKE = 60.0  # seconds
 _LINGER, _LONG_WAIT = 2000, 200  # milliseconds
 
 
-class Radio:
+class NetemClient:
     def __init__(
-        self, context: zmq.Context[Any], job: Job, control: Control, shards: Iterable[str]
+        self,
+        context: zmq.Context[Any],
+        spec: ProcessSpec,
+        control: ControlClient,
+        shards: Iterable[str],
     ) -> None:
-        self._context, self._job, self._control = context, job, control
+        self._context, self._spec, self._control = context, spec, control
         self._shards = list(shards)  # Its own is first.
-        self._spokes: list[Spoke] = []
+        self._spokes: list[DealerClient] = []
         self._life: int | None = None
 
-    def tune(self, life: int | None, before_waiting: Callable[[], object]) -> None:
+    def connect(self, life: int | None, before_waiting: Callable[[], object]) -> None:
         """To the netem that began in step `life`, or to none."""
-        control, job = self._control, self._job
+        control, spec = self._control, self._spec
         if life == self._life:
             return
         for spoke in self._spokes:
@@ -37,12 +41,18 @@ class Radio:
             return
         before_waiting()
         # Once the run is going, that netem may be dead by the time that it is greeted.
-        timeout = None if control.epoch or job.first else _HANDSHAKE
+        timeout = None if control.epoch or spec.first else _HANDSHAKE
         for shard in self._shards:
             while (address := control.addresses.get((shard, life))) is None:
                 control.hear()
-            options: dict[str, Any] = {"incarnation": job.first, "timeout": timeout, "key": job.key}
-            self._spokes.append(Spoke(self._context, address, job.token, job.name, **options))
+            options: dict[str, Any] = {
+                "incarnation": spec.first,
+                "timeout": timeout,
+                "key": spec.key,
+            }
+            self._spokes.append(
+                DealerClient(self._context, address, spec.token, spec.name, **options)
+            )
             self._spokes[-1].socket.rcvtimeo = _LONG_WAIT
 
     def send(self, sent: int | None, packets: list[Packet]) -> None:

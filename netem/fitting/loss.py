@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from netem.impairments.hidden import HiddenChain
 from netem.impairments.loss import gilbert_elliott
-from netem.markov import Array, Law, stationary_law
+from netem.markov import Array, DelayDistribution, stationary_law
 
 _MOST_RUNS = 100_000  # that the search looks at. The final comparison is on all of them.
 
@@ -21,9 +21,9 @@ class LossFit(NamedTuple):
     bic: float  # −2 log likelihood + parameters × log packets. Less is better.
 
     @property
-    def _law(self) -> Law:
+    def _law(self) -> DelayDistribution:
         lost = np.array(self.model.losses)
-        return Law(np.array(self.model.transition), np.column_stack([1 - lost, lost]))
+        return DelayDistribution(np.array(self.model.transition), np.column_stack([1 - lost, lost]))
 
     @property
     def mean_burst(self) -> float:

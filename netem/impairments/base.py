@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
 
-from netem.markov import Law
+from netem.markov import DelayDistribution
 
 
 @dataclass(slots=True)
-class Passage:
+class PacketState:
     """One packet's way across one link, which each impairment amends in turn."""
 
     sent: int
@@ -22,7 +22,7 @@ class Passage:
     hurried: bool = False  # It overtakes whatever is waiting.
 
 
-Stage = Callable[[Passage], None]
+Stage = Callable[[PacketState], None]
 
 
 class Impairment(ABC):
@@ -47,6 +47,6 @@ class Impairment(ABC):
     def mean_loss(self) -> float:
         return 0.0
 
-    def amend(self, law: Law, period: int) -> Law | None:
+    def amend(self, law: DelayDistribution, period: int) -> DelayDistribution | None:
         """`law` with this impairment after it, or None if only simulation can tell."""
         return None

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from random import Random
 
-from netem.impairments.base import Impairment, Passage, Stage
-from netem.markov import Law
+from netem.impairments.base import Impairment, PacketState, Stage
+from netem.markov import DelayDistribution
 from netem.words import Words
 
 
@@ -13,7 +13,7 @@ class Corrupt(Impairment):
     chance: float
 
     def start(self, random: Random) -> Stage:
-        def stage(passage: Passage) -> None:
+        def stage(passage: PacketState) -> None:
             hit, where = random.random() < self.chance, random.random()
             if hit:
                 passage.flipped = int(where * 8 * passage.size)
@@ -23,8 +23,8 @@ class Corrupt(Impairment):
     def mean_loss(self) -> float:
         return self.chance
 
-    def amend(self, law: Law, period: int) -> Law:
-        return law.then(Law.memoryless(1 - self.chance, self.chance))
+    def amend(self, law: DelayDistribution, period: int) -> DelayDistribution:
+        return law.then(DelayDistribution.memoryless(1 - self.chance, self.chance))
 
 
 def parse(words: Words) -> Impairment:

@@ -8,8 +8,8 @@ from random import Random
 from statistics import NormalDist
 
 from netem.errors import InputError, suggest
-from netem.impairments.base import Impairment, Passage, Stage
-from netem.markov import Law
+from netem.impairments.base import Impairment, PacketState, Stage
+from netem.markov import DelayDistribution
 from netem.words import Words
 
 CUT = 4  # No delay is further from the mean than this many times the jitter, as in tc's tables.
@@ -48,7 +48,7 @@ class Delay(Impairment):
         return max(0, self.time + math.floor(self.jitter * DISTRIBUTIONS[self.distribution](u)))
 
     def start(self, random: Random) -> Stage:
-        def stage(passage: Passage) -> None:
+        def stage(passage: PacketState) -> None:
             passage.delay += self.quantile(random.random())
 
         return stage
@@ -56,10 +56,10 @@ class Delay(Impairment):
     def longest_delay(self, size: int) -> int:
         return self.quantile(_LAST)
 
-    def amend(self, law: Law, period: int) -> Law:
+    def amend(self, law: DelayDistribution, period: int) -> DelayDistribution:
         inner = range(period, self.longest_delay(0) + 1, period)
         shares = [0.0, *map(self._share_under, inner), 1.0]
-        return law.then(Law.memoryless(*(b - a for a, b in pairwise(shares)), 0))
+        return law.then(DelayDistribution.memoryless(*(b - a for a, b in pairwise(shares)), 0))
 
     def _share_under(self, limit: int) -> float:
         low, high = 0.0, _LAST

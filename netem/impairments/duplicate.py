@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from random import Random
 
-from netem.impairments.base import Impairment, Passage, Stage
+from netem.impairments.base import Impairment, PacketState, Stage
 from netem.words import Words
 
 
@@ -12,7 +12,7 @@ class Duplicate(Impairment):
     chance: float
 
     def start(self, random: Random) -> Stage:
-        def stage(passage: Passage) -> None:
+        def stage(passage: PacketState) -> None:
             passage.doubled = random.random() < self.chance and not passage.lost
 
         return stage

@@ -9,8 +9,8 @@ from random import Random
 
 import numpy as np
 
-from netem.impairments.base import Impairment, Passage, Stage
-from netem.markov import Array, Law, stationary_law
+from netem.impairments.base import Impairment, PacketState, Stage
+from netem.markov import Array, DelayDistribution, stationary_law
 
 # A group's chain is drawn afresh every so many steps, so a link can join it at any step quickly.
 _ERA = 100_000
@@ -33,7 +33,7 @@ class HiddenChain(Impairment):
         states: Iterator[int] = iter(())
         reached, state, thresholds = -1, 0, self._thresholds
 
-        def stage(passage: Passage) -> None:
+        def stage(passage: PacketState) -> None:
             nonlocal states, reached, state
             era = passage.step // _ERA
             if era != reached // _ERA or passage.step < reached:
@@ -51,7 +51,7 @@ class HiddenChain(Impairment):
     def mean_loss(self) -> float:
         return float(self._stationary @ self.losses)
 
-    def amend(self, law: Law, period: int) -> Law | None:
+    def amend(self, law: DelayDistribution, period: int) -> DelayDistribution | None:
         if self.step % period:
             return None
         outcomes = np.zeros((len(self.losses), self.longest_delay(0) // period + 2))
@@ -59,9 +59,9 @@ class HiddenChain(Impairment):
         for state, loss in enumerate(self.losses):
             if loss < 1:
                 outcomes[state, state * self.step // period] = 1 - loss
-        return law.then(Law(np.array(self.transition), outcomes))
+        return law.then(DelayDistribution(np.array(self.transition), outcomes))
 
-    def _apply(self, state: int, random: Random, passage: Passage) -> None:
+    def _apply(self, state: int, random: Random, passage: PacketState) -> None:
         passage.delay += state * self.step
         if random.random() < self.losses[state]:
             passage.lost = "loss"

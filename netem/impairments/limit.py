@@ -4,7 +4,7 @@ import heapq
 from dataclasses import dataclass
 from random import Random
 
-from netem.impairments.base import Impairment, Passage, Stage
+from netem.impairments.base import Impairment, PacketState, Stage
 from netem.words import Words
 
 
@@ -14,9 +14,9 @@ class Limit(Impairment):
 
     def start(self, random: Random) -> Stage:
         dues: list[int] = []
-        previous: Passage | None = None
+        previous: PacketState | None = None
 
-        def stage(passage: Passage) -> None:
+        def stage(passage: PacketState) -> None:
             nonlocal previous
             # A packet's delay is final only once the later stages have seen it.
             if previous and not previous.lost:

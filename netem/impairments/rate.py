@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from random import Random
 
 from netem.errors import InputError
-from netem.impairments.base import Impairment, Passage, Stage
+from netem.impairments.base import Impairment, PacketState, Stage
 from netem.packet import SECOND
 from netem.words import Words
 
@@ -36,7 +36,7 @@ class Rate(Impairment):
     def start(self, random: Random) -> Stage:
         free = 0  # when the packets so far will all have gone
 
-        def stage(passage: Passage) -> None:
+        def stage(passage: PacketState) -> None:
             nonlocal free
             if not (passage.lost or passage.hurried):
                 free = max(passage.sent + passage.delay, free) + self.transmission(passage.size)

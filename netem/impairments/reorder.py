@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from random import Random
 
-from netem.impairments.base import Impairment, Passage, Stage
-from netem.markov import Law
+from netem.impairments.base import Impairment, PacketState, Stage
+from netem.markov import DelayDistribution
 from netem.words import Words
 
 
@@ -16,7 +16,7 @@ class Reorder(Impairment):
     def start(self, random: Random) -> Stage:
         delayed = 0
 
-        def stage(passage: Passage) -> None:
+        def stage(passage: PacketState) -> None:
             nonlocal delayed
             if random.random() < self.chance and delayed >= self.gap - 1:
                 passage.delay, passage.hurried, delayed = 0, True, 0
@@ -25,13 +25,13 @@ class Reorder(Impairment):
 
         return stage
 
-    def amend(self, law: Law, period: int) -> Law | None:
+    def amend(self, law: DelayDistribution, period: int) -> DelayDistribution | None:
         if self.gap > 1:
             return None
         outcomes = law.outcomes.copy()
         outcomes[:, :-1] *= 1 - self.chance
         outcomes[:, 0] += self.chance * (1 - outcomes[:, -1])
-        return Law(law.transition, outcomes)
+        return DelayDistribution(law.transition, outcomes)
 
 
 def parse(words: Words) -> Impairment:

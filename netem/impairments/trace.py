@@ -6,7 +6,7 @@ from itertools import cycle
 from random import Random
 
 from netem.errors import located
-from netem.impairments.base import Impairment, Passage, Stage
+from netem.impairments.base import Impairment, PacketState, Stage
 from netem.traces import read_trace
 from netem.words import Words
 
@@ -33,7 +33,7 @@ class Trace(Impairment):
         return max(filter(None, self.delays), default=0)
 
 
-def _apply(delay: int | None, passage: Passage) -> None:
+def _apply(delay: int | None, passage: PacketState) -> None:
     if delay is None:
         passage.lost = "trace"
     else:

@@ -122,20 +122,16 @@ def scalar(a, T, name, sensors=1, x0=0):
 def test_the_running_filter_has_the_predicted_error_over_every_pattern(name, T, sensors, steps):
     """The filter is linear in the readings, so its error follows from its response to each."""
     a = 0.2  # The start is forgotten as a^(2·steps).
-    blueprint = load(scalar(a, T, name, sensors), {}).blueprint
-    (choice,), law, total = blueprint.choices["base"], stationary(T), 0
+    builder = load(scalar(a, T, name, sensors), {}).builder
+    (choice,), law, total = builder.choices["base"], stationary(T), 0
     X = a ** np.abs(np.subtract.outer(range(steps), range(steps))) / (1 - a * a)
     Y = np.kron(np.ones((sensors, sensors)), X) + 0.5 * np.eye(sensors * steps)
     for delays in product(product(range(len(T)), repeat=steps), repeat=sensors):
         chance = np.prod([law[d[0]] * T[d[:-1], d[1:]].prod() for d in delays])
         impulses = np.eye(sensors * steps).reshape(-1, sensors, steps)
-        w = np.ravel(
-            [feed(choice.build(blueprint.setting), delays, y, len(T) - 1) for y in impulses]
-        )
+        w = np.ravel([feed(choice.build(builder.setting), delays, y, len(T) - 1) for y in impulses])
         total += chance * (X[-1, -1] - 2 * w @ np.tile(X[-1], sensors) + w @ Y @ w)
-    assert total == pytest.approx(
-        choice.build(blueprint.setting).predict().mse, rel=a ** (2 * steps)
-    )
+    assert total == pytest.approx(choice.build(builder.setting).predict().mse, rel=a ** (2 * steps))
 
 
 @pytest.mark.parametrize("T", [CHAIN, DEEPER])
@@ -174,7 +170,7 @@ def test_the_lmmse_filter_is_the_least_squares_fit_over_every_pattern(T):
 def test_the_limits_are_those_of_the_closed_form():
     scenario = {**one_sensor(1.3, BURSTY, "jump-gain"), "plant": {"A": 1.3, "Q": 1}}
     scenario["sensors"] = [{"C": 1, "R": 1}]
-    findings, _ = design(load(scenario, {}).blueprint)
+    findings, _ = design(load(scenario, {}).builder)
     assert findings["estimators"]["base/jump-gain"]["limits"] == {
         "independent_loss": pytest.approx(1 / 1.69, rel=1e-3),
         "loss_at_this_burst": None,

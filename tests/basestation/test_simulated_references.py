@@ -63,11 +63,11 @@ def fusion_errors(a, q, r, arrivals, seed):
         "sensors": [{"C": eye, "R": r}] * 2,
         "estimators": {"base": RULES},
     }
-    blueprint = load(scenario, {}).blueprint
-    setting, central, errors = blueprint.setting, None, []
+    builder = load(scenario, {}).builder
+    setting, central, errors = builder.setting, None, []
     rules = [
         (c.build(setting), [c.feed(setting, name) for name in "01"])
-        for c in blueprint.choices["base"]
+        for c in builder.choices["base"]
     ]
     for (step, _, readings), arrived in zip(
         Simulation(setting.model, seed, 0), arrivals, strict=False

@@ -5,7 +5,7 @@ import pytest
 import zmq
 
 from netem.codec import encode
-from netem.sockets import Hub, Spoke, wait
+from netem.sockets import DealerClient, RouterServer, wait
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def context():
 
 @pytest.fixture
 def hub(context):
-    return Hub(context, "secret", ["a", "b"])
+    return RouterServer(context, "secret", ["a", "b"])
 
 
 def serve_until(hub, done):
@@ -35,7 +35,7 @@ def join(context, hub, token="secret", name="a", **options):
 
     def connect():
         try:
-            outcome.append(Spoke(context, hub.address, token, name, **options))
+            outcome.append(DealerClient(context, hub.address, token, name, **options))
         except ConnectionError as error:
             outcome.append(error)
 

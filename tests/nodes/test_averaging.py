@@ -75,7 +75,7 @@ def test_exact_errors_on_the_heat_ring_match_the_reference():
     flags = {"link": "none", "uplink": "none", "rounds": 1, "algorithm": names, "base": ["kalman"]}
     found = {
         key.partition("/")[2]: p.mse
-        for key, p in quick_predictions(load("ring", flags).blueprint).items()
+        for key, p in quick_predictions(load("ring", flags).builder).items()
     }
     expected = {
         "kalman": 1.349692,

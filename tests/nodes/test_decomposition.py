@@ -85,7 +85,7 @@ def test_dici_converges_to_the_band_of_the_true_inverse(wraps, tolerance):
     else:
         scenario["plant"]["A"] = scenario["plant"]["A"] * (apart <= 1)
         scenario["sensors"][0]["C"][0][-1] = 0
-    setting = load(scenario, {}).blueprint.setting
+    setting = load(scenario, {}).builder.setting
     Z = np.random.default_rng(0).uniform(-1, 1, (n, n)) * (apart <= 2)
     Z = Z + Z.T + 7 * np.eye(n)
     band, senders = Band(setting, 2), setting.graph.senders

@@ -118,7 +118,7 @@ def test_both_stages_are_the_least_squares_fits_on_a_random_vector_model(run, se
 
 def test_the_world_has_the_moments_that_the_scenario_gives():
     model = random_model(2) | {"steps": 3}
-    built, runs = load(model, {}).blueprint.model, 1500
+    built, runs = load(model, {}).builder.model, 1500
     (mean, X), (means, Y) = moments(model)
     samples = []
     for seed in range(runs):

@@ -2,7 +2,7 @@
 
 from launch.inputs.networks.edges import read_edges
 from launch.inputs.networks.k7 import is_k7, read_k7
-from launch.inputs.networks.network import Mesh
+from launch.inputs.networks.network import NetworkFile
 from launch.inputs.networks.positions import read_positions, within_range
 
-__all__ = ["Mesh", "is_k7", "read_edges", "read_k7", "read_positions", "within_range"]
+__all__ = ["NetworkFile", "is_k7", "read_edges", "read_k7", "read_positions", "within_range"]

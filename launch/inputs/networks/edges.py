@@ -1,6 +1,6 @@
 """Edge lists: two ids on each line, and perhaps the chance that a packet gets across."""
 
-from launch.inputs.networks.network import Mesh, chances, in_order
+from launch.inputs.networks.network import NetworkFile, chances, in_order
 from netem.errors import InputError
 from netem.tables import Row, column_name, find_table, is_number, loose_rows
 
@@ -16,7 +16,7 @@ _DELIVERY = ("delivery", "deliveryprobability", "pdr", "prr", "probability", "pr
 _LOSS = ("loss", "lossrate", "lossprobability", "per")
 
 
-def read_edges(text: str, directed: bool) -> Mesh:
+def read_edges(text: str, directed: bool) -> NetworkFile:
     """Unless `directed`, a line links both ways; a line for the way back then sets that apart."""
     rows, is_loss, notes = _rows(text)
     if not rows:
@@ -40,7 +40,7 @@ def read_edges(text: str, directed: bool) -> Mesh:
         lines.setdefault(b, row.line)
     if not directed:
         arcs = {(b, a): share for (a, b), share in arcs.items()} | arcs
-    return Mesh(in_order(lines), arcs, notes, lines)
+    return NetworkFile(in_order(lines), arcs, notes, lines)
 
 
 def _rows(text: str) -> tuple[list[Row], bool, list[str]]:

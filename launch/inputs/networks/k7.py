@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from launch.inputs.networks.network import Mesh, chances, in_order
+from launch.inputs.networks.network import NetworkFile, chances, in_order
 from netem.errors import InputError, listed
 from netem.tables import find_table, numbers
 
@@ -11,7 +11,7 @@ def is_k7(text: str) -> bool:
     return text.lstrip(' \n"').startswith("{") or "mean_rssi" in text[:1000]
 
 
-def read_k7(text: str, channel: int | None) -> Mesh:
+def read_k7(text: str, channel: int | None) -> NetworkFile:
     """Each link's mean ratio on `channel`, or else over all channels, as when radios hop."""
     table = find_table(text, lambda names: {"src", "dst", "pdr"} <= set(names))
     if table is None or not table.rows:
@@ -42,4 +42,4 @@ def read_k7(text: str, channel: int | None) -> Mesh:
         arcs[link] = min(1.0, sum(got / sent for got, sent in measured) / len(used))
     over = f"on channel {channel}" if channel is not None else f"over {len(used)} channel(s)"
     note = f"Delivery ratios are means {over}. A k7 trace has no bursts and no delays."
-    return Mesh(in_order(name for link in arcs for name in link), arcs, [note])
+    return NetworkFile(in_order(name for link in arcs for name in link), arcs, [note])

@@ -8,7 +8,7 @@ from netem.tables import numbers
 
 
 @dataclass
-class Mesh:
+class NetworkFile:
     names: list[str]
     arcs: dict[tuple[str, str], float]  # each directed link's chance of delivering a packet
     notes: list[str] = field(default_factory=list)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from estimation import Matrix
-from launch.inputs.networks.network import Mesh
+from launch.inputs.networks.network import NetworkFile
 from netem.errors import InputError
 from netem.tables import Row, find_table, is_number, loose_rows, numbers
 
@@ -47,7 +47,7 @@ def read_positions(text: str) -> dict[str, list[float]]:
     return dict(zip(lines, places.tolist(), strict=True))
 
 
-def within_range(places: dict[str, list[float]], reach: float, path_loss: float) -> Mesh:
+def within_range(places: dict[str, list[float]], reach: float, path_loss: float) -> NetworkFile:
     """Links up to `reach` long. With Rayleigh fading, 2^−(d/reach)^path_loss of packets arrive."""
     names, points = list(places), np.array(list(places.values()), float)
     arcs = {}
@@ -56,7 +56,7 @@ def within_range(places: dict[str, list[float]], reach: float, path_loss: float)
         for other in np.flatnonzero(distances <= 1 + 1e-9):
             if names[other] != name:
                 arcs[name, names[other]] = float(2 ** -(distances[other] ** path_loss))
-    return Mesh(names, arcs)
+    return NetworkFile(names, arcs)
 
 
 def _rows(text: str) -> tuple[list[Row], bool]:

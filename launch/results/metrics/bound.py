@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from estimation import Buffer, Estimate, Setting, Vector
 from estimation.setting import BASE, SPARE_STEPS
-from launch.system.stepper import Report
+from launch.system.stepper import StepReport
 
 LONGEST_MEMORY = 1000  # steps
 _MOST_BYTES = 1_000_000_000  # of covariances, which shortens that memory on a large model
@@ -15,7 +15,7 @@ _MOST_BYTES = 1_000_000_000  # of covariances, which shortens that memory on a l
 Knowledge = NDArray[np.int64]  # for each sensor, the step up to which its readings are known
 
 
-class Reach:
+class InformationFlow:
     """Follows what each party could know, if every packet carried all that its sender knew."""
 
     def __init__(self, setting: Setting, counts: Callable[[str, str], bool]) -> None:
@@ -29,7 +29,7 @@ class Reach:
         self.known = {name: np.full(len(self._names), -1) for name in [*self._names, BASE]}
         self._sent: dict[int, list[dict[str, Knowledge]]] = {}  # by step and slot
 
-    def advance(self, step: int, reports: Mapping[str, Report]) -> None:
+    def advance(self, step: int, reports: Mapping[str, StepReport]) -> None:
         known = self.known
         for index, name in enumerate(self._names):
             known[name] = known[name].copy()
@@ -56,32 +56,32 @@ class Bound:
     Sensors count the links between sensors. The base station counts the routes that lead to it.
     """
 
-    def __init__(self, setting: Setting, side: str) -> None:
+    def __init__(self, setting: Setting, location: str) -> None:
         self._model = model = setting.model
         self._names = list(model.sensors)
-        places = [BASE] if side == "base" else self._names
-        if side == "base":
+        places = [BASE] if location == "base" else self._names
+        if location == "base":
             routes = {
                 (child, name) for name in [*self._names, BASE] for child in setting.children(name)
             }
         else:
             routes = set(setting.graph.arcs)
-        self._reach = Reach(setting, lambda *ends: ends in routes)
+        self._flow = InformationFlow(setting, lambda *ends: ends in routes)
         affordable = _MOST_BYTES // (8 * model.plant.states**2 * len(places))
         self._memory = max(2, min(LONGEST_MEMORY, affordable))
         self._buffers = {place: Buffer(model.filter, self._memory) for place in places}
         self._readings: dict[int, Mapping[str, Vector]] = {}
 
     def advance(
-        self, step: int, readings: Mapping[str, Vector], reports: Mapping[str, Report]
+        self, step: int, readings: Mapping[str, Vector], reports: Mapping[str, StepReport]
     ) -> dict[str, Estimate]:
-        before = self._reach.known.copy()
-        self._reach.advance(step, reports)
+        before = self._flow.known.copy()
+        self._flow.advance(step, reports)
         self._readings[step] = readings
         self._readings.pop(step - self._memory, None)
         estimates = {}
         for place, buffer in self._buffers.items():
-            known = self._reach.known[place]
+            known = self._flow.known[place]
             for name, had, has in zip(self._names, before[place], known, strict=True):
                 for k in range(max(had, step - self._memory) + 1, has + 1):
                     if name in self._readings[k]:

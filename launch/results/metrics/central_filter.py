@@ -15,7 +15,7 @@ _LARGE = 100  # states
 _MOST_BYTES_AHEAD = 200_000_000
 
 
-class Central:
+class CentralFilter:
     """With a gain that is known already, a step costs no product of two matrices.
 
     That is so once the covariance has settled, and for a large plant in the steps before too.

@@ -8,15 +8,15 @@ from estimation import Estimate, Matrix, Model, Vector, update
 from estimation.linalg import whitener
 from estimation.setting import BASE
 from launch.results.metrics.accuracy import Mean
-from launch.system.builder import side_of
-from launch.system.data_source import Playback
-from launch.system.stepper import Report
+from launch.system.builder import location_of
+from launch.system.data_source import LogSource
+from launch.system.stepper import StepReport
 
 
-class Unseen:
+class HeldOutScore:
     """Tracks which of a log's readings had reached each party by the end of their step."""
 
-    def __init__(self, model: Model, log: Playback, hold: dict[str, Mean]) -> None:
+    def __init__(self, model: Model, log: LogSource, hold: dict[str, Mean]) -> None:
         self.hold = hold  # by side, the squared error of holding the last value
         self.nis = Mean()  # of the central filter's innovations, which says if the model is honest
         self._log, self._model, self._R = log, model, model.R.diagonal()
@@ -28,7 +28,7 @@ class Unseen:
         self._unseen: dict[str, np.typing.NDArray[np.bool_]] = {}
 
     def advance(
-        self, step: int, readings: Mapping[str, Vector], reports: Mapping[str, Report]
+        self, step: int, readings: Mapping[str, Vector], reports: Mapping[str, StepReport]
     ) -> None:
         """Take in a step's inboxes, and score holding the last value."""
         self._row = row = self._log.values[step]
@@ -46,7 +46,7 @@ class Unseen:
             reached[BASE] = self._reached_base(step, reports[BASE])
         for name, seen in ((name, reached[name]) for name in reports):
             self._unseen[name] = present & ~seen
-            self.hold[side_of(name)].add(*self._miss(name, self._held[name]))
+            self.hold[location_of(name)].add(*self._miss(name, self._held[name]))
 
     def miss(self, name: str, x: Vector) -> tuple[float, int]:
         """The summed squared error of an estimate on a party's unseen readings, and their count."""
@@ -62,7 +62,7 @@ class Unseen:
         error = (guess - self._row)[self._unseen[name]]
         return float(error @ error), len(error)
 
-    def _reached_base(self, step: int, report: Report) -> np.typing.NDArray[np.bool_]:
+    def _reached_base(self, step: int, report: StepReport) -> np.typing.NDArray[np.bool_]:
         for _, sender, sent, _ in report.inbox:
             column = self._column[sender]
             if sent > self._held_step[column] and np.isfinite(self._log.values[sent, column]):
@@ -71,7 +71,7 @@ class Unseen:
         return np.asarray(self._held_step == step)
 
     def _reached_nodes(
-        self, step: int, reports: Mapping[str, Report]
+        self, step: int, reports: Mapping[str, StepReport]
     ) -> dict[str, np.typing.NDArray[np.bool_]]:
         """A reading has reached a node if a chain of this step's packets could have brought it."""
         known = dict(zip(self._log.names, np.eye(len(self._column), dtype=bool), strict=True))

@@ -9,7 +9,7 @@ from estimation.accuracy import nees
 from launch.results.metrics.accuracy import Score
 
 
-class Pieces:
+class PartialStateScore:
     """A state's error is the mean over those who hold it, so the sum compares with a full MSE."""
 
     def __init__(self, held: dict[str, list[int]], x0: Vector) -> None:

@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 
 from estimation import ModelError, Prediction
-from launch.system.builder import Blueprint
+from launch.system.builder import SystemBuilder
 
 _MOST_STATES = 50  # Beyond this a prediction can take longer than the run: see `launch design`.
 
 
-def quick_predictions(blueprint: Blueprint) -> dict[str, Prediction]:
-    if blueprint.model.plant.states > _MOST_STATES:
+def quick_predictions(builder: SystemBuilder) -> dict[str, Prediction]:
+    if builder.model.plant.states > _MOST_STATES:
         return {}
-    choices = blueprint.choices["base"]
-    found = {f"base/{c.label}": predict(c.build(blueprint.setting)) for c in choices}
-    for choice in blueprint.choices["nodes"]:
-        found[f"nodes/{choice.label}"] = predict(
-            choice.build(blueprint.setting, blueprint.names[0])
-        )
+    choices = builder.choices["base"]
+    found = {f"base/{c.label}": predict(c.build(builder.setting)) for c in choices}
+    for spec in builder.choices["nodes"]:
+        found[f"nodes/{spec.label}"] = predict(spec.build(builder.setting, builder.names[0]))
     return {key: prediction for key, prediction in found.items() if prediction}
 
 

@@ -7,16 +7,18 @@ from collections.abc import Iterable
 from estimation import Graph, Vector
 from launch.results.metrics.accuracy import HISTORY, Mean, Score
 from launch.results.metrics.traffic import Traffic
-from launch.system.faults.schedule import Timetable
+from launch.system.faults.schedule import FaultSchedule
 from launch.system.files import Document
 
 MOST_MISSED = 0.01  # A run that misses a larger share of its deadlines has not kept time.
 MOST_LATE = 0.05  # The same for packets that the host made miss their slot.
 
 
-class Standing:
-    def __init__(self, document: Document, timetable: Timetable, keys: Iterable[str]) -> None:
-        self.document, self.timetable = document, timetable
+class RunState:
+    def __init__(
+        self, document: Document, fault_schedule: FaultSchedule, keys: Iterable[str]
+    ) -> None:
+        self.document, self.fault_schedule = document, fault_schedule
         self.names: list[str] = [sensor["id"] for sensor in document["sensors"]]
         self.graph = Graph(self.names, ((a, b) for a, b, *_ in document["network"]["arcs"]))
         self.on_log = document["log"] is not None
@@ -33,7 +35,7 @@ class Standing:
         self.progress: Counter[str] = Counter()  # the steps that each party has reported
         self.missed: dict[str, Mean] = {}  # by party
         self.late = Mean()
-        self.invitations: list[str] = []  # the commands with which devices join
+        self.join_commands: list[str] = []  # the commands with which devices join
         self.overload: str | None = None  # what is too heavy and what to change, once that is known
 
     @property
@@ -49,15 +51,15 @@ class Standing:
     def keeping_time(self) -> bool:
         return self.missed_deadlines <= MOST_MISSED and (self.late.value or 0) <= MOST_LATE
 
-    def hold_rmse(self, side: str) -> float | None:
-        return self.hold[side].root
+    def hold_rmse(self, location: str) -> float | None:
+        return self.hold[location].root
 
     def is_cut(self, sender: str, receiver: str) -> bool:
-        return self.timetable.link(sender, receiver, max(self.steps - 1, 0))[1]
+        return self.fault_schedule.link(sender, receiver, max(self.steps - 1, 0))[1]
 
     def health(self, name: str) -> str:
         """One of "on time", "late", "silent", "down", "paused" and "asleep"."""
-        if (state := self.timetable.state(name, max(self.steps - 1, 0))) != "up":
+        if (state := self.fault_schedule.state(name, max(self.steps - 1, 0))) != "up":
             return state
         if self.is_silent(name):
             return "silent"

@@ -12,79 +12,87 @@ from estimation.accuracy import nees
 from estimation.setting import BASE
 from launch.results.metrics.accuracy import Mean, Score
 from launch.results.metrics.bound import Bound
-from launch.results.metrics.central_filter import Central
-from launch.results.metrics.held_out import Unseen
-from launch.results.metrics.partial_state import Pieces
+from launch.results.metrics.central_filter import CentralFilter
+from launch.results.metrics.held_out import HeldOutScore
+from launch.results.metrics.partial_state import PartialStateScore
 from launch.results.metrics.predictions import described
 from launch.results.metrics.rejections import Rejections
-from launch.results.metrics.run_state import MOST_MISSED, Standing
-from launch.system.builder import Blueprint, side_of
-from launch.system.data_source import Moment, Playback, World
+from launch.results.metrics.run_state import MOST_MISSED, RunState
+from launch.system.builder import SystemBuilder, location_of
+from launch.system.data_source import DataSource, LogSource, Sample
 from launch.system.faults.parse import NETEM
-from launch.system.stepper import Report
+from launch.system.stepper import StepReport
 from netem.packet import SECOND
 
 _MOST_LISTED = 1000  # faults in the summary. The record has them all.
 _SILENCE = 2.0  # seconds without a report, beyond a step's length
 
 # where, estimator, x, its variances, squared error, NEES
-Marked = tuple[str, str, Vector, Vector | None, float | None, float | None]
+EstimateRow = tuple[str, str, Vector, Vector | None, float | None, float | None]
 
 
-class Board(Standing):
-    def __init__(self, blueprint: Blueprint, world: World) -> None:
-        keys = [f"{side}/{c.label}" for side, choices in blueprint.choices.items() for c in choices]
-        super().__init__(blueprint.document, blueprint.timetable(), keys)
-        self.blueprint, self._paces = blueprint, blueprint.paces()
+class Scorer(RunState):
+    def __init__(self, builder: SystemBuilder, data_source: DataSource) -> None:
+        keys = [
+            f"{location}/{c.label}"
+            for location, choices in builder.choices.items()
+            for c in choices
+        ]
+        super().__init__(builder.document, builder.fault_schedule(), keys)
+        self.builder, self._local_clocks = builder, builder.local_clocks()
         self.central_estimate: tuple[Vector, Vector] | None = None  # x and its variances
         self._central = (
-            None if isinstance(world, Playback) else Central(blueprint.model, blueprint.steps)
+            None
+            if isinstance(data_source, LogSource)
+            else CentralFilter(builder.model, builder.steps)
         )
-        self._pieces = {
-            f"nodes/{label}": Pieces(held, blueprint.model.plant.x0)
-            for label, held in blueprint.held.items()
+        self._partial_scores = {
+            f"nodes/{label}": PartialStateScore(held, builder.model.plant.x0)
+            for label, held in builder.held.items()
         }
         self.unseen = (
-            Unseen(blueprint.model, world, self.hold) if isinstance(world, Playback) else None
+            HeldOutScore(builder.model, data_source, self.hold)
+            if isinstance(data_source, LogSource)
+            else None
         )
         self.bounds = {
-            side: (Bound(blueprint.setting, side), Score())
-            for side, choices in blueprint.choices.items()
+            location: (Bound(builder.setting, location), Score())
+            for location, choices in builder.choices.items()
             if choices and not self.unseen
-            if blueprint.document["bound"] or any(c.kind.attains_bound for c in choices)
+            if builder.document["bound"] or any(c.kind.attains_bound for c in choices)
         }
         self.predictions: dict[str, Prediction] = {}
         self.startup = 0.0
         self.sensing: set[str] = set()  # those who take their own readings
         self.hosts: Callable[[], dict[str, Any]] = dict  # the figures of other machines
-        self.missed = {name: Mean() for name in blueprint.parties}
+        self.missed = {name: Mean() for name in builder.participants}
         self._channels = {
-            f"{side}/{choice.label}": choice.channel
-            for side, choices in blueprint.choices.items()
-            for choice in choices
+            f"{location}/{spec.label}": spec.channel
+            for location, choices in builder.choices.items()
+            for spec in choices
         }
         self._labels = {
-            name: [(label, f"{side_of(name)}/{label}") for label in blueprint.labels(name)]
-            for name in blueprint.parties
+            name: [(label, f"{location_of(name)}/{label}") for label in builder.labels(name)]
+            for name in builder.participants
         }
 
     def score(
-        self, moment: Moment, taken: Mapping[str, Vector], reports: Mapping[str, Report]
-    ) -> list[Marked]:
+        self, sample: Sample, taken: Mapping[str, Vector], reports: Mapping[str, StepReport]
+    ) -> list[EstimateRow]:
         """Take in a step that is finished. The central filter gets healthy sensors' readings."""
-        step, truth, readings = moment
+        step, truth, readings = sample
         if self.unseen:
             self.unseen.advance(step, readings, reports)
-        marked: list[Marked] = []
+        marked: list[EstimateRow] = []
         shown: dict[str, Vector] = {}
         sent: dict[str, int] = defaultdict(int)
         for name, report in reports.items():
             for (label, key), (x, P) in zip(self._labels[name], report.estimates, strict=True):
-                if pieces := self._pieces.get(key):
+                if pieces := self._partial_scores.get(key):
                     marks = pieces.add(name, x, P, truth, self.scores[key])
                 else:
                     shown.setdefault(key, x)
-                    marks = self._mark(self.scores[key], moment, name, x, P)
+                    marks = self._mark(self.scores[key], sample, name, x, P)
                 variances = None if P is None else P.diagonal()
                 marked.append((name, label, x, variances, *marks))
                 if variances is not None:
@@ -95,26 +103,26 @@ class Board(Standing):
                 sent[channel] += size
             if report.rejected:
                 self.traffic.rejected.update(report.rejected)
-            self.missed[name].add(report.missed, 1 if name == BASE else self.blueprint.rounds)
+            self.missed[name].add(report.missed, 1 if name == BASE else self.builder.rounds)
             self.late.add(report.late, len(report.inbox))
-        for key, pieces in self._pieces.items():
+        for key, pieces in self._partial_scores.items():
             shown[key] = pieces.close(step, truth, self.scores[key])
             for name in reports.keys() - {BASE} if self.unseen else ():
-                self._mark(self.scores[key], moment, name, shown[key], None)
+                self._mark(self.scores[key], sample, name, shown[key], None)
         for key, score in self.scores.items():
             score.sent_bytes += sent[self._channels[key]]
             score.end_step()
 
         if truth is None or self._central is None:
-            truth = np.array([readings.get(name, [np.nan])[0] for name in self.blueprint.names])
+            truth = np.array([readings.get(name, [np.nan])[0] for name in self.builder.names])
         else:
             self.central_estimate = self._central.advance(step, readings)
-            self._mark(self.central, moment, BASE, self.central_estimate[0], None)
+            self._mark(self.central, sample, BASE, self.central_estimate[0], None)
             self.central.end_step()
             for bound, score in self.bounds.values():
                 for name, best in bound.advance(step, taken, reports).items():
                     if name in reports:
-                        self._mark(score, moment, name, best.x, None)
+                        self._mark(score, sample, name, best.x, None)
         self.recent.append((truth, shown))
         self.steps = step + 1
         return marked
@@ -122,13 +130,17 @@ class Board(Standing):
     @property
     def away(self) -> dict[str, float]:
         """By algorithm, the part of the last step's squared error that is in no sensor's marks."""
-        return {key.partition("/")[2]: each.away for key, each in self._pieces.items() if each.away}
+        return {
+            key.partition("/")[2]: each.away
+            for key, each in self._partial_scores.items()
+            if each.away
+        }
 
     def _mark(
-        self, score: Score, moment: Moment, name: str, x: Vector, P: Matrix | None
+        self, score: Score, sample: Sample, name: str, x: Vector, P: Matrix | None
     ) -> tuple[float | None, float | None]:
         normalised = None
-        if moment.truth is None:
+        if sample.truth is None:
             assert self.unseen
             squared = None
             score.unseen.add(*self.unseen.miss(name, x))
@@ -136,7 +148,7 @@ class Board(Standing):
                 score.nis.add(*self.unseen.surprise(name, x, P))
             finite = bool(np.isfinite(x).all())
         else:
-            error = x - moment.truth
+            error = x - sample.truth
             squared = float(error.dot(error))
             score.squared_error.add(squared)
             finite = math.isfinite(squared)
@@ -145,23 +157,23 @@ class Board(Standing):
                 if not (finite and math.isnan(normalised)):
                     score.nees.add(normalised)
         if not finite and score.diverged_at is None:
-            score.diverged_at = moment.step
+            score.diverged_at = sample.step
         return squared, normalised
 
     @property
     def slowdown(self) -> float:
         """The time taken over the time that the steps should have, allowing for late reports."""
-        return (self.elapsed - _SILENCE * 0.7) / ((self.steps + 1) * self.blueprint.period / SECOND)
+        return (self.elapsed - _SILENCE * 0.7) / ((self.steps + 1) * self.builder.period / SECOND)
 
     def is_silent(self, name: str) -> bool:
         steps = max(self.progress[name], self.steps)
         if (
             name == NETEM
-            or 0 < self.blueprint.steps <= steps
-            or self.timetable.state(name, steps) != "up"
+            or 0 < self.builder.steps <= steps
+            or self.fault_schedule.state(name, steps) != "up"
         ):
             return False
-        return self.elapsed > self._paces[name].start(steps + 1) / SECOND + _SILENCE
+        return self.elapsed > self._local_clocks[name].start(steps + 1) / SECOND + _SILENCE
 
     def figures(self) -> dict[str, Any]:
         """The measured part of the summary."""
@@ -171,21 +183,21 @@ class Board(Standing):
                 "base" if self._labels[BASE] else "nodes"
             )
             reference["nis"] = self.unseen.nis.value
-        for side, (_, score) in self.bounds.items():
-            reference[f"{side}_bound_mse"] = score.squared_error.value
+        for location, (_, score) in self.bounds.items():
+            reference[f"{location}_bound_mse"] = score.squared_error.value
         traffic = self.traffic
         return {
             "steps": self.steps,
             "pids": {
                 "netem": self.pids.get(NETEM),
-                "proxies": [self.pids[n] for n in self.blueprint.shards.names if n in self.pids],
+                "proxies": [self.pids[n] for n in self.builder.shards.names if n in self.pids],
                 "base": self.pids.get(BASE),
                 "nodes": {name: self.pids[name] for name in self.names if name in self.pids},
             },
             "estimators": {key: self._figures(key, score) for key, score in self.scores.items()},
             "reference": reference,
             "faults": [
-                {"step": f.step, "do": str(f)} for f in self.timetable.faults[:_MOST_LISTED]
+                {"step": f.step, "do": str(f)} for f in self.fault_schedule.faults[:_MOST_LISTED]
             ],
             "hosts": self.hosts(),
             "packets": dict(traffic.counts),

@@ -128,14 +128,16 @@ class Run:
         record, known = self._record, ["truth", "central", *self.summary["estimators"]]
         if of not in known:
             raise InputError(f'"{of}" is not in this run. {suggest(of, known)}')
-        side, _, label = of.partition("/")
+        location, _, label = of.partition("/")
         ids = [sensor["id"] for sensor in self.scenario["sensors"]]
-        if side == "nodes" and str(where) not in ids:
+        if location == "nodes" and str(where) not in ids:
             cause = "say where" if where is None else f'"{where}" is not one'
             raise InputError(f"{of} runs on every sensor: {cause}. Choose from: {listed(ids)}.")
         if label:
             query = "SELECT step, x FROM estimates WHERE step < ? AND place = ? AND estimator = ?"
-            rows = record.rows(query, record.steps, BASE if side == "base" else str(where), label)
+            rows = record.rows(
+                query, record.steps, BASE if location == "base" else str(where), label
+            )
         else:
             rows = record.rows(f"SELECT step, x FROM {of} WHERE step < ?", record.steps)
         states = np.full(

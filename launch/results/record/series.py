@@ -29,10 +29,12 @@ class Series:
 
     def place_of(self, key: str, state: int = 0) -> str:
         """Where an estimator is looked at: the first place that has this state."""
-        side, _, label = key.partition("/")
+        location, _, label = key.partition("/")
         held = self.record.held.get(label, {})
         return (
-            BASE if side == "base" else next((n for n in held if state in held[n]), self.names[0])
+            BASE
+            if location == "base"
+            else next((n for n in held if state in held[n]), self.names[0])
         )
 
     def estimates(self, key: str, place: str) -> tuple[Matrix, Matrix]:
@@ -56,17 +58,17 @@ class Series:
 
     def errors(self, key: str) -> tuple[Vector, Vector]:
         """In each bin: the mean squared error over all places, and its first NEES at one place."""
-        side, _, label = key.partition("/")
+        location, _, label = key.partition("/")
         query = (
             "SELECT step / ?1, total(squared_error), count(DISTINCT step), count(squared_error), "
             "avg(CASE WHEN place = ?2 AND step % ?1 = 0 THEN nees END) FROM estimates "
             "WHERE estimator = ?3 AND (place = 'base') = ?4 AND step < ?5 GROUP BY 1"
         )
         rows = self.record.rows(
-            query, self.stride, self.place_of(key), label, side == "base", self.record.steps
+            query, self.stride, self.place_of(key), label, location == "base", self.record.steps
         )
         errors, honesty = np.full((2, len(self.steps)), np.nan)
-        in_pieces = side == "nodes" and label in self.record.held
+        in_pieces = location == "nodes" and label in self.record.held
         query = "SELECT step / ?, total(squared_error) FROM away WHERE estimator = ? GROUP BY 1"
         away = dict(self.record.rows(query, self.stride, label)) if in_pieces else {}
         for index, total, steps, count, nees in rows:

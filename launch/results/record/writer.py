@@ -13,14 +13,14 @@ from estimation import Vector
 from launch import __version__
 from launch.errors import RunError
 from launch.results.record.schema import APPLICATION_ID, FORMAT, TABLES, to_blob
-from launch.system.builder import Blueprint
-from launch.system.data_source import Moment
+from launch.system.builder import SystemBuilder
+from launch.system.data_source import Sample
 from launch.system.faults.parse import Fault
-from launch.system.stepper import Report
+from launch.system.stepper import StepReport
 from netem.packet import Fate
 
 if TYPE_CHECKING:
-    from launch.results.metrics.scorer import Marked
+    from launch.results.metrics.scorer import EstimateRow
 
 _ROWS_AT_ONCE = 64
 
@@ -28,15 +28,15 @@ _ROWS_AT_ONCE = 64
 class Writer:
     """Holds rows until `commit`, which writes them and the summary in one transaction."""
 
-    def __init__(self, path: Path, blueprint: Blueprint, summary: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, builder: SystemBuilder, summary: Mapping[str, Any]) -> None:
         """`path` is an empty file."""
         self.path = path
         self._rows: dict[str, list[Any]] = defaultdict(list)
-        self._files, self._written = blueprint.sources.files, (0, 0)
+        self._files, self._written = builder.sources.files, (0, 0)
         self._rows["meta"] += [
             ("kalmesh", json.dumps(__version__)),
-            ("scenario", json.dumps(blueprint.document)),
-            ("held", json.dumps(blueprint.held)),
+            ("scenario", json.dumps(builder.document)),
+            ("held", json.dumps(builder.held)),
         ]
         with self._writing():
             self._db = sqlite3.connect(path, timeout=0.2)
@@ -51,17 +51,17 @@ class Writer:
 
     def add_step(
         self,
-        moment: Moment,
-        reports: Mapping[str, Report],
-        marked: list["Marked"],
+        sample: Sample,
+        reports: Mapping[str, StepReport],
+        marked: list["EstimateRow"],
         central: tuple[Vector, Vector] | None,
         away: Mapping[str, float],
     ) -> None:
-        rows, step = self._rows, moment.step
+        rows, step = self._rows, sample.step
         if central is not None:
-            rows["truth"].append((step, to_blob(moment.truth)))
+            rows["truth"].append((step, to_blob(sample.truth)))
             rows["central"].append((step, *map(to_blob, central)))
-        rows["readings"] += [(step, name, to_blob(y)) for name, y in moment.readings.items()]
+        rows["readings"] += [(step, name, to_blob(y)) for name, y in sample.readings.items()]
         rows["estimates"] += [
             (step, name, label, to_blob(x), to_blob(variance), squared, nees)
             for name, label, x, variance, squared, nees in marked

@@ -3,7 +3,7 @@
 import os
 
 from estimation.setting import BASE
-from launch.system.builder import Blueprint
+from launch.system.builder import SystemBuilder
 from netem.packet import SECOND
 
 # Seconds, from the fastest that the machine of docs/speed.md did. A foreseen overload is then
@@ -18,47 +18,47 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def foreseen_overload(blueprint: Blueprint) -> str | None:
-    needed = sum(_costs(blueprint).values()) / (blueprint.period / SECOND)
-    if blueprint.clock != "realtime" or needed <= cores():
+def foreseen_overload(builder: SystemBuilder) -> str | None:
+    needed = sum(_costs(builder).values()) / (builder.period / SECOND)
+    if builder.clock != "realtime" or needed <= cores():
         return None
     return (
         f"This run needs some {needed:.0f} cores to keep time, and there are {cores()}. "
-        f"{remedy(blueprint, needed / cores())}"
+        f"{remedy(builder, needed / cores())}"
     )
 
 
-def remedy(blueprint: Blueprint, overload: float) -> str:
+def remedy(builder: SystemBuilder, overload: float) -> str:
     """`overload` is how many times too slow the machine is, at the least."""
-    costs = _costs(blueprint)
+    costs = _costs(builder)
     heaviest = max(costs, key=costs.__getitem__)
-    count, n, rounds = len(blueprint.names), blueprint.model.plant.states, blueprint.rounds
+    count, n, rounds = len(builder.names), builder.model.plant.states, builder.rounds
     what, flags = {
         "slots": (f"waking {count} sensors for {count * rounds:,} slots a step", "fewer --nodes"),
-        "links": (f"carrying packets on {len(blueprint.links):,} links", "a sparser network"),
+        "links": (f"carrying packets on {len(builder.links):,} links", "a sparser network"),
         "nodes": (
             f"a filter of {n} states on each of {count} sensors",
             "--algorithm reduced-order --base none, --plant tracking",
         ),
         "base": (f"the base station's filters of {n} states", "--base none, --plant tracking"),
     }[heaviest]
-    period = 4 * overload * blueprint.period / SECOND
+    period = 4 * overload * builder.period / SECOND
     fewer = "--rounds 1, " if rounds > 1 and heaviest != "base" else ""
-    light = sum(costs.values()) < _LIGHT * cores() * blueprint.period / SECOND
+    light = sum(costs.values()) < _LIGHT * cores() * builder.period / SECOND
     return ("The run is light, so see first whether the machine is busy. " if light else "") + (
         f"Heaviest is {what}. Try {flags}, {fewer}--period {float(f'{period:.1g}'):g} or --clock "
         f"lockstep."
     )
 
 
-def _costs(blueprint: Blueprint) -> dict[str, float]:
+def _costs(builder: SystemBuilder) -> dict[str, float]:
     """The seconds of processor that a step takes, by what they go on."""
     costs = {"nodes": 0.0, "base": 0.0}
-    rounds = blueprint.rounds if blueprint.choices["nodes"] else 0
-    costs["slots"] = len(blueprint.names) * blueprint.rounds * _SLOT
-    costs["links"] = len(blueprint.setting.graph.arcs) * rounds * _DELIVERY
-    for name in blueprint.parties:
-        heard = 1 + rounds * len(blueprint.setting.graph.senders.get(name, ()))
-        for n in blueprint.widths(name):
+    rounds = builder.rounds if builder.choices["nodes"] else 0
+    costs["slots"] = len(builder.names) * builder.rounds * _SLOT
+    costs["links"] = len(builder.setting.graph.arcs) * rounds * _DELIVERY
+    for name in builder.participants:
+        heard = 1 + rounds * len(builder.setting.graph.senders.get(name, ()))
+        for n in builder.widths(name):
             costs["base" if name == BASE else "nodes"] += _PRODUCT * n**3 + _ENTRY * n**2 * heard
     return costs

@@ -12,8 +12,8 @@ from typing import Any, Self
 import msgpack
 
 from launch.runtime.local.interpreters import forks, start_server
-from launch.system.builder import Blueprint
-from launch.worker.control_channel import Job
+from launch.system.builder import SystemBuilder
+from launch.worker.control_channel import ProcessSpec
 from netem.codec import encode
 
 _EXIT_DEADLINE = 5.0  # seconds
@@ -22,12 +22,12 @@ _EXIT_DEADLINE = 5.0  # seconds
 Event = tuple[str, str, Any]
 
 
-def packed(blueprint: Blueprint) -> bytes:
+def packed(builder: SystemBuilder) -> bytes:
     """All that another process needs to build the same blueprint."""
-    return encode([blueprint.document, blueprint.sources.files, blueprint.sources.origins])
+    return encode([builder.document, builder.sources.files, builder.sources.origins])
 
 
-class Family:
+class LocalProcessGroup:
     """A run's child processes on this machine. Leaving the `with` block ends them all."""
 
     def __init__(self, scenario: bytes) -> None:
@@ -55,12 +55,12 @@ class Family:
             process.kill()
             process.wait()
 
-    def start(self, job: Job) -> None:
+    def start(self, spec: ProcessSpec) -> None:
         if forks() and self._server is None:
             self._server = self._interpreter(None)
         if self._server is None:
-            self._spawned[job.name] = self._interpreter(job.name)
-        _order(self._server or self._spawned[job.name], encode(["start", encode(job)]))
+            self._spawned[spec.name] = self._interpreter(spec.name)
+        _order(self._server or self._spawned[spec.name], encode(["start", encode(spec)]))
 
     def signal(self, name: str, number: int) -> None:
         """Only its parent signals a child: no other knows whether its pid is still its own."""

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from launch.runtime.local.interpreters import forks
-from launch.system.builder import Blueprint
+from launch.system.builder import SystemBuilder
 from netem import InputError
 from netem.files import MEGABYTE
 
@@ -17,19 +17,19 @@ _MATRICES_EACH = 30  # that a filter holds, sends or has on their way
 _USABLE = 0.8  # of the memory that is free
 
 
-def step_bytes(blueprint: Blueprint) -> int:
+def step_bytes(builder: SystemBuilder) -> int:
     """About what all the parties report of one step."""
-    return sum(8 * (n + 5) ** 2 for name in blueprint.parties for n in blueprint.widths(name)) + 1
+    return sum(8 * (n + 5) ** 2 for name in builder.participants for n in builder.widths(name)) + 1
 
 
-def reserve(blueprint: Blueprint, sensors_here: bool = True) -> None:
+def reserve(builder: SystemBuilder, sensors_here: bool = True) -> None:
     """Raise the limit on open files if need be. InputError if files or memory cannot suffice."""
     if sys.platform == "win32":
         return
     import resource
 
-    parties = len(blueprint.parties)
-    processes = 0 if blueprint.clock == "inline" else parties + len(blueprint.shards.names)
+    participants = len(builder.participants)
+    processes = 0 if builder.clock == "inline" else participants + len(builder.shards.names)
     # At the limit a ROUTER does not fail: it just hears fewer peers.
     files = processes * (1 if forks() else 3) + _SPARE_FILES
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -41,11 +41,11 @@ def reserve(blueprint: Blueprint, sensors_here: bool = True) -> None:
             )
         resource.setrlimit(resource.RLIMIT_NOFILE, (files, hard))
 
-    needed = _MATRICES_EACH * step_bytes(blueprint)
+    needed = _MATRICES_EACH * step_bytes(builder)
     needed += processes * (_FORKED_BYTES if forks() else _SPAWNED_BYTES)
     if sensors_here and needed > _USABLE * (memory := _free_memory()):
         raise InputError(
-            f"{parties - 1} sensors on a plant of {blueprint.model.plant.states} states need about "
+            f"{participants - 1} sensors on a plant of {builder.model.plant.states} states need about "
             f"{needed / 1e9:.1f} GB, and {memory / 1e9:.1f} are free. Lower --nodes, or use "
             f"--plant "
             "tracking, or --algorithm reduced-order --base none."

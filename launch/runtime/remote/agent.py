@@ -13,9 +13,9 @@ from zmq.utils.monitor import recv_monitor_message
 
 from launch import __version__
 from launch.runtime.local.process_group import Event
-from launch.runtime.remote.keys import Ticket
-from launch.worker.control_channel import Job
-from netem.sockets import Options, Spoke, wait
+from launch.runtime.remote.keys import JoinCredentials
+from launch.worker.control_channel import ProcessSpec
+from netem.sockets import DealerClient, Options, wait
 
 # A host that vanishes closes no connection, so silence has to. In milliseconds.
 HEARTBEAT: Options = {zmq.HEARTBEAT_IVL: 500, zmq.HEARTBEAT_TIMEOUT: 3000}
@@ -27,7 +27,7 @@ _TICK = 0.02  # seconds between looks at its sensors
 class Keeper(Protocol):
     """What holds a host's sensors."""
 
-    def start(self, job: Job) -> None: ...
+    def start(self, spec: ProcessSpec) -> None: ...
     def signal(self, name: str, number: int) -> None: ...
     def events(self) -> Iterator[Event]: ...
 
@@ -36,7 +36,7 @@ def versions() -> dict[str, str]:
     return {"Kalmesh": __version__, "numpy": np.__version__, "scipy": scipy.__version__}
 
 
-class _Tether(Spoke):
+class _Tether(DealerClient):
     """A spoke that knows when its connection has broken, or was never allowed."""
 
     def _prepare(self) -> None:
@@ -61,13 +61,20 @@ class _Tether(Spoke):
         return messages
 
 
-def attend(ticket: Ticket, keeper: Callable[[bytes], AbstractContextManager[Keeper]]) -> None:
+def attend(
+    credentials: JoinCredentials, keeper: Callable[[bytes], AbstractContextManager[Keeper]]
+) -> None:
     """Until the run ends. ConnectionRefusedError or TimeoutError if it cannot join, and
     ConnectionResetError if it loses the launcher. `keeper` is given the packed scenario."""
     context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
     try:
         tether = _Tether(
-            context, ticket.address, ticket.token, ticket.name, timeout=None, key=ticket.key
+            context,
+            credentials.address,
+            credentials.token,
+            credentials.name,
+            timeout=None,
+            key=credentials.key,
         )
         tether.send("versions", versions())
         with keeper(_scenario(tether)) as held:
@@ -101,7 +108,7 @@ def _obey(tether: _Tether, held: Keeper) -> bool:
         if kind == "ping":
             tether.send("pong", fields[0], time.monotonic_ns(), time.time_ns())
         elif kind == "start":
-            held.start(Job.of(fields[0]))
+            held.start(ProcessSpec.of(fields[0]))
         elif kind == "signal":
             held.signal(fields[0], getattr(signal, fields[1]))
         elif kind == "end":

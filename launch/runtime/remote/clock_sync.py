@@ -8,7 +8,7 @@ from netem.packet import MILLISECOND
 _KEPT = 40  # round trips: few enough to follow a clock that drifts
 
 
-class Sample(NamedTuple):
+class RoundTrip(NamedTuple):
     """In nanoseconds. Each offset is theirs less ours, and is right to half the round trip."""
 
     round_trip: int
@@ -19,14 +19,14 @@ class Sample(NamedTuple):
 class Offset:
     def __init__(self) -> None:
         self.count = 0
-        self.best = Sample(0, 0, 0)  # the quickest of late, which waited least in any queue
-        self._samples: deque[Sample] = deque(maxlen=_KEPT)
+        self.best = RoundTrip(0, 0, 0)  # the quickest of late, which waited least in any queue
+        self._samples: deque[RoundTrip] = deque(maxlen=_KEPT)
 
     def add(self, sent: int, theirs: tuple[int, int], ours: tuple[int, int]) -> None:
         """`theirs` is when it was answered, and `ours` when that came: monotonic, then wall."""
         trip = ours[0] - sent
         self._samples.append(
-            Sample(trip, *(a - b + trip // 2 for a, b in zip(theirs, ours, strict=True)))
+            RoundTrip(trip, *(a - b + trip // 2 for a, b in zip(theirs, ours, strict=True)))
         )
         self.count, self.best = self.count + 1, min(self._samples)
 

@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from launch import __version__
 from launch.errors import RunError
-from launch.runtime.local.process_group import Family
+from launch.runtime.local.process_group import LocalProcessGroup
 from launch.runtime.remote.agent import attend
-from launch.runtime.remote.keys import Ticket
+from launch.runtime.remote.keys import JoinCredentials
 from netem import InputError
 
 Job = TypeVar("Job")
@@ -63,10 +63,10 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         self._client.close()
 
-    def host(self, worker: str, ticket: Ticket) -> Any:
+    def host(self, worker: str, credentials: JoinCredentials) -> Any:
         """The future of a task that keeps sensors on that worker until the run ends."""
         return self._client.submit(
-            _Parcel(_host, ticket), key=_key("host"), workers=[worker], priority=1000
+            _Parcel(_host, credentials), key=_key("host"), workers=[worker], priority=1000
         )
 
     def spread(
@@ -134,8 +134,8 @@ def _alone(work: Callable[[Job], Result], job: Job) -> Result:
         return work(job)
 
 
-def _host(ticket: Ticket) -> None:
+def _host(credentials: JoinCredentials) -> None:
     from distributed import secede
 
     secede()  # It mostly waits, so the worker's thread is free for other tasks.
-    attend(ticket, Family)
+    attend(credentials, LocalProcessGroup)

@@ -15,41 +15,43 @@ from launch.errors import RunError
 from launch.runtime.local.process_group import Event
 from launch.runtime.remote.agent import attend
 from launch.runtime.remote.device_input import Source, sensing
-from launch.runtime.remote.keys import Ticket
-from launch.system.builder import Blueprint
-from launch.system.files import Sources
-from launch.worker.control_channel import Job
-from launch.worker.node_process import Party
+from launch.runtime.remote.keys import JoinCredentials
+from launch.system.builder import SystemBuilder
+from launch.system.files import ScenarioFiles
+from launch.worker.control_channel import ProcessSpec
+from launch.worker.node_process import NodeProcess
 from netem import InputError
 from netem.codec import decode
 
 
-def join(ticket: Ticket, source: Source | None, say: Callable[[str], object]) -> None:
+def join(credentials: JoinCredentials, source: Source | None, say: Callable[[str], object]) -> None:
     """Until the run ends. Without a `source`, readings come from the launcher."""
     devices: list[_Device] = []
 
     def keeper(scenario: bytes) -> _Device:
         document, files, _ = decode(scenario)
-        devices.append(_Device(Blueprint(document, Sources(files)), ticket.name, source))
-        say(f'Joined as sensor "{ticket.name}".')
+        devices.append(
+            _Device(SystemBuilder(document, ScenarioFiles(files)), credentials.name, source)
+        )
+        say(f'Joined as sensor "{credentials.name}".')
         return devices[0]
 
     try:
-        attend(ticket, keeper)
+        attend(credentials, keeper)
     except ConnectionRefusedError as error:
         cause = str(error).partition(". ")[0] or "the key is wrong"
         remedy = "Use this run's file for this sensor as it came, and its version of Kalmesh."
         if "already connected" in cause:
             remedy = "End the other, or wait three seconds if it has just been cut off."
-        raise InputError(f"{ticket.address} refused: {cause}. {remedy}") from None
+        raise InputError(f"{credentials.address} refused: {cause}. {remedy}") from None
     except TimeoutError:
         raise RunError(
-            f"{ticket.address} did not answer. See that the run is going, and that its --bind is "
+            f"{credentials.address} did not answer. See that the run is going, and that its --bind is "
             "an address that this host can reach."
         ) from None
     except ConnectionResetError:
         raise RunError(
-            f"the connection to {ticket.address} was lost. Join again if the run goes on."
+            f"the connection to {credentials.address} was lost. Join again if the run goes on."
         ) from None
     if devices[0].failure:
         raise RunError(devices[0].failure)
@@ -58,9 +60,9 @@ def join(ticket: Ticket, source: Source | None, say: Callable[[str], object]) ->
 class _Device:
     """Each life of the sensor is a thread. A fault ends or parks that, and never this process."""
 
-    def __init__(self, blueprint: Blueprint, name: str, source: Source | None) -> None:
+    def __init__(self, builder: SystemBuilder, name: str, source: Source | None) -> None:
         self.failure: str | None = None
-        self._blueprint, self._sense = blueprint, source and sensing(source, blueprint, name)
+        self._builder, self._sense = builder, source and sensing(source, builder, name)
         self._events: SimpleQueue[Event] = SimpleQueue()
         self._killed = threading.Event()
 
@@ -70,8 +72,8 @@ class _Device:
     def __exit__(self, *_: object) -> None:
         pass
 
-    def start(self, job: Job) -> None:
-        threading.Thread(target=self._live, args=[job], daemon=True).start()
+    def start(self, spec: ProcessSpec) -> None:
+        threading.Thread(target=self._live, args=[spec], daemon=True).start()
 
     def signal(self, name: str, number: int) -> None:
         if number == signal.SIGKILL:
@@ -81,19 +83,19 @@ class _Device:
         while not self._events.empty():
             yield self._events.get()
 
-    def _live(self, job: Job) -> None:
-        self._events.put(("started", job.name, os.getpid()))
+    def _live(self, spec: ProcessSpec) -> None:
+        self._events.put(("started", spec.name, os.getpid()))
         context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         try:
             with np.errstate(all="ignore"):
-                party = Party(context, self._blueprint, job, self._sense)
-                party.live()
+                participant = NodeProcess(context, self._builder, spec, self._sense)
+                participant.live()
         except Exception as error:
             known = isinstance(error, RunError | InputError)
             self.failure = str(error) if known else traceback.format_exc()
-            self._events.put(("failed", job.name, self.failure))
+            self._events.put(("failed", spec.name, self.failure))
             return
         self._killed.wait()
         self._killed.clear()
         context.destroy(linger=0)
-        self._events.put(("exited", job.name, "was ended"))
+        self._events.put(("exited", spec.name, "was ended"))

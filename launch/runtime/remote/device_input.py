@@ -16,8 +16,8 @@ import numpy as np
 from estimation import ModelError, Vector
 from launch.errors import RunError
 from launch.system import user_code
-from launch.system.builder import Blueprint
-from launch.system.files import Sources
+from launch.system.builder import SystemBuilder
+from launch.system.files import ScenarioFiles
 from launch.worker.node_process import Sense
 from netem import InputError
 from netem.files import MEGABYTE, read_bytes
@@ -38,7 +38,7 @@ def source_of(text: str, warn: Callable[[str], object]) -> Source:
             f'--readings: "{text}" is no source. Give - for standard input, or FILE.py:NAME.'
         )
     path = Path(match["file"])
-    sources = Sources(
+    sources = ScenarioFiles(
         {match["file"]: read_bytes(path, 50 * MEGABYTE)}, {match["file"]: str(path.absolute())}
     )
     function = user_code.function(sources, "--readings", text, 1, {})
@@ -55,8 +55,8 @@ def source_of(text: str, warn: Callable[[str], object]) -> Source:
     return call
 
 
-def sensing(source: Source, blueprint: Blueprint, name: str) -> Sense:
-    sensor, patient = blueprint.model.sensors[name], blueprint.clock != "realtime"
+def sensing(source: Source, builder: SystemBuilder, name: str) -> Sense:
+    sensor, patient = builder.model.sensors[name], builder.clock != "realtime"
 
     def sense(step: int) -> Vector | None:
         where = f'sensor "{name}" failed in step {step}'

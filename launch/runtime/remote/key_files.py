@@ -7,21 +7,21 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from launch.errors import RunError
-from launch.runtime.remote.process_manager import Fleet
+from launch.runtime.remote.process_manager import ProcessManager
 
 
 @contextmanager
-def inviting(fleet: Fleet, record: Path) -> Iterator[list[str]]:
+def key_files(manager: ProcessManager, record: Path) -> Iterator[list[str]]:
     """Each device's command."""
     folder, paths = record.with_name(f"{record.name}.keys"), dict[str, Path]()
     try:
         try:
-            for number, name in enumerate(fleet.outside):
+            for number, name in enumerate(manager.outside):
                 folder.mkdir(mode=0o700, exist_ok=True)
                 # No id can make a path, or share a file on a disk that ignores case.
                 stem = name if re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name) else f"sensor.{number}"
                 (path := folder / f"{stem}.json").unlink(missing_ok=True)
-                fleet.ticket(name).write(path)
+                manager.credentials(name).write(path)
                 paths[name] = path
         except OSError as error:
             raise RunError(f"{folder} cannot be written: {error.strerror}. Change --out.") from None

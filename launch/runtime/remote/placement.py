@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from launch.system.builder import Blueprint
+from launch.system.builder import SystemBuilder
 from netem.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -29,12 +29,12 @@ class Placement:
 
 @contextmanager
 def placing(
-    blueprint: Blueprint, scheduler: str | None, outside: Sequence[str] | None, bind: str | None
+    builder: SystemBuilder, scheduler: str | None, outside: Sequence[str] | None, bind: str | None
 ) -> Iterator[Placement]:
-    if blueprint.clock == "inline" and (scheduler or outside or bind):
+    if builder.clock == "inline" and (scheduler or outside or bind):
         raise InputError("--clock inline has one process, and none to place. Use lockstep.")
-    for name in (name for name in outside or () if name not in blueprint.names):
-        raise InputError(f'--outside: "{name}" is not a sensor. {suggest(name, blueprint.names)}')
+    for name in (name for name in outside or () if name not in builder.names):
+        raise InputError(f'--outside: "{name}" is not a sensor. {suggest(name, builder.names)}')
     host = _own_address(bind) if bind else LOOPBACK
     with ExitStack() as stack:
         cluster = None

@@ -9,16 +9,16 @@ from typing import Any, Self
 
 import zmq
 
-from launch.runtime.local.process_group import Event, Family, packed
+from launch.runtime.local.process_group import Event, LocalProcessGroup, packed
 from launch.runtime.remote.agent import HEARTBEAT, versions
 from launch.runtime.remote.clock_sync import Offset
-from launch.runtime.remote.keys import Keyring, Ticket
+from launch.runtime.remote.keys import JoinCredentials, RunKeys
 from launch.runtime.remote.placement import Placement
-from launch.system.builder import Blueprint
+from launch.system.builder import SystemBuilder
 from launch.system.faults.parse import NETEM
 from launch.system.shards import role_of
-from launch.worker.control_channel import Job
-from netem.sockets import Fields, Hub, wait
+from launch.worker.control_channel import ProcessSpec
+from netem.sockets import Fields, RouterServer, wait
 
 _PING_EVERY = 0.25  # seconds
 _FIRST_PINGS = 12  # one after the other, before a host is given any sensor
@@ -38,7 +38,7 @@ class _Host:
     running: set[str] = field(default_factory=set)
 
 
-class Fleet:
+class ProcessManager:
     """Leaving the `with` block ends every process.
 
     Beside a family's events there are "gone", when a sensor's host is lost, and "back", when a
@@ -46,14 +46,14 @@ class Fleet:
     """
 
     def __init__(
-        self, blueprint: Blueprint, placement: Placement, warn: Callable[[str], object]
+        self, builder: SystemBuilder, placement: Placement, warn: Callable[[str], object]
     ) -> None:
-        self.keys, self.outside = Keyring(placement.host, not placement.local), placement.outside
-        self.ports: list[Hub] = []  # the one that other hosts join, if there are any
-        self._family, self._shards = Family(packed(blueprint)), blueprint.shards
+        self.keys, self.outside = RunKeys(placement.host, not placement.local), placement.outside
+        self.ports: list[RouterServer] = []  # the one that other hosts join, if there are any
+        self._local_group, self._shards = LocalProcessGroup(packed(builder)), builder.shards
         self._placement, self._warn, self._stack = placement, warn, ExitStack()
         self._hosts = {name: _Host(f"device {name}", [name]) for name in self.outside}
-        placed = [name for name in blueprint.names if name not in self.outside]
+        placed = [name for name in builder.names if name not in self.outside]
         workers = placement.cluster.workers[: len(placed)] if placement.cluster else []
         for index, worker in enumerate(workers):
             share = placed[
@@ -68,16 +68,16 @@ class Fleet:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            stack.enter_context(self._family)
+            stack.enter_context(self._local_group)
             if self._hosts:
                 keys, context = self.keys, stack.enter_context(zmq.Context())
                 lock = keys.lock({name: name for name in self._hosts})
-                hub = Hub(context, keys.token, self._hosts, keys.bind, lock, HEARTBEAT)
+                hub = RouterServer(context, keys.token, self._hosts, keys.bind, lock, HEARTBEAT)
                 self.ports.append(stack.enter_context(closing(hub)))
                 stack.callback(self._dismiss)
             for name, host in self._hosts.items():
                 if self._placement.cluster and name not in self.outside:
-                    host.task = self._placement.cluster.host(name.strip(), self.ticket(name))
+                    host.task = self._placement.cluster.host(name.strip(), self.credentials(name))
             self._stack = stack.pop_all()
         return self
 
@@ -88,10 +88,10 @@ class Fleet:
     def gathered(self) -> bool:
         return all(host.ready for host in self._hosts.values())
 
-    def ticket(self, name: str) -> Ticket:
+    def credentials(self, name: str) -> JoinCredentials:
         key = self.keys.key(name)
         assert key
-        return Ticket(self.ports[0].address, self.keys.token, name, key)
+        return JoinCredentials(self.ports[0].address, self.keys.token, name, key)
 
     def figures(self) -> dict[str, Any]:
         heard = (host for host in self._hosts.values() if host.offset.count)
@@ -103,11 +103,11 @@ class Fleet:
             self._hosts[self._homes[sensor]].offset.best.monotonic if sensor in self._homes else 0
         )
 
-    def start(self, job: Job) -> None:
-        name, job = job.name, job._replace(key=self.keys.key(job.name))
+    def start(self, spec: ProcessSpec) -> None:
+        name, spec = spec.name, spec._replace(key=self.keys.key(spec.name))
         if role_of(name) == NETEM:
             members = {member: member for member in self._shards.members(name)}
-            job = job._replace(bind=self.keys.bind, lock=self.keys.lock(members))
+            spec = spec._replace(bind=self.keys.bind, lock=self.keys.lock(members))
         if (
             name in self._homes
             and name not in self.outside
@@ -115,10 +115,10 @@ class Fleet:
         ):
             self._move(name)
         if name not in self._homes:
-            self._family.start(job)
+            self._local_group.start(spec)
         elif (host := self._hosts[self._homes[name]]).ready:
             host.running.add(name)
-            self.ports[0].send(self._homes[name], "start", job._replace(remote=True))
+            self.ports[0].send(self._homes[name], "start", spec._replace(remote=True))
         else:
             self._events.append(("gone", name, "has not joined"))
 
@@ -127,7 +127,7 @@ class Fleet:
             # By name, since systems number them differently.
             self.ports[0].send(self._homes[name], "signal", name, signal.Signals(number).name)
         else:
-            self._family.signal(name, number)
+            self._local_group.signal(name, number)
 
     def events(self) -> Iterator[Event]:
         for hub in self.ports:
@@ -139,7 +139,7 @@ class Fleet:
                     self._look_at(name)
         events, self._events = self._events, []
         yield from events
-        yield from self._family.events()
+        yield from self._local_group.events()
 
     def _hear(self, name: str, kind: str, fields: Fields) -> None:
         host = self._hosts[name]
@@ -184,7 +184,7 @@ class Fleet:
                     f"{version}, so the last digits may differ from a local run's."
                 )
         host.greeted = True
-        self.ports[0].send(name, "scenario", self._family.scenario)
+        self.ports[0].send(name, "scenario", self._local_group.scenario)
 
     def _ping(self, name: str) -> str | None:
         return self.ports[0].send(name, "ping", time.monotonic_ns())

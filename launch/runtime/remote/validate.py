@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from launch.system.builder import Blueprint
-from launch.system.stepper import Report
+from launch.system.builder import SystemBuilder
+from launch.system.stepper import StepReport
 from netem.sockets import Fields
 
 
-def are_reports(blueprint: Blueprint, name: str, fields: Fields, steps: range) -> bool:
+def are_valid_reports(builder: SystemBuilder, name: str, fields: Fields, steps: range) -> bool:
     """`steps` are those that it has been given, and has not yet reported."""
     try:
         (listed,) = fields
-        reports = [Report(*each) for each in listed]
+        reports = [StepReport(*each) for each in listed]
         order = [report.step for report in reports]
         return (
             bool(reports)
-            and all(_is_sound(blueprint, name, report) for report in reports)
+            and all(_is_sound(builder, name, report) for report in reports)
             and order == sorted(set(order))
             and all(step in steps for step in order)
             and all(sent < steps.stop for report in reports for _, _, sent, _ in report.inbox)
@@ -24,9 +24,9 @@ def are_reports(blueprint: Blueprint, name: str, fields: Fields, steps: range) -
         return False
 
 
-def _is_sound(blueprint: Blueprint, name: str, report: Report) -> bool:
-    widths = blueprint.widths(name)[: len(blueprint.labels(name))]
-    reading = (blueprint.model.sensors[name].outputs,)
+def _is_sound(builder: SystemBuilder, name: str, report: StepReport) -> bool:
+    widths = builder.widths(name)[: len(builder.labels(name))]
+    reading = (builder.model.sensors[name].outputs,)
     counts = [report.step, report.missed, report.late, *report.rejected.values()]
     counts += [
         *report.sent_bytes.values(),
@@ -37,7 +37,7 @@ def _is_sound(blueprint: Blueprint, name: str, report: Report) -> bool:
     return (
         all(type(count) is int and 0 <= count < 2**63 for count in counts)
         and all(type(key) is str for key in (*report.rejected, *report.sent_bytes))
-        and others <= blueprint.shards.carrier.keys()
+        and others <= builder.shards.carrier.keys()
         and all(
             x.shape == (n,) and (P is None or P.shape == (n, n))
             for (x, P), n in zip(report.estimates, widths, strict=True)

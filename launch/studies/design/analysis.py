@@ -20,8 +20,8 @@ from estimation.traits import NOT_LINEAR, NOT_STEADY
 from launch.results.metrics.predictions import described, predict
 from launch.studies.design.limits import limits
 from launch.system.build_model import blaming
-from launch.system.builder import Blueprint
-from launch.system.registry import Choice
+from launch.system.builder import SystemBuilder
+from launch.system.registry import EstimatorSpec
 from netem import InputError
 
 _MOST_STATES = 12  # for the search for limits, which designs each estimator some fifty times
@@ -29,26 +29,26 @@ _LONGEST_BUFFER = 64
 
 
 def design(
-    blueprint: Blueprint, accuracy: float = 0.01
+    builder: SystemBuilder, accuracy: float = 0.01
 ) -> tuple[dict[str, Any], dict[str, dict[str, Matrix]]]:
     """The findings as plain data, and each estimator's gains."""
-    setting, model = blueprint.setting, blueprint.model
+    setting, model = builder.setting, builder.model
     constant = not model.traits & (NOT_LINEAR | Trait.VARYING)
     hidden = undetectable_modes(model) if constant else []
     central = no_better_than_central(setting)
     chains = _chains(setting)
     estimators: dict[str, Any] = {}
     gains: dict[str, dict[str, Matrix]] = {}
-    for choice in blueprint.choices["nodes"]:
-        with blaming(blueprint.sources.place("estimators.nodes"), f": {choice.label} cannot run: "):
-            algorithm = choice.build(setting, blueprint.names[0])
-        estimators[f"nodes/{choice.label}"] = described(predict(algorithm))
-    for choice in blueprint.choices["base"]:
-        key = f"base/{choice.label}"
-        estimators[key], gains[key] = _estimator(choice, blueprint)
+    for spec in builder.choices["nodes"]:
+        with blaming(builder.sources.place("estimators.nodes"), f": {spec.label} cannot run: "):
+            algorithm = spec.build(setting, builder.names[0])
+        estimators[f"nodes/{spec.label}"] = described(predict(algorithm))
+    for spec in builder.choices["base"]:
+        key = f"base/{spec.label}"
+        estimators[key], gains[key] = _estimator(spec, builder)
         if chains and model.plant.states <= _MOST_STATES:
             worst = max(chains.values(), key=lambda chain: chain.loss)
-            estimators[key]["limits"] = limits(choice, setting, worst)
+            estimators[key]["limits"] = limits(spec, setting, worst)
     findings = {
         "states": model.plant.states,
         "spectral_radius": spectral_radius(model.plant.A) if constant else None,
@@ -58,7 +58,7 @@ def design(
             for value, states in hidden
         ],
         "central_mse": described(central)["predicted_mse"],
-        "graph": _graph(blueprint, accuracy),
+        "graph": _graph(builder, accuracy),
         "uplinks": {name: _link(chain) for name, chain in chains.items()},
         "estimators": estimators,
         "buffer": _buffers(setting) if chains else None,
@@ -66,14 +66,16 @@ def design(
     return findings, gains
 
 
-def _estimator(choice: Choice, blueprint: Blueprint) -> tuple[dict[str, Any], dict[str, Matrix]]:
+def _estimator(
+    spec: EstimatorSpec, builder: SystemBuilder
+) -> tuple[dict[str, Any], dict[str, Matrix]]:
     try:
-        estimator = choice.build(blueprint.setting)
+        estimator = spec.build(builder.setting)
     except UnboundedError as error:
         return {**described(None), "bounded": False, "reason": str(error), "gains": {}}, {}
     except ModelError as error:
-        place = blueprint.sources.place("estimators.base")
-        raise InputError(f"{place}: {choice.label} cannot run: {error}") from None
+        place = builder.sources.place("estimators.base")
+        raise InputError(f"{place}: {spec.label} cannot run: {error}") from None
     gains: dict[str, Matrix] = {}
     with suppress(ModelError):
         gains = estimator.gains()
@@ -81,11 +83,11 @@ def _estimator(choice: Choice, blueprint: Blueprint) -> tuple[dict[str, Any], di
     return {**described(predict(estimator)), "gains": listed}, gains
 
 
-def _graph(blueprint: Blueprint, accuracy: float) -> dict[str, Any] | None:
-    if not blueprint.setting.graph.arcs:
+def _graph(builder: SystemBuilder, accuracy: float) -> dict[str, Any] | None:
+    if not builder.setting.graph.arcs:
         return None
-    with blaming(blueprint.sources.place("network.weights"), ": "):
-        factor = second_eigenvalue(blueprint.setting.weight_matrix())
+    with blaming(builder.sources.place("network.weights"), ": "):
+        factor = second_eigenvalue(builder.setting.weight_matrix())
     rounds = rounds_needed(factor, accuracy)
     return {"second_eigenvalue": factor, "accuracy": accuracy, "rounds_needed": rounds}
 

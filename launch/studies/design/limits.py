@@ -7,14 +7,14 @@ from dataclasses import replace
 from estimation import ModelError, Setting
 from estimation.chain import Chain
 from launch.results.metrics.predictions import predict
-from launch.system.registry import Choice
+from launch.system.registry import EstimatorSpec
 
 WORST_LOSS, WORST_BURST = 0.99, 100.0  # The search goes no further.
 
 _PRECISION = 2e-4  # relative
 
 
-def limits(choice: Choice, setting: Setting, link: Chain) -> dict[str, float | None] | None:
+def limits(spec: EstimatorSpec, setting: Setting, link: Chain) -> dict[str, float | None] | None:
     """The limits with gains designed anew for each link. One is None if the search finds none.
 
     The links tried are Gilbert's, without delay, and the same for every sensor. The result is None
@@ -25,7 +25,7 @@ def limits(choice: Choice, setting: Setting, link: Chain) -> dict[str, float | N
         chain = Chain.gilbert(loss, burst)
         try:
             prediction = predict(
-                choice.build(replace(setting, uplink=lambda _: chain, uplink_delay=0))
+                spec.build(replace(setting, uplink=lambda _: chain, uplink_delay=0))
             )
         except ModelError:
             return False

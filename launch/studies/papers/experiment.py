@@ -85,18 +85,18 @@ def perform(title: str, cases: list[Case], effort: float, seed: int) -> list[Out
 
 def _perform(job: tuple[Case, range, bool]) -> Outcome:
     case, seeds, first = job
-    blueprint = load(case.scenario, {}).blueprint
-    boards = [run_trial(*reseeded(blueprint, seed)) for seed in seeds]
-    names = {key: key.partition("/")[2] for key in boards[0].scores}
+    builder = load(case.scenario, {}).builder
+    scorers = [run_trial(*reseeded(builder, seed)) for seed in seeds]
+    names = {key: key.partition("/")[2] for key in scorers[0].scores}
     errors = {
-        name: np.array([b.scores[key].history for b in boards]) for key, name in names.items()
+        name: np.array([b.scores[key].history for b in scorers]) for key, name in names.items()
     }
-    errors["central"] = np.array([board.central.history for board in boards])
+    errors["central"] = np.array([scorer.central.history for scorer in scorers])
     if not first:
         return Outcome(case, errors, {}, {})
-    predictions = {names[key]: found for key, found in quick_predictions(blueprint).items()}
-    if central := no_better_than_central(blueprint.setting):
+    predictions = {names[key]: found for key, found in quick_predictions(builder).items()}
+    if central := no_better_than_central(builder.setting):
         predictions["central"] = Prediction(central.mse, EXACT)
-    sample = {name: np.array([x[key] for _, x in boards[0].recent]) for key, name in names.items()}
-    sample["truth"] = np.array([truth for truth, _ in boards[0].recent])
+    sample = {name: np.array([x[key] for _, x in scorers[0].recent]) for key, name in names.items()}
+    sample["truth"] = np.array([truth for truth, _ in scorers[0].recent])
     return Outcome(case, errors, predictions | case.theory, sample)

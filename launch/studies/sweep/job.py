@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 from estimation import ModelError
 from launch.errors import RunError
 from launch.studies.trial import reseeded, run_trial
-from launch.system.builder import Blueprint
-from launch.system.data_source import Playback
-from launch.system.files import Document, Sources
+from launch.system.builder import SystemBuilder
+from launch.system.data_source import LogSource
+from launch.system.files import Document, ScenarioFiles
 
 _KEPT = 4  # blueprints, whose designs the next run of their setting can use
-_blueprints: dict[str, Blueprint] = {}
+_builders: dict[str, SystemBuilder] = {}
 
 
 class Job(NamedTuple):
@@ -18,7 +18,7 @@ class Job(NamedTuple):
     document: Document
     files: dict[str, bytes]
     origins: dict[str, str]
-    log: Playback | None
+    log: LogSource | None
     seed: int
 
 
@@ -31,14 +31,14 @@ class Outcome(NamedTuple):
 def perform(job: Job) -> Outcome:
     # A user's module may keep state, so it is run afresh: results must not depend on the worker.
     scripted = any(name.lower().endswith(".py") for name in job.files)
-    if scripted or (blueprint := _blueprints.get(job.fingerprint)) is None:
-        blueprint = Blueprint(job.document, Sources(job.files, job.origins))
-        _blueprints[job.fingerprint] = blueprint
-        for stale in list(_blueprints)[:-_KEPT]:
-            del _blueprints[stale]
-    blueprint, world = reseeded(blueprint, job.seed)
+    if scripted or (builder := _builders.get(job.fingerprint)) is None:
+        builder = SystemBuilder(job.document, ScenarioFiles(job.files, job.origins))
+        _builders[job.fingerprint] = builder
+        for stale in list(_builders)[:-_KEPT]:
+            del _builders[stale]
+    builder, data_source = reseeded(builder, job.seed)
     try:
-        board = run_trial(blueprint, job.log or world)
+        scorer = run_trial(builder, job.log or data_source)
     except (RunError, ModelError) as error:
         return Outcome({}, error=f"with seed {job.seed}, {error}")
-    return Outcome(board.figures(), world.stopped is not None)
+    return Outcome(scorer.figures(), data_source.stopped is not None)

@@ -14,11 +14,11 @@ from typing import Any
 from estimation.errors import UnboundedError
 from launch.scenario import Scenario, find, log_source, resolve
 from launch.scenario.keys import settings, value_of
-from launch.scenario.resolve import FLAGS, Origin
+from launch.scenario.resolve import FLAGS, RawScenario
 from launch.studies.sweep.job import Job, Outcome
 from launch.studies.sweep.table import COLUMNS, Row
 from launch.studies.sweep.vary import LINK_KEY, parse_axis, with_loss
-from launch.system.data_source import Playback
+from launch.system.data_source import LogSource
 from netem import parse_link
 from netem.errors import InputError, located
 
@@ -75,7 +75,7 @@ class Plan:
         self.trials: list[Trial] = []
         self.remarks: dict[str, None] = {}
         self.inputs: set[Path] = set()
-        self._source, self._ready, self._origins = source, dict(ready), dict[Any, Origin]()
+        self._source, self._ready, self._origins = source, dict(ready), dict[Any, RawScenario]()
         self._flags = {name: value for name, value in flags.items() if value is not None}
         self._flags |= settings(self._flags.pop("set", ()))
         for words in product(*(axis.words for axis in axes)):
@@ -108,7 +108,7 @@ class Plan:
         flags |= values | {"clock": "inline"}
         scenario = resolve(origin, flags, to_run=False)
         for key, changes in losses.items():
-            document, sources = scenario.blueprint.document, scenario.blueprint.sources
+            document, sources = scenario.builder.document, scenario.builder.sources
             spec = (
                 document["network"][name := key.partition(".")[2]] or document["network"]["uplink"]
             )
@@ -116,11 +116,11 @@ class Plan:
             flags.pop(name, None)
             flags[key] = with_loss(spec, model, document["period"], changes)
         scenario = resolve(origin, flags, to_run=False) if losses else scenario
-        if not scenario.blueprint.steps:
+        if not scenario.builder.steps:
             raise InputError("its runs would never end. Give --steps.")
         keys = [
-            f"{side}/{c.label}"
-            for side, choices in scenario.blueprint.choices.items()
+            f"{location}/{c.label}"
+            for location, choices in scenario.builder.choices.items()
             for c in choices
         ]
         if not keys:
@@ -128,14 +128,14 @@ class Plan:
         if unbounded := _unbounded(scenario):
             kept = [
                 label
-                for label in scenario.blueprint.labels("base")
+                for label in scenario.builder.labels("base")
                 if f"base/{label}" not in unbounded
             ]
             flags = {k: v for k, v in flags.items() if k not in ("base", FLAGS["base"])} | {
                 "base": kept or ["none"]
             }
             scenario = resolve(origin, flags)
-        scenario.blueprint.held  # noqa: B018  Estimators refuse now.
+        scenario.builder.held  # noqa: B018  Estimators refuse now.
         self.remarks |= dict.fromkeys(scenario.notes + [f"Warning: {w}" for w in scenario.warnings])
         self.inputs |= set(scenario.inputs)
         job, placed = (
@@ -144,16 +144,16 @@ class Plan:
             in (origin.tables.get("network", {}).get("topology"), flags.get("network.topology")),
         )
         for run in range(runs):
-            seed = scenario.blueprint.seed + run
+            seed = scenario.builder.seed + run
             # Where the seed places the sensors, each run has its own network.
             own = _job(resolve(origin, flags | {"seed": seed}), setting) if placed and run else job
             self.trials.append(Trial(setting, run, own._replace(seed=seed), keys, unbounded))
 
-    def _origin(self, ready: dict[str, Any]) -> Origin:
+    def _origin(self, ready: dict[str, Any]) -> RawScenario:
         if (key := repr(ready)) not in self._origins:
             origin = find(self._source, **ready)
             if isinstance(table := origin.tables.get("log"), dict):
-                checked = resolve(origin, {"steps": 1}, to_run=False).blueprint.document["log"]
+                checked = resolve(origin, {"steps": 1}, to_run=False).builder.document["log"]
                 origin = replace(origin, log=log_source.read(table | checked, origin.folder))
             self._origins[key] = origin
         return self._origins[key]
@@ -166,30 +166,30 @@ def describe(setting: Mapping[str, Any]) -> str:
 def _unbounded(scenario: Scenario) -> list[str]:
     """That a design has no solution at some setting is a finding, and no reason to stop."""
     found = []
-    for choice in scenario.blueprint.choices["base"]:
+    for spec in scenario.builder.choices["base"]:
         try:
-            choice.build(scenario.blueprint.setting)
+            spec.build(scenario.builder.setting)
         except UnboundedError:
-            found.append(f"base/{choice.label}")
+            found.append(f"base/{spec.label}")
         except Exception:  # The blueprint says it better.
             continue
     return found
 
 
 def _job(scenario: Scenario, setting: dict[str, str]) -> Job:
-    blueprint, log = (
-        scenario.blueprint,
-        scenario.world if isinstance(scenario.world, Playback) else None,
+    builder, log = (
+        scenario.builder,
+        scenario.data_source if isinstance(scenario.data_source, LogSource) else None,
     )
     digest = hashlib.sha256(
-        json.dumps([setting, _without_unset(blueprint.document)], sort_keys=True).encode()
+        json.dumps([setting, _without_unset(builder.document)], sort_keys=True).encode()
     )
-    for data in (*blueprint.sources.files.values(), log.values.tobytes() if log else b""):
+    for data in (*builder.sources.files.values(), log.values.tobytes() if log else b""):
         digest.update(data)
-    sources = blueprint.sources
+    sources = builder.sources
     # With a letter in front, no spreadsheet takes it for a number.
     return Job(
-        f"s{digest.hexdigest()[:15]}", blueprint.document, sources.files, sources.origins, log, 0
+        f"s{digest.hexdigest()[:15]}", builder.document, sources.files, sources.origins, log, 0
     )
 
 

@@ -14,7 +14,7 @@ from netem import InputError, LinkModel
 Ends = tuple[str, str]
 
 
-class Timetable:
+class FaultSchedule:
     def __init__(
         self,
         links: Collection[Ends],
@@ -45,13 +45,13 @@ class Timetable:
         began: int | None = self._at(("life", name), step, 0)
         return began
 
-    def next_life(self, name: str, after: int) -> int | None:
+    def next_start(self, name: str, after: int) -> int | None:
         """The first step past `after` in which a process of its begins, as far as is known."""
         steps, lives = self._changes.get(("life", name), ([], []))
         begun = (life for life in lives[bisect_right(steps, after) :] if life is not None)
         return next((life for life in begun if self.life(name, life) == life), None)
 
-    def era(self, step: int) -> tuple[int | None, int]:
+    def netem_incarnation(self, step: int) -> tuple[int | None, int]:
         """netem's life, and the step since which that has held."""
         steps, _ = self._changes.get(("life", NETEM), ([], []))
         index = bisect_right(steps, step)
@@ -75,7 +75,7 @@ class Timetable:
             ("cut", sender, receiver), step, False
         )
 
-    def tampering(self, name: str, step: int) -> tuple[Fault | None, float]:
+    def sensor_fault(self, name: str, step: int) -> tuple[Fault | None, float]:
         """The `stick` or `drift` that a sensor is under, and the size of its spike in this step."""
         spike: Fault | None = self._at(("spike", name), step, None)
         size = float(spike.value or 0) if spike and spike.step == step else 0.0

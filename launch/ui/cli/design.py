@@ -89,7 +89,7 @@ def design(
     loaded = load(scenario, asdict(flags), **asdict(ready), to_run=False)
     for remark in loaded.notes + [f"Warning: {warning}" for warning in loaded.warnings]:
         say(remark)
-    findings, gains = design(loaded.blueprint, accuracy)
+    findings, gains = design(loaded.builder, accuracy)
     if out:
         if out.exists() and any(map(out.samefile, loaded.inputs)):
             raise launch.InputError(f"{out} is an input of this scenario. Choose another name.")

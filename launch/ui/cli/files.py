@@ -33,16 +33,16 @@ def list_() -> None:
     from launch.scenario.presets import PLANTS
     from launch.studies.papers import PAPERS
     from launch.system.faults.parse import ACTIONS
-    from launch.system.registry import SIDES, option_types, plugins
+    from launch.system.registry import LOCATIONS, option_types, plugins
     from netem.spec import FORMS
 
     def described(kind: type) -> str:
         options = ", ".join(option_types(kind))
         return (kind.__doc__ or "").partition("\n")[0].rstrip(".") + (options and f" [{options}]")
 
-    nodes, base = ({n: described(k) for n, k in kinds.items()} for kinds in SIDES.values())
-    for side, lines in zip(SIDES, (nodes, base), strict=True):
-        lines |= {name: f"Installed: {point.value}" for name, point in plugins(side).items()}
+    nodes, base = ({n: described(k) for n, k in kinds.items()} for kinds in LOCATIONS.values())
+    for location, lines in zip(LOCATIONS, (nodes, base), strict=True):
+        lines |= {name: f"Installed: {point.value}" for name, point in plugins(location).items()}
         lines["FILE.py:CLASS"] = "Your own"
     sections = {
         "On the sensors (--algorithm NAME[:OPTION=VALUE])": nodes,

@@ -25,11 +25,11 @@ def fault(
 ) -> None:
     """Break or mend something in a run that is going."""
     from launch.results.record.reader import Record
-    from launch.runtime.fault_server import order_fault
+    from launch.runtime.fault_server import send_live_fault
     from launch.system.faults.parse import quoted
 
     text = words[0] if len(words) == 1 else " ".join(map(quoted, words))
-    say(order_fault(Record(run).path, text, step), sys.stdout)
+    say(send_live_fault(Record(run).path, text, step), sys.stdout)
 
 
 def watch(
@@ -54,12 +54,12 @@ def watch(
         from launch.ui.web.server import serve
 
         return serve(run, speed, port, lambda address: say(f"Watch at {address} (Ctrl-C ends it)"))
-    with watching(player.board.record.summary["name"], True, sys.stdout) as show:
+    with watching(player.run_state.record.summary["name"], True, sys.stdout) as show:
         while not player.over:
             player.tick()
-            show(player.board)
+            show(player.run_state)
             time.sleep(_TICK)
-    return print_summary(player.board.record.summary, sys.stdout)
+    return print_summary(player.run_state.record.summary, sys.stdout)
 
 
 def node(
@@ -74,15 +74,15 @@ def node(
     """Be one sensor of a run that was started with --outside."""
     from launch.runtime.remote import device
     from launch.runtime.remote.device_input import source_of
-    from launch.runtime.remote.keys import Ticket
+    from launch.runtime.remote.keys import JoinCredentials
 
-    ticket = Ticket.read(join)
-    if id not in (None, ticket.name):
+    credentials = JoinCredentials.read(join)
+    if id not in (None, credentials.name):
         raise launch.InputError(
-            f'{join} is the key of sensor "{ticket.name}", not "{id}". Change --id or --join.'
+            f'{join} is the key of sensor "{credentials.name}", not "{id}". Change --id or --join.'
         )
     source = source_of(readings, lambda warning: say(f"Warning: {warning}")) if readings else None
-    device.join(ticket, source, say)
+    device.join(credentials, source, say)
     say("The run has ended.")
 
 

@@ -85,10 +85,10 @@ def mesh(
     output: OutputFlags,
 ) -> None:
     """Run on an edge list, positions or a k7 trace."""
-    from launch.scenario.from_network import from_mesh
+    from launch.scenario.from_network import from_network_file
 
     given = asdict(flags) | {"range": reading.range, "channel": reading.channel}
-    _perform(from_mesh(file, given, reading.plant, reading.directed), output, context)
+    _perform(from_network_file(file, given, reading.plant, reading.directed), output, context)
 
 
 def run(
@@ -147,7 +147,7 @@ def _prepare(context: typer.Context, flags: ScenarioFlags) -> None:
 
 def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) -> None:
     from launch.runtime.remote.placement import placing
-    from launch.runtime.runner import Conductor
+    from launch.runtime.runner import Runner
     from launch.ui.terminal import print_summary, watching
     from launch.ui.web import require_bokeh, serving_beside
 
@@ -155,37 +155,37 @@ def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) 
         require_bokeh()
     launched, command = context.obj or time.monotonic(), shlex.join(["launch", *sys.argv[1:]])
     placement = context.with_resource(
-        placing(scenario.blueprint, output.scheduler, output.outside, output.bind)
+        placing(scenario.builder, output.scheduler, output.outside, output.bind)
     )
-    conductor = Conductor(scenario, output.out, output.overwrite, launched, command, placement)
+    runner = Runner(scenario, output.out, output.overwrite, launched, command, placement)
     for note in scenario.notes:
         say(note)
-    for warning in (early := list(conductor.warnings)):
+    for warning in (early := list(runner.warnings)):
         say(f"Warning: {warning}")
-    conductor.say, conductor.warn = say, lambda warning: say(f"Warning: {warning}")
+    runner.say, runner.warn = say, lambda warning: say(f"Warning: {warning}")
     screen, realtime = (
         sys.stderr if output.json else sys.stdout,
-        scenario.blueprint.clock == "realtime",
+        scenario.builder.clock == "realtime",
     )
     try:
         with ExitStack() as stack:
-            address = stack.enter_context(serving_beside(conductor.path)) if output.web else None
+            address = stack.enter_context(serving_beside(runner.path)) if output.web else None
             if address:
                 say(f"Watch at {address}")
             show = stack.enter_context(watching(scenario.name, realtime, screen, address))
             # Standard output is ours, whatever an estimator prints under the inline clock.
             stack.enter_context(redirect_stdout(sys.stderr))
-            conductor.conduct(show)
+            runner.run(show)
     finally:
         if output.json:
-            print(json.dumps(conductor.summary()))
+            print(json.dumps(runner.summary()))
         else:
-            print_summary(conductor.summary(), screen)
-        for warning in conductor.warnings[len(early) :]:
+            print_summary(runner.summary(), screen)
+        for warning in runner.warnings[len(early) :]:
             say(f"Warning: {warning}")
         if output.web:
-            say(f"Play it again with: launch watch {shlex.quote(str(conductor.path))} --web")
-    if conductor.status == "interrupted":
+            say(f"Play it again with: launch watch {shlex.quote(str(runner.path))} --web")
+    if runner.status == "interrupted":
         raise typer.Exit(INTERRUPTED)
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from estimation import Vector
 from estimation.setting import BASE
 from launch.results.metrics.accuracy import HISTORY, Mean
-from launch.results.metrics.run_state import Standing
+from launch.results.metrics.run_state import RunState
 from launch.results.record.reader import Record
 from launch.results.record.schema import from_blob
-from launch.system.builder import side_of
+from launch.system.builder import location_of
 from launch.system.faults.parse import NETEM
-from launch.system.faults.schedule import Ends, Timetable
+from launch.system.faults.schedule import Ends, FaultSchedule
 from netem import LinkModel
 from netem.packet import Fate
 
@@ -25,13 +25,13 @@ Track = dict[str, tuple[Vector, Vector]]  # by estimator: x and its variances in
 _BY_STEP = ("truth", "central", "readings", "estimates", "away", "inbox")
 
 
-class Follower(Standing):
+class RecordedRunState(RunState):
     def __init__(self, record: Record) -> None:
         document, sensors = record.document, record.document["sensors"]
         links = [(a, b) for a, b, *_ in document["network"]["arcs"]]
         links += [ends for s in sensors for ends in ((s["id"], BASE), (BASE, s["id"]))]
-        timetable = Timetable(links, lambda _: LinkModel(), sensors)
-        super().__init__(document, timetable, record.summary["estimators"])
+        fault_schedule = FaultSchedule(links, lambda _: LinkModel(), sensors)
+        super().__init__(document, fault_schedule, record.summary["estimators"])
         self.record, self.began = record, 0.0
         self.latest: dict[Ends, Fate] = {}  # each link's last packet
         self.place = self.names[0]  # the sensor whose estimates `track` has, beside the base's
@@ -54,8 +54,8 @@ class Follower(Standing):
     def take_news(self, record: Record) -> None:
         """From the record opened afresh. Timing and a log's scores are known only in total."""
         self.record, summary = record, record.summary
-        for fault in record.faults[len(self.timetable.faults) :]:
-            self.timetable.add(fault)
+        for fault in record.faults[len(self.fault_schedule.faults) :]:
+            self.fault_schedule.add(fault)
         pids = summary["pids"]
         self.pids = {NETEM: pids["netem"], BASE: pids["base"], **pids["nodes"]}
         self.pids = {name: pid for name, pid in self.pids.items() if pid}
@@ -103,14 +103,14 @@ class Follower(Standing):
 
     def _tracked(self, place: str, label: str, x: bytes, variance: bytes | None) -> Track:
         x_, variance_ = (self.record.vector(blob, place, label) for blob in (x, variance))
-        return {f"{side_of(place)}/{label}": (x_, variance_)}
+        return {f"{location_of(place)}/{label}": (x_, variance_)}
 
     def _take_step(self, step: int, *tables: list[Any]) -> None:
         truths, centrals, readings, estimates, away, inbox = tables
         track: Track = {}
         self.errors = defaultdict(dict)
         for place, label, x, variance, squared, nees in estimates:
-            key = f"{side_of(place)}/{label}"
+            key = f"{location_of(place)}/{label}"
             if place in (self.place, BASE):
                 track |= self._tracked(place, label, x, variance)
             self.errors[place][key], score = squared, self.scores[key]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 
-class Plate(NamedTuple):
+class ReportFigure(NamedTuple):
     name: str  # of its files
     title: str
     caption: str
@@ -19,5 +19,5 @@ class Page(NamedTuple):
     columns: list[str]
     rows: list[list[str]]  # A row of one cell is a heading.
     footnote: str
-    plates: list[Plate]
+    plates: list[ReportFigure]
     command: str | None  # that repeats it

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from launch.results.figures import errors, network
 from launch.results.record.reader import Record
 from launch.results.record.series import Series
-from launch.ui.report.page import Page, Plate
+from launch.ui.report.page import Page, ReportFigure
 from launch.ui.terminal.summary import closing_lines, results
 from netem.errors import counted
 
@@ -46,7 +46,7 @@ def run_page(record: Record) -> Page:
     )
 
 
-def _plates(series: Series) -> Iterator[Plate]:
+def _plates(series: Series) -> Iterator[ReportFigure]:
     summary = series.record.summary
     rows, reference = summary["estimators"], summary["reference"]
     thinned = f" One step in {series.stride} is drawn." * (series.stride > 1)
@@ -54,31 +54,33 @@ def _plates(series: Series) -> Iterator[Plate]:
         f"Bands are two standard deviations. An algorithm on the sensors is shown at one of "
         f"them.{thinned}"
     )
-    yield Plate("estimates", "Estimates", caption, errors.trajectories(series))
+    yield ReportFigure("estimates", "Estimates", caption, errors.trajectories(series))
     if rows and not series.on_log:
         window = errors.smoothing(series) * series.stride
         caption = (
             f"Summed over the state, and averaged over the sensors and {counted(window, 'step')}."
         )
-        yield Plate("error", "Error over time", caption, errors.errors_over_time(series))
+        yield ReportFigure("error", "Error over time", caption, errors.errors_over_time(series))
     if honest := [key for key, row in rows.items() if row["nees"] is not None]:
         caption = (
             f"An honest estimator's NEES is within the grey chi-square limits in 95% of "
             f"steps.{thinned}"
         )
-        yield Plate("nees", "Honesty", caption, errors.honesty(series, honest))
+        yield ReportFigure("nees", "Honesty", caption, errors.honesty(series, honest))
     caption = (
         "The half of a link next to a sensor is what it sends. A sensor's rim is its uplink. "
         "Grey carried nothing."
     )
-    yield Plate("topology", "Loss on each link", caption, network.topology(series))
+    yield ReportFigure("topology", "Loss on each link", caption, network.topology(series))
     if raster := network.raster(series):
         caption = (
             f"Each step's first packet, for up to {network.MOST_STEPS} steps and "
             f"{network.MOST_LINKS} links."
         )
-        yield Plate("arrivals", "Arrivals", caption, raster)
+        yield ReportFigure("arrivals", "Arrivals", caption, raster)
     metric, floor = ("rmse_unseen", "hold_rmse_unseen") if series.on_log else ("mse", "central_mse")
     if any(row[metric] for row in rows.values()):
         figure = errors.error_against_bytes(rows, metric, reference[floor])
-        yield Plate("bytes", "Error against bytes", "Lower and further left is better.", figure)
+        yield ReportFigure(
+            "bytes", "Error against bytes", "Lower and further left is better.", figure
+        )

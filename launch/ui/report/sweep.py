@@ -14,7 +14,7 @@ from launch.results.figures import style
 from launch.studies.sweep import notes_path
 from launch.studies.sweep.comparison import compare, honesty_of, metric_of
 from launch.studies.sweep.table import read_table
-from launch.ui.report.page import Page, Plate
+from launch.ui.report.page import Page, ReportFigure
 from launch.ui.terminal import sweep as view
 from netem import InputError
 
@@ -39,13 +39,13 @@ def sweep_page(path: Path) -> Page:
         )
     )
     plates = [
-        Plate(
+        ReportFigure(
             "error",
             "Error",
             "Means over runs, with 95% intervals.",
             _across(findings, keys, metric, "margin"),
         ),
-        Plate(
+        ReportFigure(
             "bytes",
             "Error against bytes",
             "A mark for each setting. Lower and further left is better.",
@@ -56,7 +56,7 @@ def sweep_page(path: Path) -> Page:
     if any(finding[honesty] for finding in findings):
         plates.insert(
             1,
-            Plate(
+            ReportFigure(
                 honesty,
                 "Honesty",
                 "1 is honest, and more is overconfident.",

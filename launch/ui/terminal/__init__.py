@@ -8,14 +8,14 @@ from typing import TextIO
 from rich.console import Console
 from rich.live import Live
 
-from launch.results.metrics.run_state import Standing
+from launch.results.metrics.run_state import RunState
 from launch.ui.terminal.dashboard import dashboard
 from launch.ui.terminal.progress import progress_bar, progress_line
 from launch.ui.terminal.summary import print_summary
 
 __all__ = ["print_summary", "watching"]
 
-Show = Callable[[Standing], None]
+Show = Callable[[RunState], None]
 
 
 @contextmanager
@@ -24,22 +24,22 @@ def watching(name: str, realtime: bool, file: TextIO, address: str | None = None
     console = Console(file=file)
     if not (file.isatty() and console.is_interactive and console.encoding.startswith("utf")):
 
-        def print_line(board: Standing) -> None:
+        def print_line(run_state: RunState) -> None:
             # A reader that has gone is no reason to lose the run.
             with suppress(BrokenPipeError):
-                print(progress_line(board), file=file, flush=True)
+                print(progress_line(run_state), file=file, flush=True)
 
         yield _at_most_every(2.0, print_line, once_started=True)
         return
     # It is drawn from the launcher's loop, not from a thread that would race with the scoring.
     with Live(console=console, screen=realtime, transient=True, auto_refresh=False) as live:
 
-        def draw(board: Standing) -> None:
+        def draw(run_state: RunState) -> None:
             width, height = console.size
-            view = dashboard(name, board, width, height - bool(address)) if realtime else None
+            view = dashboard(name, run_state, width, height - bool(address)) if realtime else None
             if view and address:  # This screen hides what was printed before.
                 view.append(f"\nWatch at {address}", "dim")
-            live.update(view or progress_bar(name, board, width), refresh=True)
+            live.update(view or progress_bar(name, run_state, width), refresh=True)
 
         yield _at_most_every(0.2, draw, once_started=False)
 
@@ -47,10 +47,10 @@ def watching(name: str, realtime: bool, file: TextIO, address: str | None = None
 def _at_most_every(seconds: float, show: Show, once_started: bool) -> Show:
     due = 0.0
 
-    def throttled(board: Standing) -> None:
+    def throttled(run_state: RunState) -> None:
         nonlocal due
-        if (now := time.monotonic()) >= due and (board.steps or not once_started):
-            show(board)
+        if (now := time.monotonic()) >= due and (run_state.steps or not once_started):
+            show(run_state)
             # A slow terminal or a large network gets fewer frames, not more of the processor.
             due = now + max(seconds, 10 * (time.monotonic() - now))
 

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from estimation.setting import BASE
 from launch.results.metrics.accuracy import Mean
-from launch.results.metrics.run_state import Standing
+from launch.results.metrics.run_state import RunState
 from launch.results.metrics.traffic import LinkTally
 from launch.ui.terminal.drawing import fit, rule
 
@@ -24,27 +24,27 @@ _FIGURES = 15  # the width of a link's loss, burst and delay
 _CUT = Text("  cut".ljust(_FIGURES), "bold red")
 
 
-def network_lines(board: Standing, width: int, rows: int) -> list[Text]:
+def network_lines(run_state: RunState, width: int, rows: int) -> list[Text]:
     """At most `rows` lines, its heading among them."""
-    if len(board.names) < rows:
-        return _row_each(board, width)
-    return _condensed(board, width, rows)
+    if len(run_state.names) < rows:
+        return _row_each(run_state, width)
+    return _condensed(run_state, width, rows)
 
 
-def _row_each(board: Standing, width: int) -> list[Text]:
-    names, links = board.names, board.traffic.links
+def _row_each(run_state: RunState, width: int) -> list[Text]:
+    names, links = run_state.names, run_state.traffic.links
     named = min(max(map(len, names)), 10)
     lines = [rule("Sensors", width, "pid, then each link's loss, mean burst and mean delay")]
     for name in names:
-        pid = board.pids.get(name, "")
-        line = Text.assemble(_HEALTH[board.health(name)], " ", fit(name, named, "bold"))
+        pid = run_state.pids.get(name, "")
+        line = Text.assemble(_HEALTH[run_state.health(name)], " ", fit(name, named, "bold"))
         line.append(f" {pid:>7}", "dim")
-        receivers = [BASE, *board.graph.receivers[name]]
+        receivers = [BASE, *run_state.graph.receivers[name]]
         cells = [
             Text.assemble(
                 ("  →", "dim"),
                 fit(to, 4 if to == BASE else named),
-                _CUT if board.is_cut(name, to) else _figures(link),
+                _CUT if run_state.is_cut(name, to) else _figures(link),
             )
             for to in receivers
             if (link := links.get((name, to)))
@@ -55,10 +55,10 @@ def _row_each(board: Standing, width: int) -> list[Text]:
     return lines
 
 
-def _condensed(board: Standing, width: int, rows: int) -> list[Text]:
-    names, links = board.names, board.traffic.links
-    health = [board.health(name) for name in names]
-    pids = [board.pids[name] for name in names if name in board.pids]
+def _condensed(run_state: RunState, width: int, rows: int) -> list[Text]:
+    names, links = run_state.names, run_state.traffic.links
+    health = [run_state.health(name) for name in names]
+    pids = [run_state.pids[name] for name in names if name in run_state.pids]
     counts = ", ".join(f"{count} {state}" for state, count in Counter(health).items())
     lines = [
         rule("Sensors", width, counts + (f"; pids {min(pids)} to {max(pids)}" if pids else ""))
@@ -73,7 +73,7 @@ def _condensed(board: Standing, width: int, rows: int) -> list[Text]:
     for title, uplinks in (("between sensors", False), ("to the base station", True)):
         group = {ends: link for ends, link in links.items() if (ends[1] == BASE) == uplinks}
         if group:
-            cut = [ends for ends in group if board.is_cut(*ends)]
+            cut = [ends for ends in group if run_state.is_cut(*ends)]
             sender, to = cut[0] if cut else max(group, key=lambda ends: group[ends].loss)
             lines.append(
                 Text.assemble(

@@ -74,7 +74,9 @@ def results(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]], lis
         columns["x hold"] = lambda row: ratio(row["rmse_unseen"], row["hold_rmse_unseen"])
         columns["NIS"] = lambda row: ratio(row["nis"], 1)
         holds = {key.partition("/")[0]: row["hold_rmse_unseen"] for key, row in rows.items()}
-        floors = {f"{side}, holding the last value": (hold, hold) for side, hold in holds.items()}
+        floors = {
+            f"{location}, holding the last value": (hold, hold) for location, hold in holds.items()
+        }
     else:
         columns["MSE"] = lambda row: "diverged" if "diverged_at" in row else figure(row["mse"], 4)
         columns["±"] = lambda row: figure(row.get("mse_margin"), 2)

@@ -10,10 +10,10 @@ from bokeh.models import Button, TextInput
 
 from estimation.setting import BASE
 from launch.results.metrics.traffic import LinkTally
-from launch.runtime.fault_server import order_fault
+from launch.runtime.fault_server import send_live_fault
 from launch.system.builder import title_of
 from launch.system.faults.parse import NETEM, Fault
-from launch.ui.replay.state import Follower
+from launch.ui.replay.state import RecordedRunState
 from launch.ui.terminal.drawing import figure
 from launch.ui.web import style
 from launch.ui.web.topology import Subject, link_state
@@ -44,17 +44,17 @@ class Controls:
         self._orders = column(buttons, self._typed, self._answer, sizing_mode="stretch_width")
         self.layout = column(self._detail, self._orders, sizing_mode="stretch_width")
 
-    def update(self, board: Follower, live: bool) -> None:
+    def update(self, run_state: RecordedRunState, live: bool) -> None:
         if isinstance(subject := self.subject, str):
             title, state, facts = (
                 title_of(subject),
-                board.health(subject),
-                _of_party(board, subject),
+                run_state.health(subject),
+                _of_process(run_state, subject),
             )
             actions = {NETEM: _FOR_NETEM, BASE: _FOR_BASE}.get(subject, _FOR_SENSORS)
         else:
-            title, state = " → ".join(subject), link_state(board, subject)
-            facts, actions = _of_link(board.traffic.links.get(subject, LinkTally())), _FOR_LINKS
+            title, state = " → ".join(subject), link_state(run_state, subject)
+            facts, actions = _of_link(run_state.traffic.links.get(subject, LinkTally())), _FOR_LINKS
         self._detail.text = str(style.PARTS.detail(title[0].upper() + title[1:], state, facts))
         self._orders.visible = live
         for action, button in self._buttons.items():
@@ -70,25 +70,25 @@ class Controls:
 
     def _order(self, text: str) -> bool:
         try:
-            answer, taken = order_fault(self._record, text), True
+            answer, taken = send_live_fault(self._record, text), True
         except InputError as error:
             answer, taken = str(error), False
         self._answer.text = str(style.PARTS.answer(answer, taken))
         return taken
 
 
-def _of_party(board: Follower, name: str) -> Iterator[tuple[str, str]]:
-    if board.health(name) != "down":
-        yield "Process", str(board.pids.get(name, "-"))
+def _of_process(run_state: RecordedRunState, name: str) -> Iterator[tuple[str, str]]:
+    if run_state.health(name) != "down":
+        yield "Process", str(run_state.pids.get(name, "-"))
     if name == NETEM:
-        errors = (f"{board.traffic.delay_error_ms(share):.2f}" for share in (0.5, 0.99))
+        errors = (f"{run_state.traffic.delay_error_ms(share):.2f}" for share in (0.5, 0.99))
         yield "Delay error, median and p99", f"{' and '.join(errors)} ms"
         return
     for title, end in (("Lost of what it sent", 0), ("Lost of what was sent to it", 1)):
-        links = [link for ends, link in board.traffic.links.items() if ends[end] == name]
+        links = [link for ends, link in run_state.traffic.links.items() if ends[end] == name]
         if sent := sum(link.sent for link in links):
             yield title, f"{sum(link.lost for link in links) / sent:.0%}"
-    for key, squared in board.errors.get(name, {}).items():
+    for key, squared in run_state.errors.get(name, {}).items():
         if squared is not None:
             yield f"Squared error of {key.partition('/')[2]}", figure(squared)
 

@@ -27,15 +27,20 @@ _TEMPLATE = """
 class Page:
     def __init__(self, record: Path, speed: float) -> None:
         self._player = player = Player(record, speed)
-        board = player.board
+        run_state = player.run_state
         self._header, self._scores = style.text(align="center"), style.text()
-        self._topology = Topology(board, self._choose)
-        self._controls = Controls(record, board.place)
-        self._estimates = plots.Estimates(board)
-        others = plots.Errors(board), plots.Field(board), plots.Arrivals(board)
+        self._topology = Topology(run_state, self._choose)
+        self._controls = Controls(record, run_state.place)
+        self._estimates = plots.Estimates(run_state)
+        others = plots.Errors(run_state), plots.Field(run_state), plots.Arrivals(run_state)
         self._strips = [self._estimates, *others]
         self._state = Spinner(
-            title="State shown", value=0, low=0, high=board.record.states - 1, mode="int", width=90
+            title="State shown",
+            value=0,
+            low=0,
+            high=run_state.record.states - 1,
+            mode="int",
+            width=90,
         )
         self._state.on_change("value", lambda attr, old, new: self._draw())
         self._speed = Spinner(title="Speed", value=speed, low=0, high=1000, width=90)
@@ -72,11 +77,11 @@ class Page:
         document.add_periodic_callback(self._tick, _FRAME)
 
     def _choose(self, subject: Subject) -> None:
-        self._controls.subject, board = subject, self._player.board
-        if isinstance(subject, str) and subject in board.names:
-            board.watch(subject)
-            if not board.on_log and (
-                C := board.document["sensors"][board.names.index(subject)].get("C")
+        self._controls.subject, run_state = subject, self._player.run_state
+        if isinstance(subject, str) and subject in run_state.names:
+            run_state.watch(subject)
+            if not run_state.on_log and (
+                C := run_state.document["sensors"][run_state.names.index(subject)].get("C")
             ):
                 self._state.value = int(np.abs(np.atleast_2d(C)[0]).argmax())
         self._draw()
@@ -91,7 +96,7 @@ class Page:
         player.paused, player.speed = self._hold.active, self._speed.value or 0
         player.tick()
         self._frames += 1
-        now = player.board.steps, player.live
+        now = player.run_state.steps, player.live
         if self._drawn != now:
             self._draw()
         if self._written != now and self._frames % _TEXT_EVERY == 1:
@@ -99,18 +104,18 @@ class Page:
         self._drawn = now
 
     def _draw(self) -> None:
-        board = self._player.board
-        self._estimates.state = int(np.clip(self._state.value or 0, 0, board.record.states - 1))
-        self._topology.update(board)
+        run_state = self._player.run_state
+        self._estimates.state = int(np.clip(self._state.value or 0, 0, run_state.record.states - 1))
+        self._topology.update(run_state)
         with np.errstate(all="ignore"):
             for strip in self._strips:
-                strip.update(board)
+                strip.update(run_state)
 
     def _write(self) -> None:
-        player, board = self._player, self._player.board
-        ending = board.record.summary["status"] if player.over else "playback"
-        self._header.text = str(style.PARTS.header(board, "live" if player.live else ending))
-        self._scores.text = str(style.PARTS.scores(board, style.pens(board.scores)))
+        player, run_state = self._player, self._player.run_state
+        ending = run_state.record.summary["status"] if player.over else "playback"
+        self._header.text = str(style.PARTS.header(run_state, "live" if player.live else ending))
+        self._scores.text = str(style.PARTS.scores(run_state, style.pens(run_state.scores)))
         self._speed.visible = self._again.visible = not player.live
-        self._controls.update(board, player.live)
-        self._written = board.steps, player.live
+        self._controls.update(run_state, player.live)
+        self._written = run_state.steps, player.live

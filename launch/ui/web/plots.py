@@ -16,7 +16,7 @@ from bokeh.models.text import PlainText
 from bokeh.palettes import Inferno256
 
 from estimation import Matrix
-from launch.ui.replay.state import Follower
+from launch.ui.replay.state import RecordedRunState
 from launch.ui.web import style
 
 _SMOOTHING = 5  # steps
@@ -52,20 +52,20 @@ class _Strip:
                 level="annotation",
             )
 
-    def update(self, board: Follower) -> None:
-        first = max(board.steps - self.span, 0)
-        self.figure.x_range.update(start=first - 0.5, end=max(board.steps, 20) - 0.5)
-        faults = [(n, f) for n, f in enumerate(board.timetable.faults) if f.step >= first]
-        faults = [(n, f) for n, f in faults if f.step < board.steps][-_MOST_MARKS:]
+    def update(self, run_state: RecordedRunState) -> None:
+        first = max(run_state.steps - self.span, 0)
+        self.figure.x_range.update(start=first - 0.5, end=max(run_state.steps, 20) - 0.5)
+        faults = [(n, f) for n, f in enumerate(run_state.fault_schedule.faults) if f.step >= first]
+        faults = [(n, f) for n, f in faults if f.step < run_state.steps][-_MOST_MARKS:]
         self._faults.data = {
             "step": [fault.step for _, fault in faults],
             "text": [shorten(str(fault), 24, placeholder=" …") for _, fault in faults],
             "height": [0.92 - 0.08 * (number % _LABEL_ROWS) for number, _ in faults],
         }
-        if board.steps:
-            self._draw(board, np.arange(first, board.steps))
+        if run_state.steps:
+            self._draw(run_state, np.arange(first, run_state.steps))
 
-    def _draw(self, board: Follower, steps: Any) -> None:
+    def _draw(self, run_state: RecordedRunState, steps: Any) -> None:
         raise NotImplementedError
 
     def _image(self, colours: LinearColorMapper) -> ColumnDataSource:
@@ -83,10 +83,10 @@ def _picture(rows: Matrix, steps: Any, height: int) -> dict[str, Any]:
 class Estimates(_Strip):
     span = 80
 
-    def __init__(self, board: Follower) -> None:
+    def __init__(self, run_state: RecordedRunState) -> None:
         super().__init__("", y_range=Range1d(0, 1))
         self.state = 0
-        self._pens = style.pens(board.scores)
+        self._pens = style.pens(run_state.scores)
         self._bands = ColumnDataSource({"xs": [], "ys": [], "colour": []})
         self._lines = ColumnDataSource({"xs": [], "ys": [], "colour": []})
         self.figure.patches(
@@ -94,9 +94,9 @@ class Estimates(_Strip):
         )
         self.figure.multi_line("xs", "ys", color="colour", line_width=1.6, source=self._lines)
 
-    def _draw(self, board: Follower, steps: Any) -> None:
-        state, track = self.state, list(board.track)[-len(steps) :]
-        truth = np.array([x[state] if state < len(x) else np.nan for x, _ in board.recent])
+    def _draw(self, run_state: RecordedRunState, steps: Any) -> None:
+        state, track = self.state, list(run_state.track)[-len(steps) :]
+        truth = np.array([x[state] if state < len(x) else np.nan for x, _ in run_state.recent])
         truth, lines, bands = truth[-len(steps) :], [], []
         for key in self._pens:
             pairs = [
@@ -115,7 +115,7 @@ class Estimates(_Strip):
         xs, ys = ([band[axis] for band in bands] for axis in (0, 1))
         self._bands.data = {"xs": xs, "ys": ys, "colour": colours}
         self.figure.title.text = (
-            f"x{state}: {'readings' if board.on_log else 'truth'} (black), estimates and ±2σ"
+            f"x{state}: {'readings' if run_state.on_log else 'truth'} (black), estimates and ±2σ"
         )
         # An estimator that has gone astray must not flatten the others.
         if len(seen := truth[np.isfinite(truth)]):
@@ -136,9 +136,9 @@ def _outline(steps: Any, low: Any, high: Any) -> Matrix:
 
 
 class Errors(_Strip):
-    def __init__(self, board: Follower) -> None:
+    def __init__(self, run_state: RecordedRunState) -> None:
         title = "Squared error (central filter in black)"
-        if board.on_log:
+        if run_state.on_log:
             title = "Squared distance from the step's readings"
         super().__init__(title, labelled=True, y_axis_type="log", y_range=Range1d(0.1, 10))
         self._lines = ColumnDataSource({"xs": [], "ys": [], "colour": []})
@@ -148,16 +148,23 @@ class Errors(_Strip):
             ticker=FixedTicker(ticks=ticks), major_label_overrides={t: f"{t:g}" for t in ticks}
         )
 
-    def _draw(self, board: Follower, steps: Any) -> None:
-        colours = list(style.pens(board.scores).values())
-        if board.on_log:
-            C = np.array([np.atleast_2d(sensor["C"])[0] for sensor in board.document["sensors"]])
+    def _draw(self, run_state: RecordedRunState, steps: Any) -> None:
+        colours = list(style.pens(run_state.scores).values())
+        if run_state.on_log:
+            C = np.array(
+                [np.atleast_2d(sensor["C"])[0] for sensor in run_state.document["sensors"]]
+            )
             errors = [
-                [_mean_square(C @ xs[key] - y) if key in xs else np.nan for y, xs in board.recent]
-                for key in board.scores
+                [
+                    _mean_square(C @ xs[key] - y) if key in xs else np.nan
+                    for y, xs in run_state.recent
+                ]
+                for key in run_state.scores
             ]
         else:
-            errors = [list(score.history) for score in (*board.scores.values(), board.central)]
+            errors = [
+                list(score.history) for score in (*run_state.scores.values(), run_state.central)
+            ]
             colours.append(style.INK)
         window = np.ones(_SMOOTHING)
         lines = [
@@ -176,11 +183,11 @@ def _mean_square(values: Any) -> float:
 
 
 class Field(_Strip):
-    def __init__(self, board: Follower) -> None:
-        self._rows = len(board.names) if board.on_log else board.record.states
+    def __init__(self, run_state: RecordedRunState) -> None:
+        self._rows = len(run_state.names) if run_state.on_log else run_state.record.states
         super().__init__(
-            "The readings" if board.on_log else "The true field",
-            y_axis_label="sensor" if board.on_log else "state",
+            "The readings" if run_state.on_log else "The true field",
+            y_axis_label="sensor" if run_state.on_log else "state",
             y_range=Range1d(-0.5, self._rows - 0.5),
         )
         self.figure.yaxis.ticker.min_interval = 1
@@ -188,16 +195,16 @@ class Field(_Strip):
         self._source = self._image(colours)
         self.figure.add_layout(ColorBar(color_mapper=colours, width=10, padding=4), "right")
 
-    def _draw(self, board: Follower, steps: Any) -> None:
-        field = np.array([x[:: -(-self._rows // _MOST_ROWS)] for x, _ in board.recent])
+    def _draw(self, run_state: RecordedRunState, steps: Any) -> None:
+        field = np.array([x[:: -(-self._rows // _MOST_ROWS)] for x, _ in run_state.recent])
         self._source.data = _picture(field[-len(steps) :], steps, self._rows)
 
 
 class Arrivals(_Strip):
     span = 40
 
-    def __init__(self, board: Follower) -> None:
-        names, listening = board.names, board.document["estimators"]["base"]
+    def __init__(self, run_state: RecordedRunState) -> None:
+        names, listening = run_state.names, run_state.document["estimators"]["base"]
         super().__init__(
             "What the base station holds" if listening else "The base station runs nothing",
             y_axis_label="sensor",
@@ -214,7 +221,7 @@ class Arrivals(_Strip):
             )
         )
 
-    def _draw(self, board: Follower, steps: Any) -> None:
-        recent = list(board.lateness)[-len(steps) :]
-        rows = np.array([[late.get(name, np.nan) for name in board.names] for late in recent])
-        self._source.data = _picture(rows, steps, len(board.names))
+    def _draw(self, run_state: RecordedRunState, steps: Any) -> None:
+        recent = list(run_state.lateness)[-len(steps) :]
+        rows = np.array([[late.get(name, np.nan) for name in run_state.names] for late in recent])
+        self._source.data = _picture(rows, steps, len(run_state.names))

@@ -9,7 +9,7 @@ from estimation.setting import BASE
 from launch.results.figures.layout import layout
 from launch.system.faults.parse import NETEM
 from launch.system.faults.schedule import Ends
-from launch.ui.replay.state import Follower
+from launch.ui.replay.state import RecordedRunState
 from launch.ui.web import style
 from netem.packet import DROPPED, LOST
 
@@ -20,11 +20,11 @@ _MOST_LINKS, _MOST_LABELS = 4000, 40
 _SHORTEST_SEEN, _SWOLLEN = 0.03, {"losing": 14, "cut": 28}  # of the drawing's radius, and pixels
 
 
-def link_state(board: Follower, ends: Ends) -> str:
-    fate = board.latest.get(ends)
-    if board.is_cut(*ends):
+def link_state(run_state: RecordedRunState, ends: Ends) -> str:
+    fate = run_state.latest.get(ends)
+    if run_state.is_cut(*ends):
         return "cut"
-    if fate is None or fate.fate == DROPPED or board.health(ends[0]) in ("down", "paused"):
+    if fate is None or fate.fate == DROPPED or run_state.health(ends[0]) in ("down", "paused"):
         return "idle"
     return "losing" if fate.fate == LOST else "delivering"
 
@@ -32,15 +32,15 @@ def link_state(board: Follower, ends: Ends) -> str:
 class Topology:
     """The half of a link that is next to a sensor is what that sensor sends."""
 
-    def __init__(self, board: Follower, choose: Callable[[Subject], None]) -> None:
-        names, arcs = board.names, list(board.graph.arcs)
+    def __init__(self, run_state: RecordedRunState, choose: Callable[[Subject], None]) -> None:
+        names, arcs = run_state.names, list(run_state.graph.arcs)
         places = dict(zip(names, layout(names, arcs), strict=True))
         hollow = min(np.hypot(*place) for place in places.values()) > 0.5
         places[BASE] = np.array([0, 0] if hollow else [-1.0, -1.0])
         places[NETEM] = np.array([1.0, -1.0])
-        uplinked = names[:1] if board.document["network"].get("topology") == "tree" else names
+        uplinked = names[:1] if run_state.document["network"].get("topology") == "tree" else names
         self._links = [*((name, BASE) for name in uplinked), *arcs[:_MOST_LINKS]]
-        self._parties = list(places)
+        self._participants = list(places)
         size = float(np.clip(110 / len(names) ** 0.55, 4, 30))
         self.figure = plot = style.panel(
             "Network",
@@ -114,18 +114,20 @@ class Topology:
 
         def chosen(attr: str, old: object, new: object) -> None:
             # A click on a sensor also hits the links that end under it.
-            if parties := self._marks.selected.indices:
+            if participants := self._marks.selected.indices:
                 self._lines.selected.indices = []
-                choose(self._parties[parties[0]])
+                choose(self._participants[participants[0]])
             elif links := self._lines.selected.indices:
                 choose(self._links[max(links)])
 
         for source in (self._marks, self._lines):
             source.selected.on_change("indices", chosen)
 
-    def update(self, board: Follower) -> None:
-        self._marks.data["colour"] = [style.HEALTH[board.health(name)] for name in self._parties]
-        states = [link_state(board, ends) for ends in self._links]
+    def update(self, run_state: RecordedRunState) -> None:
+        self._marks.data["colour"] = [
+            style.HEALTH[run_state.health(name)] for name in self._participants
+        ]
+        states = [link_state(run_state, ends) for ends in self._links]
         self._lines.data["colour"] = [style.LINKS[state] for state in states]
         if self._covered.any():
             swollen = [_SWOLLEN.get(state, 0) for state in states]

@@ -1,16 +1,16 @@
 import pytest
 
-from launch.runtime.runner import Conductor
+from launch.runtime.runner import Runner
 from launch.scenario import load
 from launch.ui.terminal.dashboard import dashboard
 
 
 def screens(source, width=80, height=24, **ready):
     """The live view before the first step and after the last."""
-    conductor = Conductor(load(source, {"steps": 6, "clock": "inline"}, **ready), None, False, 0)
-    before = dashboard("run", conductor.board, width, height).plain
-    conductor.conduct()
-    return before, dashboard("run", conductor.board, width, height).plain
+    runner = Runner(load(source, {"steps": 6, "clock": "inline"}, **ready), None, False, 0)
+    before = dashboard("run", runner.scorer, width, height).plain
+    runner.run()
+    return before, dashboard("run", runner.scorer, width, height).plain
 
 
 @pytest.mark.parametrize(("width", "height"), [(80, 24), (200, 60), (30, 8)])

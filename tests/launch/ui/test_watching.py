@@ -15,7 +15,7 @@ from commands import ENDLESS, all_gone, eventually, started, summary_so_far
 
 from launch.results.record.reader import Record
 from launch.results.record.series import Series
-from launch.ui.replay.state import Follower
+from launch.ui.replay.state import RecordedRunState
 from launch.ui.terminal.dashboard import dashboard
 from launch.ui.terminal.network import network_lines
 
@@ -59,20 +59,20 @@ def test_a_record_read_back_gives_the_scores_that_its_run_did(run):
     done = run(
         "ring", nodes=4, steps=30, algorithm=algorithms, fault=["9: restart 1", "20: kill base"]
     )
-    board = Follower(Record(done.path))
+    scorer = RecordedRunState(Record(done.path))
     for until in (1, 13, 30):
-        board.advance(until)
+        scorer.advance(until)
     for key, row in done.summary["estimators"].items():
-        assert board.scores[key].squared_error.value == pytest.approx(row["mse"])
-        assert board.scores[key].nees.value == pytest.approx(row["nees"])
-    assert board.central.squared_error.value == pytest.approx(
+        assert scorer.scores[key].squared_error.value == pytest.approx(row["mse"])
+        assert scorer.scores[key].nees.value == pytest.approx(row["nees"])
+    assert scorer.central.squared_error.value == pytest.approx(
         done.summary["reference"]["central_mse"]
     )
-    assert board.traffic.counts == done.summary["packets"]
-    board.watch("2")
+    assert scorer.traffic.counts == done.summary["packets"]
+    scorer.watch("2")
     key = "nodes/consensus-hybrid"
-    assert [step[key][0].tolist() for step in board.track] == done.states(key, "2").tolist()
-    assert "step 20: kill base" in dashboard("run", board, 120, 30).plain
+    assert [step[key][0].tolist() for step in scorer.track] == done.states(key, "2").tolist()
+    assert "step 20: kill base" in dashboard("run", scorer, 120, 30).plain
 
 
 def test_playback_runs_none_of_the_scenarios_code(run, cli):
@@ -113,7 +113,7 @@ def test_the_page_needs_its_token_its_host_and_its_origin_and_dies_with_the_laun
         }
         for path in (url.path, url.path + "ws"):
             assert status(path, Host=f"elsewhere.test:{url.port}") == 403
-            assert status(path, Origin="http://elsewhere.test") == 403
+            assert status(path, RawScenario="http://elsewhere.test") == 403
         children = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
         process.kill()
         eventually(lambda: all_gone(children))
@@ -124,8 +124,8 @@ def test_the_plots_advance_and_a_sensor_that_is_killed_from_the_page_returns(pag
     with started(*ENDLESS, "--web") as process:
         page.goto(address_of(process))
         page.get_by_text('Sensor "0"').wait_for()
-        drawn, pid = page.evaluate(LAST_DRAWN), summary_so_far()["pids"]["nodes"]["1"]
-        eventually(lambda: page.evaluate(LAST_DRAWN) > drawn + 5)
+        generated, pid = page.evaluate(LAST_DRAWN), summary_so_far()["pids"]["nodes"]["1"]
+        eventually(lambda: page.evaluate(LAST_DRAWN) > generated + 5)
 
         def chosen():
             page.mouse.click(*page.evaluate(PLACE, 1))
@@ -153,17 +153,17 @@ def test_an_id_stays_text_on_the_page(page, run, cart):
 
 def test_a_cut_link_shows_as_cut_and_not_as_one_that_loses_little(run):
     done = run("ring", nodes=4, steps=40, link="loss 100%", fault="10: cut 0 1")
-    board = Follower(Record(done.path))
-    board.advance(40)
-    assert board.traffic.links["0", "1"].loss == 1
-    assert re.search(r"→1 +cut", dashboard("run", board, 100, 40).plain)
-    assert "2 cut" in "".join(line.plain for line in network_lines(board, 80, 4))
+    scorer = RecordedRunState(Record(done.path))
+    scorer.advance(40)
+    assert scorer.traffic.links["0", "1"].loss == 1
+    assert re.search(r"→1 +cut", dashboard("run", scorer, 100, 40).plain)
+    assert "2 cut" in "".join(line.plain for line in network_lines(scorer, 80, 4))
 
 
 def test_a_dead_sensors_share_of_the_error_is_in_playback_and_figures_too(run):
     done = run("ring", nodes=4, steps=30, algorithm="reduced-order", fault="5: kill 1")
-    key, board = "nodes/reduced-order", Follower(Record(done.path))
-    board.advance(30)
+    key, scorer = "nodes/reduced-order", RecordedRunState(Record(done.path))
+    scorer.advance(30)
     mse = pytest.approx(done.summary["estimators"][key]["mse"])
-    assert board.scores[key].squared_error.value == mse
-    assert Series(board.record).errors(key)[0].mean() == mse
+    assert scorer.scores[key].squared_error.value == mse
+    assert Series(scorer.record).errors(key)[0].mean() == mse

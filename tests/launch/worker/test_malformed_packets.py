@@ -16,7 +16,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from launch.scenario import load
 from launch.system.faults.parse import parse_fault
-from launch.system.registry import SIDES
+from launch.system.registry import LOCATIONS
 from netem import InputError
 from netem.codec import decode, encode
 from netem.packet import Packet
@@ -34,16 +34,16 @@ NESTED = b"\x91" * 100_000 + b"\x00"
 HYBRID = "consensus-hybrid"
 
 
-def blueprint(**flags):
-    return load("ring", {"link": "none", "uplink": "none", **flags}, nodes=3).blueprint
+def builder(**flags):
+    return load("ring", {"link": "none", "uplink": "none", **flags}, nodes=3).builder
 
 
-def step(party, packets):
-    party.begin(0, np.ones(1))
-    for slot in range(party.slots):
-        party.send(slot)
-        party.receive(slot, packets if slot == 0 else [])
-    return party.finish()
+def step(participant, packets):
+    participant.begin(0, np.ones(1))
+    for slot in range(participant.slots):
+        participant.send(slot)
+        participant.receive(slot, packets if slot == 0 else [])
+    return participant.finish()
 
 
 def packet(channel, part):
@@ -67,9 +67,9 @@ def packet(channel, part):
     ids=range(10),
 )
 def test_a_bad_payload_is_counted_and_changes_nothing(part):
-    plan = blueprint(algorithm=[HYBRID])
-    node = plan.party("0")
-    (heard,), (alone,) = step(node, [packet(HYBRID, part)]), step(plan.party("0"), [])
+    plan = builder(algorithm=[HYBRID])
+    node = plan.participant("0")
+    (heard,), (alone,) = step(node, [packet(HYBRID, part)]), step(plan.participant("0"), [])
     assert node.mailbox.rejected == {"malformed": 1}
     assert np.array_equal(heard.x, alone.x)
     assert np.array_equal(heard.P, alone.P)
@@ -79,17 +79,19 @@ def test_a_bad_payload_is_counted_and_changes_nothing(part):
 def everything():
     base = ["kalman", "kalman-resend", "fusion-estimates", "fusion-estimates-fixed"]
     base += ["fusion-information", "fusion-partial-sums", "constant-gain"]
-    return blueprint(algorithm=list(SIDES["nodes"]), base=base, rounds=3)
+    return builder(algorithm=list(LOCATIONS["nodes"]), base=base, rounds=3)
 
 
 @given(content=ANYTHING, as_report=st.booleans())
 def test_no_content_kills_a_party_or_makes_an_estimate_infinite(everything, content, as_report):
     part = encode([(0, "1", content)] if as_report else content)
-    channels = {choice.channel: part for side in everything.choices.values() for choice in side}
+    channels = {
+        choice.channel: part for location in everything.choices.values() for choice in location
+    }
     for name in ("0", "base"):
         with np.errstate(all="ignore"):
             results = step(
-                everything.party(name), [Packet.sealed("1", None, 0, 0, encode(channels))]
+                everything.participant(name), [Packet.sealed("1", None, 0, 0, encode(channels))]
             )
         assert all(np.isfinite(r[0] if isinstance(r, tuple) else r).all() for r in results)
 

@@ -15,13 +15,13 @@ from commands import assert_same_run, eventually, started, summary_so_far
 import launch
 from launch.runtime.remote.clock_sync import Offset
 from launch.runtime.remote.device_input import parse_line
-from launch.runtime.remote.keys import Ticket
-from launch.runtime.remote.validate import are_reports
+from launch.runtime.remote.keys import JoinCredentials
+from launch.runtime.remote.validate import are_valid_reports
 from launch.scenario import load
-from launch.system.stepper import Actor
+from launch.system.stepper import Stepper
 from netem.codec import decode, encode
 from netem.keys import new_pair
-from netem.sockets import Spoke
+from netem.sockets import DealerClient
 
 THERMOMETER = f"{Path(__file__).parents[4]}/examples/thermometer.py:read"
 SHORT = ("--steps", 12, "--clock", "lockstep")
@@ -74,17 +74,17 @@ def test_devices_own_readings_are_used_and_recorded(cli):
 
 def test_a_key_is_good_for_its_own_sensor_only_and_a_wrong_one_disturbs_nothing(run):
     with waiting_for("0", "1") as process:
-        ticket = Ticket.read(Path("r.db.keys/0.json"))
-        ticket._replace(name="1").write(Path("other.json"))
+        credentials = JoinCredentials.read(Path("r.db.keys/0.json"))
+        credentials._replace(name="1").write(Path("other.json"))
         public, secret = new_pair()
-        ticket._replace(key=ticket.key._replace(public=public, secret=secret)).write(
+        credentials._replace(key=credentials.key._replace(public=public, secret=secret)).write(
             Path("own.json")
         )
         for file, words in (("other.json", b"not that of 1"), ("own.json", b"key is wrong")):
             done = node(file)
             assert (done.returncode, words in done.stderr) == (2, True)
         with zmq.Context() as context, pytest.raises(ConnectionError, match="did not answer"):
-            Spoke(context, ticket.address, ticket.token, "0", timeout=0.5)
+            DealerClient(context, credentials.address, credentials.token, "0", timeout=0.5)
         with started("node", "--join", "r.db.keys/1.json"):
             node("r.db.keys/0.json")
             summary = json.loads(process.communicate()[0])
@@ -123,11 +123,11 @@ def test_a_devices_hardware_may_falter_but_its_exit_fails_the_run():
 
 def test_a_closed_terminal_leaves_no_key_and_a_damaged_one_is_refused(cli):
     with waiting_for("0") as process:
-        ticket = Ticket.read(Path("r.db.keys/0.json"))
+        credentials = JoinCredentials.read(Path("r.db.keys/0.json"))
         process.send_signal(signal.SIGHUP)
         assert process.wait() == 130
     assert not Path("r.db.keys").exists()
-    ticket._replace(address="tcp://127.0.0.1:port").write(Path("bad.json"))
+    credentials._replace(address="tcp://127.0.0.1:port").write(Path("bad.json"))
     assert "not a whole key file" in cli("node", "--join", "bad.json").stderr
 
 
@@ -155,14 +155,14 @@ def test_a_bad_placement_is_refused(run, options, words):
 
 
 def test_a_devices_report_must_have_the_right_form():
-    blueprint = load("ring", {"rounds": 1}, nodes=2).blueprint
-    actor = Actor(blueprint, blueprint.timetable(), "0")
-    actor.send(np.ones(1))
-    actor.receive([])
-    (good,) = actor.reports
+    builder = load("ring", {"rounds": 1}, nodes=2).builder
+    stepper = Stepper(builder, builder.fault_schedule(), "0")
+    stepper.send(np.ones(1))
+    stepper.receive([])
+    (good,) = stepper.reports
 
     def passes(*reports):
-        return are_reports(blueprint, "0", decode(encode([reports])), range(5))
+        return are_valid_reports(builder, "0", decode(encode([reports])), range(5))
 
     assert passes(good)
     assert not passes(good, good)

@@ -14,7 +14,7 @@ from clusters import dask_cluster, running
 from commands import all_gone, assert_accounts_balance, eventually, pids_of, summary_so_far
 
 import launch
-from launch.runtime.remote.keys import Ticket
+from launch.runtime.remote.keys import JoinCredentials
 from netem.keys import new_pair
 
 ADDRESSES = ["10.77.0.1", "10.77.0.2", "10.77.0.3"]
@@ -79,8 +79,8 @@ def test_a_ring_across_three_hosts_outlives_a_wrong_key_and_a_killed_worker(
         )
         key = Path("r.db.keys/0.json")
         eventually(lambda: key.exists() and key.read_text().endswith("}"))
-        ticket, (public, secret) = Ticket.read(key), new_pair()
-        ticket._replace(key=ticket.key._replace(public=public, secret=secret)).write(
+        credentials, (public, secret) = JoinCredentials.read(key), new_pair()
+        credentials._replace(key=credentials.key._replace(public=public, secret=secret)).write(
             Path("wrong.json")
         )
         assert subprocess.run([*hosts[2], *LAUNCH, "node", "--join", "wrong.json"]).returncode == 2
