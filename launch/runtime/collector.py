@@ -33,7 +33,7 @@ class Collector:
         # The steps that are drawn and not yet settled, with the readings that are really taken.
         self._open: dict[int, tuple[Sample, dict[str, Vector]]] = {}
         self._reports: dict[str, deque[StepReport]] = {
-            n: deque() for n in scorer.builder.participants
+            n: deque() for n in scorer.builder.config.participants
         }
         self._fates: dict[int, list[Fate]] = defaultdict(list)  # by step
         self._last_step = launched  # when it was scored
@@ -58,7 +58,7 @@ class Collector:
             sample.step: (sample, self._sensor_faults.taken(sample)) for sample in samples
         }
         self.generated += len(samples)
-        self.ended = len(samples) < count or self.generated == self._scorer.builder.steps
+        self.ended = len(samples) < count or self.generated == self._scorer.builder.config.steps
 
     def reading(self, name: str, step: int) -> Vector | None:
         return self._open[step][1].get(name) if step in self._open else None

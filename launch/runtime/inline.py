@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from launch.runtime.collector import Collector
 from launch.system.builder import SystemBuilder
-from launch.system.faults.parse import NETEM
+from launch.system.names import NETEM
 from launch.system.stepper import StepperSet
 from launch.system.virtual_time import VirtualTime
 from netem.switch import Arrival

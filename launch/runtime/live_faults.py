@@ -30,8 +30,8 @@ def add_live_fault(
     """Add a fault to the timetable. `soonest` is the first step that has not been handed out."""
     if step is not None and step < soonest:
         raise InputError(f"step {step} is too soon. Give {soonest} or later, or leave --step out.")
-    fault = parse_fault(soonest if step is None else step, text, builder.names)
-    if 0 < builder.steps <= fault.step or len(fault_schedule.faults) >= MOST_FAULTS:
+    fault = parse_fault(soonest if step is None else step, text, builder.config.names)
+    if 0 < builder.config.steps <= fault.step or len(fault_schedule.faults) >= MOST_FAULTS:
         raise InputError("the run will be over by then, or has too many faults. Use --steps 0.")
     if (
         fault.action in _POINTLESS
@@ -42,13 +42,13 @@ def add_live_fault(
         fault = fault._replace(action="restart")  # The steps before cannot be undone.
     if fault.action == "link":
         # Its files are read here, where the user is, and then travel with the run.
-        sources, key = builder.sources, FAULT_FILES.format(fault.step)
+        files, key = builder.files, FAULT_FILES.format(fault.step)
 
         def read(name: str) -> bytes:
-            return sources.files.setdefault(
-                sources.entry(key, name), read_link_file(folder / Path(name).expanduser())
+            return files.contents.setdefault(
+                files.entry(key, name), read_link_file(folder / Path(name).expanduser())
             )
 
-        parse_link(str(fault.value), period=builder.document["period"], read=read)
+        parse_link(str(fault.value), period=builder.config.period, read=read)
     fault_schedule.add(fault)
     return fault

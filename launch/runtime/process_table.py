@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from estimation.setting import BASE
 from launch.runtime.collector import Collector
 from launch.runtime.remote.process_manager import ProcessManager
-from launch.system.builder import Checkpoint, SystemBuilder, title_of
-from launch.system.faults.parse import NETEM
-from launch.system.shards import role_of
+from launch.system.builder import SystemBuilder
+from launch.system.names import NETEM, role_of, title_of
+from launch.system.restart import Checkpoint
 from launch.worker.control_channel import ProcessSpec
 from netem.sockets import RouterServer
 
@@ -44,11 +44,11 @@ class ProcessTable:
         self.checkpoint: Checkpoint | None = None
         self.epoch: int | None = None
         self._manager, self._hub, self._spec, self._collector = manager, hub, spec, collector
-        self._fault_schedule, self._files = collector.fault_schedule, builder.sources.files
+        self._fault_schedule, self._files = collector.fault_schedule, builder.files.contents
         self._shards = builder.shards
         self._shipped = len(self._files)  # with the scenario
         # The step in which each one's last life began.
-        self._latest = dict.fromkeys([*self._shards.names, *builder.participants], -1)
+        self._latest = dict.fromkeys([*self._shards.names, *builder.config.participants], -1)
         self._addresses: dict[tuple[str, int], str] = {}
 
     def tell(self, name: str, kind: str, *fields: object) -> bool:

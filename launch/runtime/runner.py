@@ -29,8 +29,9 @@ from launch.runtime.remote.placement import Placement
 from launch.runtime.remote.process_manager import ProcessManager
 from launch.runtime.supervisor import run_processes
 from launch.scenario import Scenario
-from launch.system.builder import title_of
+from launch.system.config import ClockError
 from launch.system.faults.parse import CRASH
+from launch.system.names import title_of
 from netem.errors import listed
 
 _COMMIT_EVERY = 0.4  # seconds
@@ -74,8 +75,8 @@ class Runner:
             "name": self.scenario.name,
             "command": self.command,
             "status": self.status,
-            "clock": builder.clock,
-            "seed": builder.seed,
+            "clock": builder.config.clock,
+            "seed": builder.config.seed,
             **self.scorer.figures(),
             "notes": self.scenario.notes,
             "warnings": self.warnings,
@@ -115,7 +116,7 @@ class Runner:
 
     def _run(self, go_on: Callable[[], bool]) -> None:
         builder, scorer = self.scenario.builder, self.scorer
-        if builder.clock == "inline":
+        if builder.config.clock == "inline":
             return run_inline(builder, self._collector, go_on)
         with (
             ProcessManager(builder, self._placement, self.warnings.append) as manager,
@@ -133,7 +134,7 @@ class Runner:
         ]:
             lines = (f"{title_of(*f.who)} {f.value} in step {f.step}." for f in crashes)
             raise RunError("\n".join(lines))
-        if self.scenario.builder.document["strict"] and not self.scorer.keeping_time:
+        if self.scenario.builder.config.strict and not self.scorer.keeping_time:
             raise RunError("it did not keep time, and --strict was given.")
 
     def _order(self, text: str, step: int | None, folder: Path) -> str:
@@ -146,7 +147,7 @@ class Runner:
     def _watch_the_time(self) -> None:
         """Say within the first seconds if the machine is far from keeping up."""
         scorer, builder = self.scorer, self.scenario.builder
-        if builder.clock != "realtime" or scorer.elapsed < _GRACE:
+        if builder.config.clock != "realtime" or scorer.elapsed < _GRACE:
             return
         if not scorer.overload and (scorer.missed_deadlines > _HOPELESS or scorer.slowdown > 1.5):
             scorer.overload = f"This run is not keeping time. {self._advice()}"
@@ -168,8 +169,8 @@ class Runner:
     def _conclude(self) -> None:
         scorer = self.scorer
         self._collector.finish()
-        sensors = self.scenario.builder.document["sensors"]
-        punctual = not any(any((table.get("clock") or {}).values()) for table in sensors)
+        sensors = self.scenario.builder.config.sensors
+        punctual = all(sensor.clock in (None, ClockError()) for sensor in sensors)
         as_modelled = (
             punctual and scorer.fault_schedule.quiet and not (scorer.on_log or scorer.sensing)
         )

@@ -15,8 +15,10 @@ from launch.runtime.local.resource_check import step_bytes
 from launch.runtime.process_table import ProcessTable
 from launch.runtime.remote.process_manager import ProcessManager
 from launch.runtime.remote.validate import are_valid_reports
-from launch.system.builder import SystemBuilder, title_of
-from launch.system.faults.parse import CRASH, GONE, NETEM, Fault
+from launch.system.builder import SystemBuilder
+from launch.system.faults.parse import CRASH, GONE, Fault
+from launch.system.names import NETEM, title_of
+from launch.system.restart import Checkpoint
 from launch.system.stepper import StepReport
 from launch.worker.control_channel import ProcessSpec, report_every
 from netem.errors import listed
@@ -43,7 +45,7 @@ def run_processes(
     manager: ProcessManager, builder: SystemBuilder, collector: Collector, go_on: Callable[[], bool]
 ) -> None:
     """Run until the world ends, or `go_on` says no."""
-    names = {title_of(name): name for name in [*builder.shards.names, *builder.participants]}
+    names = {title_of(name): name for name in [*builder.shards.names, *builder.config.participants]}
     keys = manager.keys
     with (
         zmq.Context() as context,
@@ -72,12 +74,14 @@ class _Supervisor:
     ) -> None:
         self._hub, self._manager, self._go_on = hub, manager, go_on
         self._builder, self._collector = builder, collector
-        self._realtime, self._proxies = builder.clock == "realtime", builder.shards.names
+        self._realtime, self._proxies = builder.config.clock == "realtime", builder.shards.names
         self._local_clocks = {
             replace(local_clock, seed="", slots=1)
             for local_clock in builder.local_clocks().values()
         }
-        self._names = {title_of(name): name for name in [*self._proxies, *builder.participants]}
+        self._names = {
+            title_of(name): name for name in [*self._proxies, *builder.config.participants]
+        }
         size = step_bytes(builder)
         self._batch = max(1, min(_BATCH_BYTES // size, _LONGEST_BATCH))
         self._most_ahead = max(2, min(_MOST_BYTES_AHEAD // size, _MOST_STEPS_AHEAD))
@@ -155,7 +159,7 @@ class _Supervisor:
         last = collector.generated - 1
         present = [
             n
-            for n in self._builder.participants
+            for n in self._builder.config.participants
             if collector.done and collector.fault_schedule.state(n, last) == "up"
         ]
         told: set[tuple[str, int]] = set()
@@ -203,7 +207,7 @@ class _Supervisor:
         )
 
     def _draw(self) -> None:
-        collector, period = self._collector, self._builder.period / SECOND
+        collector, period = self._collector, self._builder.config.period_ns / SECOND
         size, horizon = self._batch, collector.scored + 3 * self._batch
         if self._realtime:
             size = max(
@@ -281,4 +285,6 @@ class _Supervisor:
                 reports = list(map(StepReport._make, fields[0]))
                 self._collector.add_reports(name, reports)
                 if name == BASE:
-                    self._process_table.checkpoint = reports[-1].step, reports[-1].estimates
+                    self._process_table.checkpoint = Checkpoint(
+                        reports[-1].step, reports[-1].estimates
+                    )

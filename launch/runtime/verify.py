@@ -12,9 +12,10 @@ from estimation import Vector
 from estimation.setting import BASE
 from launch.results.record.reader import Record
 from launch.results.record.schema import from_blob
-from launch.system.builder import SystemBuilder, title_of
+from launch.system.builder import SystemBuilder
 from launch.system.faults.parse import UNORDERED
 from launch.system.files import ScenarioFiles
+from launch.system.names import title_of
 from launch.system.stepper import Stepper, StepperSet
 from netem.packet import Packet
 
@@ -31,7 +32,7 @@ class Verdict(NamedTuple):
 
 
 def check(record: Record) -> Verdict:
-    builder = SystemBuilder(record.document, ScenarioFiles(record.files))
+    builder = SystemBuilder(record.config, ScenarioFiles(record.files))
     fault_schedule = builder.fault_schedule(record.faults)
     stepper_set, sent = StepperSet(builder, fault_schedule), dict[int, _Packets]()
     longest_wait = record.value("SELECT max(step - sent_step) FROM inbox") or 0
@@ -51,7 +52,7 @@ def check(record: Record) -> Verdict:
         sent.pop(step - longest_wait - 1, None)
         steppers = [
             stepper_set.at(n, step)
-            for n in builder.participants
+            for n in builder.config.participants
             if fault_schedule.state(n, step) == "up"
         ]
         with np.errstate(all="ignore"):
@@ -59,7 +60,9 @@ def check(record: Record) -> Verdict:
         recorded = {(place, label): blobs for place, label, *blobs in estimates}
         for stepper in steppers:
             (report,) = stepper_set.take_reports(stepper.name)
-            for label, (x, P) in zip(builder.labels(stepper.name), report.estimates, strict=True):
+            for label, (x, P) in zip(
+                builder.config.labels(stepper.name), report.estimates, strict=True
+            ):
                 their_x, their_variance = map(
                     from_blob, recorded.get((stepper.name, label), [b""] * 2)
                 )

@@ -45,7 +45,11 @@ def find(source: Source, nodes: int | None = None, plant: str | None = None) -> 
 
         record = Record(path)
         return RawScenario(
-            record.document, record.summary["name"], str(path), paths=[path], files=record.files
+            record.config.to_tables(),
+            record.summary["name"],
+            str(path),
+            paths=[path],
+            files=record.files,
         )
     tables, warnings = read_toml(path)
     return RawScenario(tables, path.stem, str(path), path.parent, [path], warnings=warnings)

@@ -15,7 +15,7 @@ from launch.inputs import networks
 from launch.inputs.logs import read_log
 from launch.scenario.network import USUAL_PATH_LOSS
 from launch.scenario.resolve import RawScenario, Scenario
-from launch.system.files import Document
+from launch.system.config import Tables
 from netem.errors import InputError, counted, listed, located
 from netem.files import decode_text
 from netem.spec import read_link_file
@@ -83,10 +83,10 @@ def from_log(path: Path, reading: Mapping[str, Any], study: Study) -> RawScenari
 
 def scenario_text(scenario: Scenario, folder: Path) -> str:
     """An ordinary scenario file, to be saved in `folder`, that runs the same again."""
-    document = _without_none(scenario.builder.document)
-    document["log"]["file"] = Path(os.path.relpath(document["log"]["file"], folder)).as_posix()
+    tables = _without_none(scenario.builder.config.to_tables())
+    tables["log"]["file"] = Path(os.path.relpath(tables["log"]["file"], folder)).as_posix()
     return "# The model was fitted to the log's steps before first_step.\n\n" + "\n".join(
-        _lines(document)
+        _lines(tables)
     )
 
 
@@ -127,12 +127,12 @@ def _mesh(path: Path, reach: float, names: list[str], notes: list[str]) -> list[
     return [[*ends, share] for ends, share in arcs.items()]
 
 
-def _without_none(table: Document) -> Document:
+def _without_none(table: Tables) -> Tables:
     kept = {key: value for key, value in table.items() if value is not None}
     return {k: _without_none(v) if isinstance(v, dict) else v for k, v in kept.items()}
 
 
-def _lines(table: Document, name: str = "") -> list[str]:
+def _lines(table: Tables, name: str = "") -> list[str]:
     """As tomli-w would, but with a matrix's row on one line, and not each of its numbers."""
 
     def written(value: Any) -> str:

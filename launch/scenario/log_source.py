@@ -1,13 +1,14 @@
 """The world of a scenario that has a [log] table."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from estimation import Trait
 from estimation.identification import last_values
 from launch.system.builder import SystemBuilder
+from launch.system.config import LogConfig
 from launch.system.data_source import LogSource
 from netem.errors import InputError, listed
 
@@ -15,22 +16,21 @@ if TYPE_CHECKING:
     from launch.inputs.logs import Log
 
 
-def read(table: dict[str, Any], folder: Path) -> "Log":
+def read(config: LogConfig, folder: Path) -> "Log":
     from launch.inputs.logs import read_log
 
-    options = {k: v for k, v in table.items() if v is not None and k not in ("file", "first_step")}
-    return read_log(folder / Path(table["file"]).expanduser(), **options)
+    return read_log(folder / Path(config.file).expanduser(), **config.reader_options)
 
 
-def steps_left(table: dict[str, Any], log: "Log") -> int:
-    if (left := len(log.values) - table["first_step"]) <= 0:
+def steps_left(config: LogConfig, log: "Log") -> int:
+    if (left := len(log.values) - config.first_step) <= 0:
         raise InputError(f"first_step is past the log's {len(log.values)} steps. Lower it.")
     return int(left)
 
 
-def log_source_for(builder: SystemBuilder, log: "Log") -> LogSource:
-    model, first = builder.model, builder.document["log"]["first_step"]
-    if absent := [name for name in builder.names if name not in log.sensors]:
+def from_log(builder: SystemBuilder, log: "Log", first: int) -> LogSource:
+    model = builder.model
+    if absent := [name for name in builder.config.names if name not in log.sensors]:
         raise InputError(f"it has no sensor {listed(absent)}. Choose from: {listed(log.sensors)}.")
     if model.outputs != len(model.sensors) or model.traits & (
         Trait.VARYING | Trait.NONLINEAR | Trait.RANDOM
@@ -40,12 +40,12 @@ def log_source_for(builder: SystemBuilder, log: "Log") -> LogSource:
         )
     if Trait.TREE in builder.setting.traits:
         raise InputError("what is unseen cannot be scored on a tree. Use another topology.")
-    values = log.values[:, [log.sensors.index(name) for name in builder.names]]
-    last = last_values(values[:first])[0] if first else np.full(len(builder.names), np.nan)
-    played = values[first : first + builder.steps].copy()
+    values = log.values[:, [log.sensors.index(name) for name in builder.config.names]]
+    last = last_values(values[:first])[0] if first else np.full(len(builder.config.names), np.nan)
+    played = values[first : first + builder.config.steps].copy()
     for column, sensor in enumerate(model.sensors.values()):
         if sensor.start or sensor.every > 1:
             played[[not sensor.samples_at(step) for step in range(len(played))], column] = np.nan
     return LogSource(
-        builder.names, played, np.where(np.isfinite(last), last, model.C @ model.plant.x0)
+        builder.config.names, played, np.where(np.isfinite(last), last, model.C @ model.plant.x0)
     )

@@ -36,9 +36,9 @@ def name_sensors(sensors: list[dict[str, Any]], place: Place) -> list[str]:
     return list(names)
 
 
-def spell_out(network: dict[str, Any], names: list[str], seed: int, sources: ScenarioFiles) -> None:
+def spell_out(network: dict[str, Any], names: list[str], seed: int, files: ScenarioFiles) -> None:
     """Leave `network` with arcs alone, and with its topology only if that is "tree"."""
-    place, topology = sources.place, network.pop("topology")
+    place, topology = files.place, network.pop("topology")
     given = {k: value for k in (*_LINK_KEYS, *_BELONGING) if (value := network.pop(k)) is not None}
     keys = [key for key in _LINK_KEYS if key in given]
     if keys and topology not in (None, "tree"):
@@ -51,7 +51,7 @@ def spell_out(network: dict[str, Any], names: list[str], seed: int, sources: Sce
     arcs: Arcs = {}
     for key in keys:
         if isinstance(given[key], str):
-            arcs |= _from_file(key, given, names, sources)
+            arcs |= _from_file(key, given, names, files)
         else:
             arcs |= _from_list(key, given[key], names, place)
     if not keys:
@@ -99,13 +99,13 @@ def _from_list(key: str, entries: list[Any], names: list[str], place: Place) -> 
     return arcs
 
 
-def _from_file(key: str, given: dict[str, Any], names: list[str], sources: ScenarioFiles) -> Arcs:
+def _from_file(key: str, given: dict[str, Any], names: list[str], files: ScenarioFiles) -> Arcs:
     file, dotted = given[key], f"network.{key}"
     notes: list[str] = []
-    with located(sources.place(dotted)):
+    with located(files.place(dotted)):
         if key == "positions" and "range" not in given:
             raise InputError("the radio's range is missing. Add it, in the positions' units.")
-        data = sources.read(dotted, file)
+        data = files.read(dotted, file)
         with located(file):
             mesh = _read(key, decode_noting(data, notes), given, names)
     known = set(names)
@@ -115,7 +115,7 @@ def _from_file(key: str, given: dict[str, Any], names: list[str], sources: Scena
     one_way = sum((b, a) not in arcs for a, b in arcs)
     mean = sum(arcs.values()) / max(len(arcs), 1)
     about = f"{len(arcs):,} directed links, {one_way:,} with no way back; mean delivery {mean:.0%}."
-    sources.notes += [f"{file}: {note}" for note in (about, *notes, *mesh.notes)]
+    files.notes += [f"{file}: {note}" for note in (about, *notes, *mesh.notes)]
     return arcs
 
 

@@ -1,18 +1,16 @@
 """The ready scenarios: a named topology around a built-in plant."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from launch.scenario.schema import MOST_SENSORS
 from launch.scenario.topologies import TOPOLOGIES, grid_width
 from launch.system.build_model import MOST_STATES
+from launch.system.config import Tables
 from netem.errors import InputError, suggest
 
 PRESETS = [name for name in TOPOLOGIES if name != "none"]
-
-Tables = dict[str, Any]
 
 
 def heat(sensors: int) -> Tables:

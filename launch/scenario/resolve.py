@@ -1,22 +1,25 @@
 """Laying the flags over a scenario's tables, and checking all that can be checked before a run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from estimation import Trait
+from estimation import Model, Trait
 from launch.scenario import log_source, state_space
 from launch.scenario.keys import assign, settings
 from launch.scenario.network import check_correlations, name_sensors, spell_out
 from launch.scenario.schema import validate
 from launch.scenario.warnings import scenario_warnings
 from launch.system import user_imports
+from launch.system.build_model import build_model
 from launch.system.builder import SystemBuilder
+from launch.system.config import RunConfig, Tables
 from launch.system.data_source import DataSource, Simulation
-from launch.system.files import Document, ScenarioFiles
+from launch.system.files import ScenarioFiles
+from launch.system.local_clock import LocalClock
 from netem.errors import InputError, located
 from netem.spec import read_link_file
 
@@ -84,11 +87,11 @@ class _Disk(ScenarioFiles):
     def find(self, key: str, name: str) -> str:
         flagged = key in self._flagged or key.partition(" ")[0] in self._flagged
         entry = self.entry(key, name) if flagged else super().find(key, name)
-        if entry not in self.files or (flagged and entry not in self.origins):
+        if entry not in self.contents or (flagged and entry not in self.origins):
             path = (Path() if flagged else self._origin.folder) / Path(name).expanduser()
-            self.files[entry], self.origins[entry] = read_link_file(path), str(path.absolute())
+            self.contents[entry], self.origins[entry] = read_link_file(path), str(path.absolute())
             if path.suffix.lower() == ".py":
-                user_imports.gather(path, self.files[entry], self.files)
+                user_imports.gather(path, self.contents[entry], self.contents)
         return entry
 
     def place(self, key: str) -> str:
@@ -103,43 +106,73 @@ def resolve(origin: RawScenario, flags: Mapping[str, Any], to_run: bool = True) 
     """
     given = {flag: value for flag, value in flags.items() if value is not None}
     given |= settings(given.pop("set", ()))
-    sources = _Disk(origin, {FLAGS.get(f, f): f"--{f}" if f in FLAGS else f for f in given})
+    files = _Disk(origin, {FLAGS.get(f, f): f"--{f}" if f in FLAGS else f for f in given})
     merged = _plain({"estimators": _USUAL_ESTIMATORS, **origin.tables})
     for flag, value in given.items():
         assign(merged, FLAGS.get(flag, flag), _plain(value))
-    state_space.expand(merged, sources)
-    document = validate(merged, sources.place)
-    _check_sizes(document, sources)
-    _tidy_estimators(document, sources)
-    names = name_sensors(document["sensors"], sources.place)
-    spell_out(document["network"], names, document["seed"], sources)
-    check_correlations(document["correlations"], names, sources.place)
-    log, inputs = origin.log, list(origin.paths)
-    if table := document["log"]:
-        with located(sources.place("log")):
-            log = log or log_source.read(table, origin.folder)
-            left = log_source.steps_left(table, log)
-        document["steps"] = min(document["steps"] if merged.get("steps") else left, left)
-        sources.notes[:0] = log.notes
-        inputs.append(origin.folder / Path(table["file"]).expanduser())
+    state_space.expand(merged, files)
+    config = _checked(merged, files)
+    log = origin.log
+    inputs = list(origin.paths)
+    if config.log:
+        with located(files.place("log")):
+            log = log or log_source.read(config.log, origin.folder)
+            left = log_source.steps_left(config.log, log)
+        steps = min(config.steps, left) if merged.get("steps") else left
+        config = replace(config, steps=steps)
+        files.notes[:0] = log.notes
+        assert config.log
+        inputs.append(origin.folder / Path(config.log.file).expanduser())
 
-    builder = SystemBuilder(document, sources)
+    model = build_model(config, files)
+    builder = SystemBuilder(_with_explicit_shapes(config, model), files, model)
     if to_run:
-        builder.held  # noqa: B018  Estimators refuse now, and not once the processes are up.
-    # Readers of the record take the size of the state from x0, and find C a matrix.
-    document["plant"]["x0"] = builder.model.plant.x0.tolist()
-    for entry, sensor in zip(document["sensors"], builder.model.sensors.values(), strict=True):
-        if isinstance(entry.get("C"), int | float | list) and Trait.VARYING not in sensor.traits:
-            entry["C"] = sensor.C.tolist()
-    data_source: DataSource = Simulation(builder.model, builder.seed, builder.steps)
-    if table and log:
-        with located(sources.place("log")):
-            data_source = log_source.log_source_for(builder, log)
-    warnings = origin.warnings + builder.warnings + scenario_warnings(builder)
-    inputs += map(Path, sources.origins.values())
+        builder.check_estimators()
+    data_source: DataSource = Simulation(model, config.seed, config.steps)
+    if config.log and log:
+        with located(files.place("log")):
+            data_source = log_source.from_log(builder, log, config.log.first_step)
+    inputs += map(Path, files.origins.values())
     return Scenario(
-        origin.name, builder, data_source, warnings, sources.notes + origin.notes, inputs
+        name=origin.name,
+        builder=builder,
+        data_source=data_source,
+        warnings=origin.warnings + builder.link_table.warnings + scenario_warnings(builder),
+        notes=files.notes + origin.notes,
+        inputs=inputs,
     )
+
+
+def _checked(merged: Tables, files: ScenarioFiles) -> RunConfig:
+    """Check the keys and their values, fill in the defaults, and list the links."""
+    tables = validate(merged, files.place)
+    _check_length(tables, files)
+    _tidy_estimators(tables, files)
+    names = name_sensors(tables["sensors"], files.place)
+    spell_out(tables["network"], names, tables["seed"], files)
+    check_correlations(tables["correlations"], names, files.place)
+    config = RunConfig.from_tables(tables)
+    _check_jitter(config, files)
+    return config
+
+
+def _with_explicit_shapes(config: RunConfig, model: Model) -> RunConfig:
+    """Readers of a record take the size of the state from x0, and expect each C to be a matrix."""
+    sensors = []
+    for entry, sensor in zip(config.sensors, model.sensors.values(), strict=True):
+        written_out = isinstance(entry.C, int | float | list) and Trait.VARYING not in sensor.traits
+        sensors.append(replace(entry, C=sensor.C.tolist()) if written_out else entry)
+    plant = replace(config.plant, x0=model.plant.x0.tolist())
+    return replace(config, plant=plant, sensors=tuple(sensors))
+
+
+def _check_jitter(config: RunConfig, files: ScenarioFiles) -> None:
+    for name in config.names:
+        clock = LocalClock.of(config, name)
+        if 2 * clock.jitter >= clock.period * (1 + clock.drift):
+            raise InputError(
+                f'{files.place("sensors")}: the jitter of "{name}" should be under half a step.'
+            )
 
 
 def _plain(value: Any) -> Any:
@@ -156,15 +189,15 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _check_sizes(document: Document, sources: ScenarioFiles) -> None:
-    if document["steps"] * document["period"] > _LONGEST_RUN:
-        raise InputError(f"{sources.place('steps')} makes the run over 200 years long. Lower it.")
+def _check_length(tables: Tables, files: ScenarioFiles) -> None:
+    if tables["steps"] * tables["period"] > _LONGEST_RUN:
+        raise InputError(f"{files.place('steps')} makes the run over 200 years long. Lower it.")
 
 
-def _tidy_estimators(document: Document, sources: ScenarioFiles) -> None:
-    for location, typed in document["estimators"].items():
+def _tidy_estimators(tables: Tables, files: ScenarioFiles) -> None:
+    for location, typed in tables["estimators"].items():
         labels = list(dict.fromkeys(label.strip() for label in typed))
         if "none" in labels and len(labels) > 1:
-            place = sources.place(f"estimators.{location}")
+            place = files.place(f"estimators.{location}")
             raise InputError(f'{place}: "none" contradicts the other names. Remove it or them.')
-        document["estimators"][location] = [label for label in labels if label != "none"]
+        tables["estimators"][location] = [label for label in labels if label != "none"]

@@ -2,13 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from estimation.inputs import INPUTS
 from launch.scenario.topologies import TOPOLOGIES
+from launch.system.config import Clock
 from netem.errors import InputError, suggest
 
 MOST_SENSORS = 2000
@@ -78,7 +79,6 @@ Id = Annotated[str, BeforeValidator(_numbers_as_text), AfterValidator(_printable
 Links = Annotated[Any, AfterValidator(_links)]
 Spec = Annotated[str, BeforeValidator(_inline_chain)]
 Names = Annotated[list[str], BeforeValidator(_one_or_more)]
-Clock = Literal["realtime", "lockstep", "inline"]
 
 
 class _Table(BaseModel):

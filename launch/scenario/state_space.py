@@ -26,14 +26,14 @@ def as_table(system: Any) -> dict[str, Any]:
     return matrices | {"dt": sampling, "discrete": bool(system.dt)}
 
 
-def expand(tables: dict[str, Any], sources: ScenarioFiles) -> None:
+def expand(tables: dict[str, Any], files: ScenarioFiles) -> None:
     """Replace `plant.system` by A and B, and give sensors that have no C their rows of its C."""
     plant = tables.get("plant")
     if not isinstance(plant, dict) or "system" not in plant:
         return
-    with located(sources.place("plant.system")):
+    with located(files.place("plant.system")):
         found = plant.pop("system")
-        found = _read(found, sources) if isinstance(found, str) else found
+        found = _read(found, files) if isinstance(found, str) else found
         if not isinstance(found, dict) or "A" not in found:
             raise InputError(f"it has no matrix A. {_WHAT}")
         _settle_time(tables, found)
@@ -51,10 +51,10 @@ def expand(tables: dict[str, Any], sources: ScenarioFiles) -> None:
             _share_rows(np.atleast_2d(found["C"]), [s for s in sensors if isinstance(s, dict)])
 
 
-def _read(file: str, sources: ScenarioFiles) -> dict[str, Any]:
+def _read(file: str, files: ScenarioFiles) -> dict[str, Any]:
     if not holds_variables(file):
         raise InputError(f'"{file}" holds no system. {_WHAT}')
-    data = sources.read("plant.system", file)
+    data = files.read("plant.system", file)
     with located(file):
         held = variables(data)
         # Nothing else is taken: a variable called R or Q is often no noise covariance.

@@ -34,7 +34,7 @@ def _undetectable(builder: SystemBuilder) -> Iterator[str]:
 
 
 def _split(builder: SystemBuilder) -> Iterator[str]:
-    talking = any(spec.label != "local" for spec in builder.choices["nodes"])
+    talking = any(spec.label != "local" for spec in builder.specs["nodes"])
     if talking and len(parts := builder.setting.graph.parts()) > 1:
         yield (
             "The network is split into parts that cannot all reach one another: "
@@ -45,8 +45,11 @@ def _split(builder: SystemBuilder) -> Iterator[str]:
 
 def _too_slow(builder: SystemBuilder) -> Iterator[str]:
     """Packets that are delivered after their slot look fine in the accounts, and are of no use."""
-    hasty = [spec.label for spec in builder.choices["nodes"] if spec.kind.needs_timely]
-    arcs, slot = builder.setting.graph.arcs, builder.period // builder.rounds
+    hasty = [spec.label for spec in builder.specs["nodes"] if spec.kind.needs_timely]
+    arcs, slot = (
+        builder.setting.graph.arcs,
+        builder.config.period_ns // builder.config.network.rounds,
+    )
     if not (hasty and arcs):
         return
     links = [Link(builder.links[arc], 0, *arc) for arc in arcs[:: 1 + len(arcs) // 10]]
@@ -62,14 +65,14 @@ def _too_slow(builder: SystemBuilder) -> Iterator[str]:
 
 
 def _too_late(builder: SystemBuilder) -> Iterator[str]:
-    faults, steps = builder.fault_schedule().faults, builder.steps
+    faults, steps = builder.fault_schedule().faults, builder.config.steps
     if late := [f'"{fault.step}: {fault}"' for fault in faults if 0 < steps <= fault.step]:
         yield f"The last step is {steps - 1}, which is before {listed(late)}. Raise --steps."
 
 
 def _misspelt(builder: SystemBuilder) -> Iterator[str]:
     """A method that need not be defined is not missed when its name has a slip in it."""
-    for spec in builder.choices["nodes"]:
+    for spec in builder.specs["nodes"]:
         own = vars(spec.kind).keys() - dir(Algorithm)
         for hook in ("send", "receive"):
             inherited = getattr(spec.kind, hook) is getattr(Algorithm, hook)

@@ -1,6 +1,5 @@
 """One inline run with no record."""
 
-import copy
 import time
 
 import numpy as np
@@ -23,6 +22,5 @@ def run_trial(builder: SystemBuilder, data_source: DataSource) -> Scorer:
 
 def reseeded(builder: SystemBuilder, seed: int) -> tuple[SystemBuilder, DataSource]:
     """The same network and designs, with other noise and other fates."""
-    other = copy.copy(builder)
-    other.seed = seed
-    return other, Simulation(other.model, seed, other.steps)
+    other = builder.reseeded(seed)
+    return other, Simulation(other.model, seed, other.config.steps)

@@ -14,7 +14,8 @@ from estimation.random_parts import RandomPlant, RandomSensor
 from estimation.shapes import as_array
 from launch.inputs.matrices import read_named, split_reference
 from launch.system import user_code
-from launch.system.files import Document, ScenarioFiles
+from launch.system.config import RunConfig, given_keys
+from launch.system.files import ScenarioFiles
 from netem.errors import InputError, located
 
 MOST_STATES = 2000
@@ -22,6 +23,7 @@ MOST_STATES = 2000
 _FUNCTIONS = ("f", "g", "f_jacobian", "g_jacobian")  # of the state and the step
 _VARYING = ("A", "C", "u")  # These may be functions of the step.
 _SQUARE = ("A", "Q", "P0", "R", "R_density", "weights")
+_NOT_OF_THE_MODEL = ("id", "clock", "duty")  # keys of a sensor
 _RANDOM = {"A_noise", "w", "gain", "C_noise", "v"}
 
 
@@ -34,34 +36,34 @@ def blaming(place: str, joint: str = ".") -> Iterator[None]:
         raise InputError(f"{place}{joint}{error}") from None
 
 
-def build_model(document: Document, sources: ScenarioFiles) -> Model:
-    period = document["period"]
-    with blaming(sources.place("plant")):
-        plant = _plant(_values(document["plant"], "plant", sources), period, sources)
+def build_model(config: RunConfig, files: ScenarioFiles) -> Model:
+    """The plant and the sensors. Raises InputError, which names the key that is wrong."""
+    with blaming(files.place("plant")):
+        plant = _plant(_values(given_keys(config.plant), "plant", files), config.period, files)
     sensors = {}
-    for index, entry in enumerate(document["sensors"]):
-        with blaming(sources.place(key := f"sensors[{index}]")):
-            table = {
-                name: value for name, value in entry.items() if name not in ("id", "clock", "duty")
-            }
-            sensors[entry["id"]] = _sensor(_values(table, key, sources), plant, period)
-    correlations = {
-        tuple(entry["between"]): _values({"R": entry["R"]}, f"correlations[{i}]", sources)["R"]
-        for i, entry in enumerate(document.get("correlations", ()))
-    }
-    with blaming(sources.place(""), ""):
+    for index, sensor in enumerate(config.sensors):
+        key = f"sensors[{index}]"
+        table = {name: v for name, v in given_keys(sensor).items() if name not in _NOT_OF_THE_MODEL}
+        with blaming(files.place(key)):
+            sensors[sensor.id] = _sensor(_values(table, key, files), plant, config.period)
+    correlations = {}
+    for index, correlation in enumerate(config.correlations):
+        first, second = correlation.between
+        values = _values({"R": correlation.R}, f"correlations[{index}]", files)
+        correlations[first, second] = values["R"]
+    with blaming(files.place(""), ""):
         return Model(plant, sensors, correlations)
 
 
-def weights_rule(document: Document, sources: ScenarioFiles) -> Any:
-    """The name of a rule, or a matrix."""
-    rule = document["network"].get("weights") or "metropolis"
+def weights_rule(config: RunConfig, files: ScenarioFiles) -> Any:
+    """The name of a rule for the consensus weights, or their matrix."""
+    rule = config.network.weights or "metropolis"
     if isinstance(rule, str) and "." not in rule:
         return rule
-    return _values({"weights": rule}, "network", sources)["weights"]
+    return _values({"weights": rule}, "network", files)["weights"]
 
 
-def _values(table: dict[str, Any], key: str, sources: ScenarioFiles) -> dict[str, Any]:
+def _values(table: dict[str, Any], key: str, files: ScenarioFiles) -> dict[str, Any]:
     """The table without its unset keys, and with what each name of a file stands for."""
     values = {name: value for name, value in table.items() if value is not None}
     keywords = {
@@ -70,24 +72,24 @@ def _values(table: dict[str, Any], key: str, sources: ScenarioFiles) -> dict[str
     for name, value in values.items():
         if not isinstance(value, str) or name == "kind":
             continue
-        with located(sources.place(dotted := f"{key}.{name}")):
+        with located(files.place(dotted := f"{key}.{name}")):
             if name in _FUNCTIONS:
-                values[name] = user_code.function(sources, dotted, value, 2, keywords)
+                values[name] = user_code.function(files, dotted, value, 2, keywords)
             elif not user_code.REFERENCE.fullmatch(value):
                 file, variable = split_reference(value)
-                data = sources.read(dotted, file)
+                data = files.read(dotted, file)
                 with located(file):
                     values[name] = read_named(data, file, variable or name, name in _SQUARE)
-            elif not callable(found := user_code.load(sources, dotted, value)):
+            elif not callable(found := user_code.load(files, dotted, value)):
                 values[name] = found
             elif name in _VARYING:
-                values[name] = user_code.function(sources, dotted, value, 1, keywords)
+                values[name] = user_code.function(files, dotted, value, 1, keywords)
             else:
                 raise InputError(f"{value} is a function, and {name} is constant. Give a matrix.")
     return values
 
 
-def _plant(table: dict[str, Any], period: float, sources: ScenarioFiles) -> Plant:
+def _plant(table: dict[str, Any], period: float, files: ScenarioFiles) -> Plant:
     continuous = table.pop("continuous", False)
     _require_one(table, "A", "f")
     if "w" not in table:
@@ -96,8 +98,8 @@ def _plant(table: dict[str, Any], period: float, sources: ScenarioFiles) -> Plan
     if isinstance(size, list | np.ndarray) and max(np.shape(size[:1])[-1:]) > MOST_STATES:
         raise ModelError(f"A has over {MOST_STATES} states, which is the limit. Reduce the model.")
     if isinstance(u := table.get("u"), dict):
-        options = _values(u, "plant.u", sources)
-        with blaming(sources.place("plant.u")):
+        options = _values(u, "plant.u", files)
+        with blaming(files.place("plant.u")):
             table["u"] = INPUTS[options.pop("kind")](period, **options)
     elif isinstance(u, list | np.ndarray) and as_array("u", u).ndim == 2:
         table["u"] = INPUTS["table"](period, values=u)

@@ -1,214 +1,203 @@
-"""A resolved scenario, and the model, links, nodes and station that it describes.
+"""From a `RunConfig` to the objects of a run: the model, the links, the nodes and the station.
 
-The launcher, its child processes and `launch check` all build from one, so they cannot disagree.
-Sensor processes import this module: keep it light.
+The launcher, its child processes and `launch check` all build from the same configuration, so they
+cannot disagree. Sensor processes import this module: keep it light.
 """
 
+import copy
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 from basestation.station import Station
-from estimation import Estimate, Matrix, ModelError, Setting, Trait, Vector
+from estimation import Model, ModelError, Setting
 from estimation.feeds import FEEDS
 from estimation.setting import BASE
-from launch.system import user_code
+from launch.system import restart, user_code
 from launch.system.build_model import blaming, build_model, weights_rule
-from launch.system.faults.parse import NETEM, Fault, parse_fault
+from launch.system.config import RunConfig
+from launch.system.faults.parse import Fault, parse_fault
 from launch.system.faults.schedule import FaultSchedule
-from launch.system.files import Document, ScenarioFiles
+from launch.system.files import ScenarioFiles
 from launch.system.links import LinkTable
 from launch.system.local_clock import LocalClock
-from launch.system.registry import LOCATIONS, EstimatorSpec, choose
-from launch.system.shards import Shards, role_of
+from launch.system.registry import EstimatorSpec, choose
+from launch.system.restart import Checkpoint
+from launch.system.shards import Shards
 from netem import LinkModel, parse_link
 from netem.errors import InputError, located
-from netem.packet import SECOND
 from netem.switch import Switch
 from nodes.node import Node
 
 FAULT_FILES = "faults at {}"  # the key of the files that a step's faults name
 
-# A step, and the base station's estimates in it.
-Checkpoint = tuple[int, list[tuple[Vector, Matrix | None]]]
-
 
 class SystemBuilder:
-    """Building one checks the scenario: InputError names whatever is wrong with it."""
+    """Holds what all parts of a run share, and makes the parts that have a state.
 
-    def __init__(self, document: Document, sources: ScenarioFiles) -> None:
-        self.document, self.sources = document, sources
-        self.steps: int = document["steps"]
-        self.seed: int = document["seed"]
-        self.clock: str = document["clock"]
-        self.period: int = round(document["period"] * SECOND)  # in nanoseconds
-        self.rounds: int = document["network"]["rounds"]
-        self.model = build_model(document, sources)
-        self.names = list(self.model.sensors)
-        self.choices = {location: self._choices(location) for location in LOCATIONS}
-        feeds = [spec.kind.needs for spec in self.choices["base"]]
-        self.link_table = link_table = LinkTable(
-            document, sources, any(FEEDS[f].acknowledged for f in feeds)
-        )
-        self.links, self.warnings = link_table.links, link_table.warnings
+    Args:
+        config: The checked scenario.
+        files: The files that it names.
+        model: Its model, if that has been built already.
+
+    Raises:
+        InputError: A file, a link spec, an estimator's name or a fault cannot be used.
+    """
+
+    def __init__(self, config: RunConfig, files: ScenarioFiles, model: Model | None = None) -> None:
+        self.config = config
+        self.files = files
+        self.model = model or build_model(config, files)
+        self.specs = {
+            "nodes": self._specs("nodes", config.estimators.nodes),
+            "base": self._specs("base", config.estimators.base),
+        }
+        feeds = [FEEDS[spec.kind.needs] for spec in self.specs["base"]]
+        self.link_table = LinkTable(config, files, any(feed.acknowledged for feed in feeds))
         if feeds:
-            link_table.check_routes()
-        self.shards = Shards(document["proxies"], self.names, self.links)
-        self.local_clocks()
-        self._faults = []
-        for index, entry in enumerate(document["faults"]):
-            with located(sources.place(f"faults[{index}]")):
-                self._faults.append(parse_fault(entry["step"], entry["do"], self.names))
-        with located(sources.place("faults")):
-            link_table.changes = self.fault_schedule().models
-        self.setting = Setting(
-            model=self.model,
-            graph=link_table.graph,
-            rounds=self.rounds,
-            steps=self.steps,
-            period=document["period"],
-            link_delay=link_table.link_delay(self.packet_size("nodes")),
-            uplink_delay=link_table.uplink_delay(self.packet_size("base")),
-            perfect_links=link_table.perfect_links,
-            rule=weights_rule(document, sources),
-            gaps=document["log"] is not None,
-            tree=link_table.tree,
-            uplink=partial(link_table.chain, self.packet_size("base")),
-        )
-        if self.choices["nodes"]:
-            with blaming(sources.place("network.weights"), ": "):
-                self.setting.weight_matrix()
+            self.link_table.check_routes()
+        self.links = self.link_table.links
+        self.shards = Shards(config.proxies, config.names, self.links)
+        self._faults = self._parse_faults()
+        with located(files.place("faults")):
+            changed_links = self.fault_schedule().models
+        self.setting = self._setting(changed_links)
 
-    @property
-    def participants(self) -> list[str]:
-        """Everyone who sends or receives packets."""
-        return [*self.names, BASE]
+    def reseeded(self, seed: int) -> Self:
+        """The same network and designs, with other noises and other packet fates."""
+        other = copy.copy(self)
+        other.config = replace(self.config, seed=seed)
+        return other
 
     def participant(
         self, name: str, first: int = 0, checkpoint: Checkpoint | None = None
     ) -> Node | Station:
-        """One that starts at step `first` knows the model alone, and any `checkpoint`."""
-        setting, plant = self.setting, self.model.plant
-        if first and Trait.RANDOM in setting.traits:
-            setting = setting.rejoining(
-                first, self.model.of_plant(self.model.lifted.at(first).unconditional)
-            )
-        elif first:
-            setting = setting.rejoining(first, plant.forecast(0, plant.prior(0, None), first))
-        if name != BASE:
-            feeds = {spec.channel: spec.feed(setting, name) for spec in self.choices["base"]}
-            algorithms = {c.label: self._build(c, setting, name) for c in self.choices["nodes"]}
-            return Node(setting, name, algorithms, feeds)
-        estimators = {}
-        for index, spec in enumerate(self.choices["base"]):
-            own = setting
-            # One that is sent whole estimates learns more from the next packet than its past.
-            if checkpoint and not FEEDS[spec.kind.needs].cumulative:
-                step, (x, P) = checkpoint[0], checkpoint[1][index]
-                saved = Estimate(x, setting.model.plant.P0 if P is None else P)
-                own = self.setting.rejoining(first, plant.forecast(step, saved, first - step))
-            estimators[spec.label] = self._build(spec, own)
-        return Station(setting, estimators, {c.label: c.channel for c in self.choices["base"]})
+        """A new sensor node, or a new base station.
+
+        Args:
+            name: A sensor's id, or BASE.
+            first: The step in which it starts. It knows nothing of the readings before that.
+            checkpoint: What the base station reported before it was restarted.
+        """
+        setting = restart.from_model(self.setting, first)
+        if name == BASE:
+            return self._station(setting, first, checkpoint)
+        feeds = {spec.channel: spec.feed(setting, name) for spec in self.specs["base"]}
+        algorithms = {spec.label: self._build(spec, setting, name) for spec in self.specs["nodes"]}
+        return Node(setting, name, algorithms, feeds)
 
     def fault_schedule(self, faults: Iterable[Fault] | None = None) -> FaultSchedule:
-        """A new one, with the scenario's faults unless others are given."""
+        """A new schedule, which has the scenario's faults unless `faults` are given."""
 
         def parse(fault: Fault) -> LinkModel:
-            read = partial(self.sources.read, FAULT_FILES.format(fault.step))
-            return parse_link(str(fault.value), period=self.document["period"], read=read)
+            read = partial(self.files.read, FAULT_FILES.format(fault.step))
+            return parse_link(str(fault.value), period=self.config.period, read=read)
 
         faults = self._faults if faults is None else faults
-        return FaultSchedule(self.links, parse, self.document["sensors"], faults)
-
-    @cached_property
-    def held(self) -> dict[str, dict[str, list[int]]]:
-        """For each algorithm that estimates some states only, which each sensor has.
-
-        It builds every party, so whatever an estimator refuses comes out here.
-        """
-        self.participant(BASE)
-        built = {name: self.participant(name).estimators for name in self.names}
-        held, every = {}, range(self.model.plant.states)
-        for label in self.labels(self.names[0]):
-            states = {name: built[name][label].states for name in self.names}
-            if any(each is not None for each in states.values()):
-                held[label] = {n: [*map(int, every if s is None else s)] for n, s in states.items()}
-                if odd := set(every) ^ {state for each in held[label].values() for state in each}:
-                    raise InputError(
-                        f"{self.sources.place('estimators.nodes')}: the sensors' states in {label} "
-                        f"should cover the plant's and no more, which fails at x{min(odd)}."
-                    )
-        return held
-
-    def widths(self, name: str) -> list[int]:
-        """The size of the state in each filter that a party runs, or sends the base station."""
-        n = self.model.plant.states
-        if name == BASE:
-            return [n] * len(self.choices["base"])
-        own = [
-            len(self.held[label][name]) if label in self.held else n for label in self.labels(name)
-        ]
-        return own + self.feed_widths()
-
-    def feed_widths(self) -> list[int]:
-        """Those of the filters that each sensor runs for the base station's sake."""
-        feeds = {c.channel for c in self.choices["base"] if FEEDS[c.kind.needs].cumulative}
-        return [self.model.plant.states] * len(feeds)
-
-    def local_clocks(self) -> dict[str, LocalClock]:
-        return {name: self.local_clock(name) for name in self.participants}
+        return FaultSchedule(self.links, parse, self.config.sensors, faults)
 
     def switch(self, began: int = 0, shard: str | None = None) -> Switch:
         """A netem that `began` after step 0 has lost its links' states, and draws new ones."""
         carrier = self.shards.carrier
         links = {ends: m for ends, m in self.links.items() if shard in (None, carrier[ends[0]])}
-        return Switch(links, self.seed + (began << 64))
+        return Switch(links, self.config.seed + (began << 64))
 
-    def labels(self, name: str) -> list[str]:
-        """The estimators that run at a party."""
-        return [spec.label for spec in self.choices[location_of(name)]]
+    def local_clock(self, name: str) -> LocalClock:
+        """The clock of the participant `name`."""
+        return LocalClock.of(self.config, name)
+
+    def local_clocks(self) -> dict[str, LocalClock]:
+        return {name: self.local_clock(name) for name in self.config.participants}
 
     def packet_size(self, location: str) -> int:
-        """Enough bytes for a reading and for each estimator's matrix. Only a `rate` minds."""
-        n, outputs = self.model.plant.states, max(s.outputs for s in self.model.sensors.values())
-        matrices = sum(spec.channel != "readings" for spec in self.choices[location])
-        return 14 + 8 * outputs + matrices * (40 + 4 * n * (n + 3))
+        """Enough bytes for a reading and for each estimator's matrix. Only a `rate` uses it."""
+        states = self.model.plant.states
+        outputs = max(sensor.outputs for sensor in self.model.sensors.values())
+        matrices = sum(spec.channel != "readings" for spec in self.specs[location])
+        return 14 + 8 * outputs + matrices * (40 + 4 * states * (states + 3))
+
+    def check_estimators(self) -> None:
+        """Build every estimator once, so that one which refuses the model does so before the run.
+
+        Raises:
+            InputError: An estimator cannot run on this scenario.
+        """
+        _ = self.state_indices
+
+    @cached_property
+    def state_indices(self) -> dict[str, dict[str, list[int]]]:
+        """For each algorithm that estimates only some states, the states of each sensor."""
+        self.participant(BASE)
+        built = {name: self.participant(name).estimators for name in self.config.names}
+        every_state = range(self.model.plant.states)
+        indices = {}
+        for label in self.config.estimators.nodes:
+            own = {name: estimators[label].states for name, estimators in built.items()}
+            if all(states is None for states in own.values()):
+                continue
+            indices[label] = {
+                name: list(map(int, every_state if states is None else states))
+                for name, states in own.items()
+            }
+            covered = {state for states in indices[label].values() for state in states}
+            if mismatch := covered ^ set(every_state):
+                raise InputError(
+                    f"{self.files.place('estimators.nodes')}: the sensors' states in {label} "
+                    f"should cover the plant's and no more, which fails at x{min(mismatch)}."
+                )
+        return indices
+
+    def _specs(self, location: str, labels: Iterable[str]) -> list[EstimatorSpec]:
+        with located(self.files.place(f"estimators.{location}")):
+            return [choose(location, label, self.files) for label in labels]
+
+    def _parse_faults(self) -> list[Fault]:
+        faults = []
+        for index, entry in enumerate(self.config.faults):
+            with located(self.files.place(f"faults[{index}]")):
+                faults.append(parse_fault(entry.step, entry.do, self.config.names))
+        return faults
+
+    def _setting(self, changed_links: dict[tuple[str, str], list[LinkModel]]) -> Setting:
+        """What estimators may know. `changed_links` has the models that faults give to links."""
+        config = self.config
+        link_table = self.link_table
+        setting = Setting(
+            model=self.model,
+            graph=link_table.graph,
+            rounds=config.network.rounds,
+            steps=config.steps,
+            period=config.period,
+            link_delay=link_table.link_delay(self.packet_size("nodes"), changed_links),
+            uplink_delay=link_table.uplink_delay(self.packet_size("base"), changed_links),
+            perfect_links=link_table.perfect_links,
+            rule=weights_rule(config, self.files),
+            gaps=config.log is not None,
+            tree=link_table.tree,
+            uplink=partial(link_table.chain, self.packet_size("base")),
+        )
+        if self.specs["nodes"]:
+            with blaming(self.files.place("network.weights"), ": "):
+                setting.weight_matrix()
+        return setting
+
+    def _station(self, setting: Setting, first: int, checkpoint: Checkpoint | None) -> Station:
+        estimators = {}
+        for index, spec in enumerate(self.specs["base"]):
+            own_setting = setting
+            # An estimator that is sent whole estimates learns more from the next packet.
+            if checkpoint and not FEEDS[spec.kind.needs].cumulative:
+                own_setting = restart.from_checkpoint(self.setting, first, checkpoint, index)
+            estimators[spec.label] = self._build(spec, own_setting)
+        channels = {spec.label: spec.channel for spec in self.specs["base"]}
+        return Station(setting, estimators, channels)
 
     def _build(self, spec: EstimatorSpec, setting: Setting, *name: str) -> Any:
-        place = f"{self.sources.place(f'estimators.{spec.location}')}: {spec.label}"
+        place = f"{self.files.place(f'estimators.{spec.location}')}: {spec.label}"
         try:
             return spec.build(setting, *name)
         except ModelError as error:
             raise InputError(f"{place} cannot run: {error}") from None
         except user_code.FAILURES as error:
             raise InputError(f"{place} {user_code.explain(error)}") from error
-
-    def local_clock(self, name: str) -> LocalClock:
-        table = {} if name == BASE else self.document["sensors"][self.model.rank[name]]
-        clock = table.get("clock") or {"offset": 0, "drift": 0, "jitter": 0}
-        offset, jitter = (round(clock[key] * SECOND) for key in ("offset", "jitter"))
-        if 2 * jitter >= self.period * (1 + clock["drift"]):
-            raise InputError(
-                f'{self.sources.place("sensors")}: the jitter of "{name}" should be under half a '
-                f"step."
-            )
-        slots = 1 if name == BASE else self.rounds
-        return LocalClock(self.period, slots, offset, clock["drift"], jitter, f"{self.seed} {name}")
-
-    def _choices(self, location: str) -> list[EstimatorSpec]:
-        with located(self.sources.place(f"estimators.{location}")):
-            return [
-                choose(location, label, self.sources)
-                for label in self.document["estimators"][location]
-            ]
-
-
-def location_of(name: str) -> str:
-    return "base" if name == BASE else "nodes"
-
-
-def title_of(name: str) -> str:
-    """A party or netem, as messages name it. No two share a title."""
-    if role_of(name) == NETEM:
-        return f"netem {name.strip()}".strip()
-    return "the base station" if name == BASE else f'sensor "{name}"'

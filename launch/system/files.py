@@ -1,24 +1,21 @@
 """The files that a scenario names, which travel with it and go into its record."""
 
 from types import ModuleType
-from typing import Any
-
-Document = dict[str, Any]  # a scenario file's tables, with defaults filled in and arcs spelt out
 
 
 class ScenarioFiles:
-    def __init__(self, files: dict[str, bytes], origins: dict[str, str] | None = None) -> None:
-        self.files = files
+    def __init__(self, contents: dict[str, bytes], origins: dict[str, str] | None = None) -> None:
+        self.contents = contents
         self.origins = origins or {}  # where each was on disk, if that is known
         self.notes: list[str] = []  # about what was read from them
         self.modules: dict[str, ModuleType] = {}  # those of them that are Python, once run
 
     def find(self, key: str, name: str) -> str:
         """The entry for the file that the scenario calls `name` under the dotted `key`."""
-        return self.entry(key, name) if self.entry(key, name) in self.files else name
+        return self.entry(key, name) if self.entry(key, name) in self.contents else name
 
     def read(self, key: str, name: str) -> bytes:
-        return self.files[self.find(key, name)]
+        return self.contents[self.find(key, name)]
 
     def place(self, key: str) -> str:
         """Where the user set the dotted `key`, for messages."""

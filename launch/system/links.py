@@ -1,48 +1,64 @@
-"""Every directed link of a scenario, and what estimators may know of them."""
+"""Every directed link of a scenario, and what estimators may know about the links."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from estimation.chain import Chain
 from estimation.errors import ModelError
 from estimation.graph import Graph, Tree
 from estimation.setting import BASE
-from launch.system.files import Document, ScenarioFiles
+from launch.system.config import LinkOverride, RunConfig
+from launch.system.files import ScenarioFiles
 from netem import InputError, LinkModel, parse_link
 from netem.errors import listed, located
-from netem.packet import SECOND
+
+ChangedLinks = Mapping[tuple[str, str], list[LinkModel]]  # the models that faults give to links
 
 
 class LinkTable:
-    def __init__(self, document: Document, sources: ScenarioFiles, downlinks: bool) -> None:
-        network, names = document["network"], [sensor["id"] for sensor in document["sensors"]]
+    """The model of each directed link, by sender and receiver.
+
+    Args:
+        config: The checked scenario.
+        files: The files that its link specs name.
+        downlinks: Whether the base station sends anything to the sensors.
+    """
+
+    def __init__(self, config: RunConfig, files: ScenarioFiles, downlinks: bool) -> None:
+        network = config.network
         self.warnings: list[str] = []
-        self.graph = Graph(names, ((a, b) for a, b, *_ in network["arcs"]))
-        self.tree = Tree(self.graph, names[0]) if network.get("topology") == "tree" else None
-        self._period, self._rounds, self._sources = document["period"], network["rounds"], sources
-        self.changes: dict[tuple[str, str], list[LinkModel]] = {}  # that timetabled faults make
+        self.graph = Graph(config.names, network.ends)
+        self.tree = Tree(self.graph, config.names[0]) if network.topology == "tree" else None
+        self._period = config.period
+        self._period_ns = config.period_ns
+        self._rounds = network.rounds
+        self._files = files
         self._chains: dict[int, Chain] = {}
         self._parsed: list[LinkModel] = []
 
-        link, uplink = (self._link(f"network.{key}", network[key]) for key in ("link", "uplink"))
-        downlink = (
-            self._link("network.downlink", spec) if (spec := network.get("downlink")) else uplink
-        )
-        uplinked = names[:1] if self.tree else names
-        self.links = {(a, b): link.delivering(*p) if p else link for a, b, *p in network["arcs"]}
+        link = self._parse("network.link", network.link)
+        uplink = self._parse("network.uplink", network.uplink)
+        downlink = self._parse("network.downlink", network.downlink) if network.downlink else uplink
+        uplinked = config.names[:1] if self.tree else config.names
+        self.links = {
+            (sender, receiver): link.delivering(delivery) if delivery < 1 else link
+            for sender, receiver, delivery in network.arcs
+        }
         self.links |= {(name, BASE): uplink for name in uplinked}
         self.links |= {(BASE, name): downlink for name in uplinked}
-        self._override(network["overrides"])
+        self._override(network.overrides)
         if not downlinks:
             self.links = {ends: model for ends, model in self.links.items() if ends[0] != BASE}
         self._check_groups()
 
     @property
     def perfect_links(self) -> bool:
-        models = {id(self.links[arc]): self.links[arc] for arc in self.graph.arcs}.values()
-        slot = round(self._period * SECOND) // self._rounds
-        return all(
-            not m.mean_loss() and m.longest_delay() < slot and "limit" not in m.impairments
-            for m in models
+        """Whether every packet between sensors arrives within its own slot."""
+        models = {id(self.links[arc]): self.links[arc] for arc in self.graph.arcs}
+        slot = self._period_ns // self._rounds
+        return not any(
+            model.mean_loss() or model.longest_delay() >= slot or "limit" in model.impairments
+            for model in models.values()
         )
 
     def check_routes(self) -> None:
@@ -51,30 +67,34 @@ class LinkTable:
             return
         if cut_off := [name for name in self.graph.names if name not in self.tree.depths]:
             raise InputError(
-                f"{self._sources.place('network')}: no links lead from {listed(cut_off)} to the "
+                f"{self._files.place('network')}: no links lead from {listed(cut_off)} to the "
                 f'tree\'s root, "{self.tree.root}". Add some.'
             )
         if self._rounds <= self.tree.height:
             raise InputError(
-                f"{self._sources.place('network.rounds')} is {self._rounds}, but each hop up this "
+                f"{self._files.place('network.rounds')} is {self._rounds}, but each hop up this "
                 f"tree takes a slot, and so does the uplink. Give at least {self.tree.height + 1}."
             )
 
-    def link_delay(self, size: int) -> int:
+    def link_delay(self, size: int, changed: ChangedLinks) -> int:
         """The most steps by which a packet of `size` bytes between sensors can be late."""
-        return self._steps_late(self._longest(False, size), self._rounds - 1)
+        delay = self._longest_delay(size, changed, uplinks=False)
+        return self._steps_late(delay, slot=self._rounds - 1)
 
-    def uplink_delay(self, size: int) -> int:
-        """The same for a reading on its whole way to the base station."""
+    def uplink_delay(self, size: int, changed: ChangedLinks) -> int:
+        """The most steps by which a reading can be late on its whole way to the base station."""
         hops = self.tree.height if self.tree else 0
-        hop, step = self._longest(False, size * len(self.graph.names)), round(self._period * SECOND)
-        # A report that misses its slot waits for its parent's next, which is a whole step on.
-        waits = 0 if hop < step // self._rounds else hop // step + 1
-        last = self._longest(True, size * (len(self.graph.names) if hops else 1))
-        return hops * waits + self._steps_late(last, min(hops, self._rounds - 1))
+        # On a tree, one packet can carry the reports of all the sensors.
+        combined_size = size * len(self.graph.names)
+        hop_delay = self._longest_delay(combined_size, changed, uplinks=False)
+        # A report that misses its slot waits for its parent's next one, which is a step later.
+        fits_in_slot = hop_delay < self._period_ns // self._rounds
+        steps_per_hop = 0 if fits_in_slot else hop_delay // self._period_ns + 1
+        last_delay = self._longest_delay(combined_size if hops else size, changed, uplinks=True)
+        return hops * steps_per_hop + self._steps_late(last_delay, slot=min(hops, self._rounds - 1))
 
     def chain(self, size: int, name: str) -> Chain:
-        """A sensor's uplink, for designs."""
+        """The Markov chain of the uplink of sensor `name`, for packets of `size` bytes."""
         model = self.links[name, BASE]
         if id(model) not in self._chains:
             try:
@@ -86,45 +106,51 @@ class LinkTable:
             )
         return self._chains[id(model)]
 
-    def _longest(self, uplinks: bool, size: int) -> int:
-        every = [*self.links.items(), *((e, m) for e, ms in self.changes.items() for m in ms)]
-        models = (m for (a, b), m in every if a != BASE and (b == BASE) == uplinks)
-        return max((model.longest_delay(size) for model in models), default=0)
+    def _longest_delay(self, size: int, changed: ChangedLinks, *, uplinks: bool) -> int:
+        """In nanoseconds, over the uplinks or else over the links between sensors."""
+        links = list(self.links.items())
+        links += [(ends, model) for ends, models in changed.items() for model in models]
+        delays = (
+            model.longest_delay(size)
+            for (sender, receiver), model in links
+            if sender != BASE and (receiver == BASE) == uplinks
+        )
+        return max(delays, default=0)
 
     def _steps_late(self, delay: int, slot: int) -> int:
-        step: int = round(self._period * SECOND)
-        return int((slot * step // self._rounds + delay) // step)
+        sent = slot * self._period_ns // self._rounds
+        return int((sent + delay) // self._period_ns)
 
-    def _override(self, overrides: list[dict[str, str]]) -> None:
+    def _override(self, overrides: tuple[LinkOverride, ...]) -> None:
         parsed: dict[str, LinkModel] = {}
-        for index, override in enumerate(overrides):
-            key, ends = f"network.overrides[{index}]", (override["from"], override["to"])
-            if ends not in self.links:
+        for index, (sender, receiver, spec) in enumerate(overrides):
+            key = f"network.overrides[{index}]"
+            if (sender, receiver) not in self.links:
                 raise InputError(
-                    f'{self._sources.place(key)}: there is no link from "{ends[0]}" to '
-                    f'"{ends[1]}". Add it to the network, or remove the override.'
+                    f'{self._files.place(key)}: there is no link from "{sender}" to '
+                    f'"{receiver}". Add it to the network, or remove the override.'
                 )
-            if (spec := override["link"]) not in parsed:
-                parsed[spec] = self._link(f"{key}.link", spec)
-            self.links[ends] = parsed[spec]
+            if spec not in parsed:
+                parsed[spec] = self._parse(f"{key}.link", spec)
+            self.links[sender, receiver] = parsed[spec]
 
-    def _link(self, key: str, spec: str) -> LinkModel:
-        sources, place = self._sources, self._sources.place(key)
-        with located(place):
-            model = parse_link(spec, period=self._period, read=partial(sources.read, key))
-        self.warnings += [f"{place}: {warning}" for warning in model.warnings]
-        sources.notes += [note for note in model.notes if note not in sources.notes]
+    def _parse(self, key: str, spec: str) -> LinkModel:
+        files = self._files
+        with located(files.place(key)):
+            model = parse_link(spec, period=self._period, read=partial(files.read, key))
+        self.warnings += [f"{files.place(key)}: {warning}" for warning in model.warnings]
+        files.notes += [note for note in model.notes if note not in files.notes]
         self._parsed.append(model)
         return model
 
     def _check_groups(self) -> None:
-        first: dict[str, LinkModel] = {}
+        first_of_group: dict[str, LinkModel] = {}
         for model in self._parsed:
-            if model.group is not None and not model.moves_with(
-                first.setdefault(model.group, model)
-            ):
+            if model.group is None:
+                continue
+            if not model.moves_with(first_of_group.setdefault(model.group, model)):
                 raise InputError(
-                    f'{self._sources.place("network")}: the links of group "{model.group}" '
+                    f'{self._files.place("network")}: the links of group "{model.group}" '
                     "differ in their chain or seed, so they cannot share it. Make those the same, "
                     "or use two groups."
                 )

@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 from random import Random
+from typing import Self
+
+from estimation.setting import BASE
+from launch.system.config import ClockError, RunConfig
+from netem.packet import SECOND
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,6 +19,20 @@ class LocalClock:
     drift: float = 0.0  # how much longer than the period its steps are, as a share of it
     jitter: int = 0  # Each step starts up to this much early or late.
     seed: str = ""
+
+    @classmethod
+    def of(cls, config: RunConfig, name: str) -> Self:
+        """The clock of the participant `name`. The base station has one slot in each step."""
+        error = None if name == BASE else config.sensors_by_id[name].clock
+        error = error or ClockError()
+        return cls(
+            period=config.period_ns,
+            slots=1 if name == BASE else config.network.rounds,
+            offset=round(error.offset * SECOND),
+            drift=error.drift,
+            jitter=round(error.jitter * SECOND),
+            seed=f"{config.seed} {name}",
+        )
 
     def start(self, step: int) -> int:
         time = step * self.period + self.offset

@@ -75,11 +75,11 @@ class EstimatorSpec:
         return {key: value for key, value in self.options.items() if key in taken}
 
 
-def choose(location: str, label: str, sources: ScenarioFiles) -> EstimatorSpec:
+def choose(location: str, label: str, files: ScenarioFiles) -> EstimatorSpec:
     """`location` is "nodes" or "base". `label` is NAME or NAME:OPTION=VALUE,OPTION=VALUE."""
     if match := user_code.REFERENCE.match(label):
         name, rest = match[0], label[match.end() + 1 :]
-        kind = user_code.load(sources, f"estimators.{location}", name)
+        kind = user_code.load(files, f"estimators.{location}", name)
     else:
         name, _, rest = (part.strip() for part in label.partition(":"))
         kind = LOCATIONS[location].get(name) or _installed(location, name)

@@ -3,20 +3,13 @@
 from collections.abc import Iterable
 
 from estimation.setting import BASE
-from launch.system.faults.parse import NETEM
-
-_MARK = "\t"  # which no sensor's id has
-
-
-def role_of(name: str) -> str:
-    """NETEM for any of its processes, and otherwise the party's own name."""
-    return NETEM if name.startswith(_MARK) else name
+from launch.system.names import NETEM, SHARD_MARK
 
 
 class Shards:
     def __init__(self, count: int, sensors: list[str], links: Iterable[tuple[str, str]]) -> None:
         count = min(count, len(sensors))
-        self.names = [NETEM, *(f"{_MARK}{number}" for number in range(2, count + 1))]
+        self.names = [NETEM, *(f"{SHARD_MARK}{number}" for number in range(2, count + 1))]
         # In runs of consecutive sensors, which in most networks are neighbours.
         self.carrier = {s: self.names[i * count // len(sensors)] for i, s in enumerate(sensors)}
         self.carrier[BASE] = NETEM

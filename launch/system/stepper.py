@@ -11,9 +11,10 @@ from estimation.setting import BASE
 from estimation.shapes import describe
 from launch.errors import RunError
 from launch.system import user_code
-from launch.system.builder import Checkpoint, SystemBuilder, title_of
-from launch.system.faults.parse import NETEM
+from launch.system.builder import SystemBuilder
 from launch.system.faults.schedule import FaultSchedule
+from launch.system.names import NETEM, title_of
+from launch.system.restart import Checkpoint
 from netem.errors import InputError
 from netem.packet import Packet
 
@@ -54,7 +55,7 @@ class Stepper:
             fault_schedule,
         )
         # By estimator, how many states it has here.
-        self.sizes = dict.fromkeys(builder.labels(name), builder.model.plant.states)
+        self.sizes = dict.fromkeys(builder.config.labels(name), builder.model.plant.states)
         for label, each in self._participant.estimators.items():
             if name != BASE and each.states is not None:
                 self.sizes[label] = len(each.states)
@@ -144,7 +145,7 @@ class StepperSet:
     def take_reports(self, name: str) -> list[StepReport]:
         reports = self.steppers[name].take_reports()
         if name == BASE and reports:
-            self._checkpoint = reports[-1].step, reports[-1].estimates
+            self._checkpoint = Checkpoint(reports[-1].step, reports[-1].estimates)
         return reports
 
 

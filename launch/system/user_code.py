@@ -25,16 +25,16 @@ FAILURES = (Exception, SystemExit)  # Its call of sys.exit must not end our proc
 _PREFIX = "kalmesh_user_"  # of the modules' names
 
 
-def load(sources: ScenarioFiles, key: str, reference: str) -> Any:
+def load(files: ScenarioFiles, key: str, reference: str) -> Any:
     """What FILE.py:NAME names. Each file is run once, from the copy that goes into the record."""
     file, name = match.groups() if (match := REFERENCE.fullmatch(reference)) else (None, None)
     if not (file and name):
         raise InputError(f'"{reference}" names nothing in a Python file. Write FILE.py:NAME.')
-    entry = sources.find(key, file)
-    if entry not in sources.modules:
-        user_imports.offer(sources.files)
-        sources.modules[entry] = _run(sources.files[entry], sources.origins.get(entry, file))
-    module = sources.modules[entry]
+    entry = files.find(key, file)
+    if entry not in files.modules:
+        user_imports.offer(files.contents)
+        files.modules[entry] = _run(files.contents[entry], files.origins.get(entry, file))
+    module = files.modules[entry]
     if not hasattr(module, name):
         own = [
             n for n, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__
@@ -44,10 +44,10 @@ def load(sources: ScenarioFiles, key: str, reference: str) -> Any:
 
 
 def function(
-    sources: ScenarioFiles, key: str, reference: str, given: int, keywords: Mapping[str, Any]
+    files: ScenarioFiles, key: str, reference: str, given: int, keywords: Mapping[str, Any]
 ) -> Callable[..., Any]:
     """A user's function of up to `given` arguments. Its failures become ModelError."""
-    found = load(sources, key, reference)
+    found = load(files, key, reference)
     if not callable(found):
         raise InputError(f"{reference} is not a function. Define it with def.")
     parameters = inspect.signature(found).parameters.values()

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import zmq
 
 from estimation import Vector
-from launch.system.builder import Checkpoint, SystemBuilder, title_of
+from launch.system.builder import SystemBuilder
 from launch.system.faults.parse import Fault
+from launch.system.names import title_of
+from launch.system.restart import Checkpoint
 from netem.keys import Key, Lock
 from netem.sockets import LOOPBACK, DealerClient
 
@@ -17,7 +19,7 @@ REPORT_EVERY = 0.2  # seconds
 
 def report_every(builder: SystemBuilder) -> float:
     """Seconds between a party's reports. In a large network, fewer leave more time for filters."""
-    return min(max(len(builder.names) / 150, REPORT_EVERY), 1.0)
+    return min(max(len(builder.config.names) / 150, REPORT_EVERY), 1.0)
 
 
 class ProcessSpec(NamedTuple):
@@ -62,7 +64,7 @@ class ControlClient:
         self.epoch: int | None = None  # the moment of step 0 on the host's clock
         self.woken = False
         self.wait_for: tuple[str, ...] | None = None  # once netem is to stop: whose to wait for
-        self._files = builder.sources.files
+        self._files = builder.files.contents
 
     def hear(self) -> None:
         """Wait for one message."""

@@ -23,10 +23,10 @@ import zmq
 from estimation.setting import BASE
 from launch.errors import RunError
 from launch.process_settings import RARE_COLLECTIONS
-from launch.system.builder import SystemBuilder, title_of
-from launch.system.faults.parse import NETEM
+from launch.system.builder import SystemBuilder
+from launch.system.config import RunConfig
 from launch.system.files import ScenarioFiles
-from launch.system.shards import role_of
+from launch.system.names import NETEM, role_of, title_of
 from launch.worker.control_channel import ProcessSpec
 from launch.worker.netem_process import NetemProcess
 from launch.worker.node_process import NodeProcess
@@ -46,12 +46,12 @@ def main(mode: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     np.seterr(all="ignore")  # Divergence shows in the scores.
     unpacker = msgpack.Unpacker(max_buffer_size=0)
-    document, files, origins = _next_order(unpacker)
-    builder = SystemBuilder(document, ScenarioFiles(files, origins))
+    tables, contents, origins = _next_order(unpacker)
+    builder = SystemBuilder(RunConfig.from_tables(tables), ScenarioFiles(contents, origins))
     if mode != "fork":
         _work(builder, ProcessSpec.of(decode(_next_order(unpacker)[1])), events, lifeline=_ORDERS)
     # Designs that are made once are made here, and then shared.
-    builder.participant(builder.names[0])
+    builder.participant(builder.config.names[0])
     builder.participant(BASE)
     # The collector writes to every object that it visits, which would unshare their pages.
     gc.freeze()
@@ -121,7 +121,7 @@ def _reap(children: dict[int, str]) -> Iterator[tuple[str, int]]:
 
 def _work(builder: SystemBuilder, spec: ProcessSpec, events: int, lifeline: int) -> NoReturn:
     try:
-        if builder.clock == "realtime":
+        if builder.config.clock == "realtime":
             prefer_latency()  # ZeroMQ's threads inherit it, so no packet waits behind a filter.
         watcher = threading.Thread(target=_exit_when_closed, args=[lifeline], daemon=True)
         watcher.start()

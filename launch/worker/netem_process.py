@@ -8,7 +8,8 @@ from typing import Any
 import zmq
 
 from launch.system.builder import SystemBuilder
-from launch.system.faults.parse import GONE, NETEM
+from launch.system.faults.parse import GONE
+from launch.system.names import NETEM
 from launch.system.virtual_time import VirtualTime
 from launch.worker.control_channel import REPORT_EVERY, ControlClient, ProcessSpec
 from netem.packet import SECOND, Packet
@@ -119,8 +120,8 @@ class NetemProcess:
         )
         # Waking for each packet costs more than carrying it. So in a crowd, netem rests for a
         # small part of a slot between its turns, and that shows in the delay error.
-        slot = builder.period / builder.rounds / SECOND
-        crowded = builder.clock == "realtime" and len(builder.names) >= _CROWD
+        slot = builder.config.period_ns / builder.config.network.rounds / SECOND
+        crowded = builder.config.clock == "realtime" and len(builder.config.names) >= _CROWD
         self._tick = min(slot / 20, _LONGEST_TICK) if crowded else 0.0
 
     def live(self) -> None:
@@ -129,7 +130,7 @@ class NetemProcess:
         control.spoke.send("here")
         while not control.known and not control.ended:
             control.hear()
-        kind = _Realtime if self._builder.clock == "realtime" else _Lockstep
+        kind = _Realtime if self._builder.config.clock == "realtime" else _Lockstep
         proxy = kind(hub, self._builder, control, self._spec)
         control.spoke.send("ready", hub.address)
         report_at, stop_at = 0.0, math.inf

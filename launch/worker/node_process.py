@@ -12,7 +12,8 @@ from estimation import Vector
 from estimation.setting import BASE
 from launch.errors import RunError
 from launch.system.builder import SystemBuilder
-from launch.system.faults.parse import NETEM
+from launch.system.names import NETEM
+from launch.system.sizes import feed_filter_sizes
 from launch.system.stepper import Stepper
 from launch.worker.control_channel import ControlClient, ProcessSpec, report_every
 from launch.worker.netem_client import NetemClient
@@ -43,16 +44,16 @@ class NodeProcess:
         )
         self._local_clock, self._realtime = (
             builder.local_clock(spec.name),
-            builder.clock == "realtime",
+            builder.config.clock == "realtime",
         )
         self._netem = NetemClient(context, spec, control, builder.shards.joined[spec.name])
         self._arrivals: list[Arrival] = []
         self._report_every = round(report_every(builder) * SECOND)
         # Parties take turns to report, so that the launcher's work is spread.
-        turn = builder.model.rank.get(spec.name, 0) / len(builder.names)
+        turn = builder.model.rank.get(spec.name, 0) / len(builder.config.names)
         self._report_at = round(turn * self._report_every)
         if self._realtime:
-            give_way(1 if spec.name == BASE else len(builder.names))
+            give_way(1 if spec.name == BASE else len(builder.config.names))
             _warm_up(builder, spec.name, self._stepper.sizes.values())
 
     def live(self) -> None:
@@ -174,12 +175,10 @@ def _warm_up(builder: SystemBuilder, name: str, sizes: Iterable[int]) -> None:
     A stand-in plays a few steps and hears its own echo. Users' code is never run for this.
     """
     homes = {
-        c.kind.__module__.partition(".")[0]
-        for location in builder.choices.values()
-        for c in location
+        c.kind.__module__.partition(".")[0] for location in builder.specs.values() for c in location
     }
-    foreign = builder.sources.modules or homes - {"nodes", "basestation"}
-    if foreign or max([*sizes, *builder.feed_widths()], default=0) > _MOST_WARMED:
+    foreign = builder.files.modules or homes - {"nodes", "basestation"}
+    if foreign or max([*sizes, *feed_filter_sizes(builder)], default=0) > _MOST_WARMED:
         return
     stepper = Stepper(builder, builder.fault_schedule(()), name)
     sensor = builder.model.sensors.get(name)

@@ -123,7 +123,7 @@ def test_the_running_filter_has_the_predicted_error_over_every_pattern(name, T, 
     """The filter is linear in the readings, so its error follows from its response to each."""
     a = 0.2  # The start is forgotten as a^(2·steps).
     builder = load(scalar(a, T, name, sensors), {}).builder
-    (choice,), law, total = builder.choices["base"], stationary(T), 0
+    (choice,), law, total = builder.specs["base"], stationary(T), 0
     X = a ** np.abs(np.subtract.outer(range(steps), range(steps))) / (1 - a * a)
     Y = np.kron(np.ones((sensors, sensors)), X) + 0.5 * np.eye(sensors * steps)
     for delays in product(product(range(len(T)), repeat=steps), repeat=sensors):

@@ -66,8 +66,7 @@ def fusion_errors(a, q, r, arrivals, seed):
     builder = load(scenario, {}).builder
     setting, central, errors = builder.setting, None, []
     rules = [
-        (c.build(setting), [c.feed(setting, name) for name in "01"])
-        for c in builder.choices["base"]
+        (c.build(setting), [c.feed(setting, name) for name in "01"]) for c in builder.specs["base"]
     ]
     for (step, _, readings), arrived in zip(
         Simulation(setting.model, seed, 0), arrivals, strict=False

@@ -25,7 +25,7 @@ def trajectories(series: Series) -> Figure:
     figure, panels = style.panels(len(names if series.on_log else states), height=2.3)
     for axes, state, name in zip(panels, [*states, 0, 0, 0], [*names, "", "", ""], strict=False):
         if series.on_log:
-            row = np.ravel(record.document["sensors"][series.names.index(name)]["C"])
+            row = np.ravel(np.array(record.config.sensors_by_id[name].C))
             state, seen = int(np.abs(row).argmax()), series.readings(name) / np.abs(row).max()
             axes.plot(
                 series.steps, seen, ".", color="black", markersize=2, label="readings", zorder=5
@@ -75,7 +75,7 @@ def honesty(series: Series, keys: list[str]) -> Figure:
     pens, record = style.pens(series.keys), series.record
     for axes, key in zip(panels, keys, strict=True):
         place, label = series.place_of(key), key.partition("/")[2]
-        freedom = len(record.held.get(label, {}).get(place, range(record.states))) or 1
+        freedom = len(record.state_indices.get(label, {}).get(place, range(record.states))) or 1
         low, high = chdtri(freedom, [0.975, 0.025]) / freedom
         nees = series.errors(key)[1]
         axes.axhspan(low, high, color="#dddddd", alpha=0.6, linewidth=0)

@@ -23,7 +23,7 @@ _MOST_NAMED = 60
 def topology(series: Series) -> Figure:
     figure, (axes,) = style.panels(1, height=4.4)
     losses, names = series.link_losses(), series.names
-    arcs = [(a, b) for a, b, *_ in series.record.document["network"]["arcs"]]
+    arcs = series.record.config.network.ends
     points = dict(zip(names, layout(names, arcs), strict=True))
     colours = ScalarMappable(Normalize(0, max([0.1, *losses.values()])), colormaps["viridis"])
 

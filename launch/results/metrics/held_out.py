@@ -8,8 +8,8 @@ from estimation import Estimate, Matrix, Model, Vector, update
 from estimation.linalg import whitener
 from estimation.setting import BASE
 from launch.results.metrics.accuracy import Mean
-from launch.system.builder import location_of
 from launch.system.data_source import LogSource
+from launch.system.names import location_of
 from launch.system.stepper import StepReport
 
 

@@ -15,10 +15,10 @@ _MOST_STATES = 50  # Beyond this a prediction can take longer than the run: see 
 def quick_predictions(builder: SystemBuilder) -> dict[str, Prediction]:
     if builder.model.plant.states > _MOST_STATES:
         return {}
-    choices = builder.choices["base"]
+    choices = builder.specs["base"]
     found = {f"base/{c.label}": predict(c.build(builder.setting)) for c in choices}
-    for spec in builder.choices["nodes"]:
-        found[f"nodes/{spec.label}"] = predict(spec.build(builder.setting, builder.names[0]))
+    for spec in builder.specs["nodes"]:
+        found[f"nodes/{spec.label}"] = predict(spec.build(builder.setting, builder.config.names[0]))
     return {key: prediction for key, prediction in found.items() if prediction}
 
 

@@ -7,8 +7,9 @@ from collections.abc import Iterable
 from estimation import Graph, Vector
 from launch.results.metrics.accuracy import HISTORY, Mean, Score
 from launch.results.metrics.traffic import Traffic
+from launch.system.config import RunConfig
 from launch.system.faults.schedule import FaultSchedule
-from launch.system.files import Document
+from launch.system.names import ProcessName
 
 MOST_MISSED = 0.01  # A run that misses a larger share of its deadlines has not kept time.
 MOST_LATE = 0.05  # The same for packets that the host made miss their slot.
@@ -16,12 +17,13 @@ MOST_LATE = 0.05  # The same for packets that the host made miss their slot.
 
 class RunState:
     def __init__(
-        self, document: Document, fault_schedule: FaultSchedule, keys: Iterable[str]
+        self, config: RunConfig, fault_schedule: FaultSchedule, keys: Iterable[str]
     ) -> None:
-        self.document, self.fault_schedule = document, fault_schedule
-        self.names: list[str] = [sensor["id"] for sensor in document["sensors"]]
-        self.graph = Graph(self.names, ((a, b) for a, b, *_ in document["network"]["arcs"]))
-        self.on_log = document["log"] is not None
+        self.config = config
+        self.fault_schedule = fault_schedule
+        self.names = config.names
+        self.graph = Graph(self.names, config.network.ends)
+        self.on_log = config.log is not None
         self.steps = 0  # that every party has finished
         self.scores = {key: Score() for key in keys}
         self.central = Score()
@@ -29,7 +31,7 @@ class RunState:
         self.traffic = Traffic()
         # The truth (or a log's readings), and each estimator's estimate at its first place.
         self.recent: deque[tuple[Vector, dict[str, Vector]]] = deque(maxlen=HISTORY)
-        self.pids: dict[str, int] = {}  # by party, and netem's under NETEM
+        self.pids: dict[ProcessName, int] = {}  # by party, and netem's under NETEM
         self.began: float | None = None  # when step 0 started, on the monotonic clock
         self.ended: float | None = None
         self.progress: Counter[str] = Counter()  # the steps that each party has reported

@@ -18,9 +18,9 @@ from launch.results.metrics.partial_state import PartialStateScore
 from launch.results.metrics.predictions import described
 from launch.results.metrics.rejections import Rejections
 from launch.results.metrics.run_state import MOST_MISSED, RunState
-from launch.system.builder import SystemBuilder, location_of
+from launch.system.builder import SystemBuilder
 from launch.system.data_source import DataSource, LogSource, Sample
-from launch.system.faults.parse import NETEM
+from launch.system.names import NETEM, location_of
 from launch.system.stepper import StepReport
 from netem.packet import SECOND
 
@@ -34,21 +34,19 @@ EstimateRow = tuple[str, str, Vector, Vector | None, float | None, float | None]
 class Scorer(RunState):
     def __init__(self, builder: SystemBuilder, data_source: DataSource) -> None:
         keys = [
-            f"{location}/{c.label}"
-            for location, choices in builder.choices.items()
-            for c in choices
+            f"{location}/{c.label}" for location, choices in builder.specs.items() for c in choices
         ]
-        super().__init__(builder.document, builder.fault_schedule(), keys)
+        super().__init__(builder.config, builder.fault_schedule(), keys)
         self.builder, self._local_clocks = builder, builder.local_clocks()
         self.central_estimate: tuple[Vector, Vector] | None = None  # x and its variances
         self._central = (
             None
             if isinstance(data_source, LogSource)
-            else CentralFilter(builder.model, builder.steps)
+            else CentralFilter(builder.model, builder.config.steps)
         )
         self._partial_scores = {
             f"nodes/{label}": PartialStateScore(held, builder.model.plant.x0)
-            for label, held in builder.held.items()
+            for label, held in builder.state_indices.items()
         }
         self.unseen = (
             HeldOutScore(builder.model, data_source, self.hold)
@@ -57,23 +55,23 @@ class Scorer(RunState):
         )
         self.bounds = {
             location: (Bound(builder.setting, location), Score())
-            for location, choices in builder.choices.items()
+            for location, choices in builder.specs.items()
             if choices and not self.unseen
-            if builder.document["bound"] or any(c.kind.attains_bound for c in choices)
+            if builder.config.bound or any(c.kind.attains_bound for c in choices)
         }
         self.predictions: dict[str, Prediction] = {}
         self.startup = 0.0
         self.sensing: set[str] = set()  # those who take their own readings
         self.hosts: Callable[[], dict[str, Any]] = dict  # the figures of other machines
-        self.missed = {name: Mean() for name in builder.participants}
+        self.missed = {name: Mean() for name in builder.config.participants}
         self._channels = {
             f"{location}/{spec.label}": spec.channel
-            for location, choices in builder.choices.items()
+            for location, choices in builder.specs.items()
             for spec in choices
         }
         self._labels = {
-            name: [(label, f"{location_of(name)}/{label}") for label in builder.labels(name)]
-            for name in builder.participants
+            name: [(label, f"{location_of(name)}/{label}") for label in builder.config.labels(name)]
+            for name in builder.config.participants
         }
 
     def score(
@@ -103,7 +101,9 @@ class Scorer(RunState):
                 sent[channel] += size
             if report.rejected:
                 self.traffic.rejected.update(report.rejected)
-            self.missed[name].add(report.missed, 1 if name == BASE else self.builder.rounds)
+            self.missed[name].add(
+                report.missed, 1 if name == BASE else self.builder.config.network.rounds
+            )
             self.late.add(report.late, len(report.inbox))
         for key, pieces in self._partial_scores.items():
             shown[key] = pieces.close(step, truth, self.scores[key])
@@ -114,7 +114,9 @@ class Scorer(RunState):
             score.end_step()
 
         if truth is None or self._central is None:
-            truth = np.array([readings.get(name, [np.nan])[0] for name in self.builder.names])
+            truth = np.array(
+                [readings.get(name, [np.nan])[0] for name in self.builder.config.names]
+            )
         else:
             self.central_estimate = self._central.advance(step, readings)
             self._mark(self.central, sample, BASE, self.central_estimate[0], None)
@@ -163,13 +165,15 @@ class Scorer(RunState):
     @property
     def slowdown(self) -> float:
         """The time taken over the time that the steps should have, allowing for late reports."""
-        return (self.elapsed - _SILENCE * 0.7) / ((self.steps + 1) * self.builder.period / SECOND)
+        return (self.elapsed - _SILENCE * 0.7) / (
+            (self.steps + 1) * self.builder.config.period_ns / SECOND
+        )
 
     def is_silent(self, name: str) -> bool:
         steps = max(self.progress[name], self.steps)
         if (
             name == NETEM
-            or 0 < self.builder.steps <= steps
+            or 0 < self.builder.config.steps <= steps
             or self.fault_schedule.state(name, steps) != "up"
         ):
             return False

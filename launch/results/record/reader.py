@@ -16,6 +16,7 @@ from estimation import Matrix, Vector
 from estimation.setting import BASE
 from launch.results.record.schema import APPLICATION_ID, FORMAT, from_blob
 from launch.results.record.tables import Table, table
+from launch.system.config import RunConfig
 from launch.system.faults.parse import Fault
 from netem.errors import InputError, listed, suggest
 
@@ -38,10 +39,10 @@ class Record:
                 f"{path} is in format {version}, and this Kalmesh reads up to {FORMAT}. Upgrade it."
             )
         meta = {key: json.loads(value) for key, value in self.rows("SELECT key, value FROM meta")}
-        self.document: dict[str, Any] = meta["scenario"]
+        self.config = RunConfig.from_tables(meta["scenario"])
         self.summary: dict[str, Any] = meta["summary"] | {"run": str(path)}
-        self.held: dict[str, dict[str, list[int]]] = meta["held"]
-        self.states = len(self.document["plant"]["x0"])
+        self.state_indices: dict[str, dict[str, list[int]]] = meta["held"]
+        self.states = self.config.states
         self.steps: int = self.summary["steps"]
 
     @property
@@ -74,7 +75,7 @@ class Record:
         """An estimate or its variances, with NaN for the states that it does not have."""
         whole, values = np.full(self.states, np.nan), from_blob(blob)
         if len(values):
-            whole[self.held.get(label, {}).get(place, slice(None))] = values
+            whole[self.state_indices.get(label, {}).get(place, slice(None))] = values
         return whole
 
     def table(self, name: str) -> Table:
@@ -91,7 +92,7 @@ class Run:
         self.path = Path(path)
         self._record = Record(self.path)
         self.summary = self._record.summary
-        self.scenario = self._record.document
+        self.scenario = self._record.config.to_tables()
 
     def __repr__(self) -> str:
         return f"<Run {self.path}: {self._record.steps} steps, {self.summary['status']}>"
@@ -129,7 +130,7 @@ class Run:
         if of not in known:
             raise InputError(f'"{of}" is not in this run. {suggest(of, known)}')
         location, _, label = of.partition("/")
-        ids = [sensor["id"] for sensor in self.scenario["sensors"]]
+        ids = record.config.names
         if location == "nodes" and str(where) not in ids:
             cause = "say where" if where is None else f'"{where}" is not one'
             raise InputError(f"{of} runs on every sensor: {cause}. Choose from: {listed(ids)}.")
@@ -141,7 +142,7 @@ class Run:
         else:
             rows = record.rows(f"SELECT step, x FROM {of} WHERE step < ?", record.steps)
         states = np.full(
-            (record.steps if label or self.scenario["log"] is None else 0, record.states), np.nan
+            (record.steps if label or record.config.log is None else 0, record.states), np.nan
         )
         for step, x in rows:
             states[step] = record.vector(x, str(where), label)

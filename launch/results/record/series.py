@@ -17,11 +17,11 @@ class Series:
 
     def __init__(self, record: Record) -> None:
         self.record = record
-        self.names: list[str] = [sensor["id"] for sensor in record.document["sensors"]]
+        self.names = record.config.names
         self.keys: list[str] = list(record.summary["estimators"])
         self.stride = max(1, -(-record.steps // _MOST_POINTS))
         self.steps = np.arange(0, record.steps, self.stride)
-        self.on_log = record.document["log"] is not None
+        self.on_log = record.config.log is not None
 
     @cached_property
     def truth(self) -> Matrix:
@@ -30,7 +30,7 @@ class Series:
     def place_of(self, key: str, state: int = 0) -> str:
         """Where an estimator is looked at: the first place that has this state."""
         location, _, label = key.partition("/")
-        held = self.record.held.get(label, {})
+        held = self.record.state_indices.get(label, {})
         return (
             BASE
             if location == "base"
@@ -68,7 +68,7 @@ class Series:
             query, self.stride, self.place_of(key), label, location == "base", self.record.steps
         )
         errors, honesty = np.full((2, len(self.steps)), np.nan)
-        in_pieces = location == "nodes" and label in self.record.held
+        in_pieces = location == "nodes" and label in self.record.state_indices
         query = "SELECT step / ?, total(squared_error) FROM away WHERE estimator = ? GROUP BY 1"
         away = dict(self.record.rows(query, self.stride, label)) if in_pieces else {}
         for index, total, steps, count, nees in rows:
@@ -97,7 +97,7 @@ class Series:
     def arrivals(self, most_steps: int) -> dict[tuple[str, str], dict[int, float]]:
         """By link and step, how many steps late its first packet was: ∞ if lost, −∞ if dropped."""
         period, found = (
-            self.record.document["period"] * 1e9,
+            self.record.config.period * 1e9,
             dict[tuple[str, str], dict[int, float]](),
         )
         query = (

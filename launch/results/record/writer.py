@@ -32,11 +32,11 @@ class Writer:
         """`path` is an empty file."""
         self.path = path
         self._rows: dict[str, list[Any]] = defaultdict(list)
-        self._files, self._written = builder.sources.files, (0, 0)
+        self._files, self._written = builder.files.contents, (0, 0)
         self._rows["meta"] += [
             ("kalmesh", json.dumps(__version__)),
-            ("scenario", json.dumps(builder.document)),
-            ("held", json.dumps(builder.held)),
+            ("scenario", json.dumps(builder.config.to_tables())),
+            ("held", json.dumps(builder.state_indices)),
         ]
         with self._writing():
             self._db = sqlite3.connect(path, timeout=0.2)

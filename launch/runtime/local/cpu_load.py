@@ -4,6 +4,7 @@ import os
 
 from estimation.setting import BASE
 from launch.system.builder import SystemBuilder
+from launch.system.sizes import filter_sizes
 from netem.packet import SECOND
 
 # Seconds, from the fastest that the machine of docs/speed.md did. A foreseen overload is then
@@ -19,8 +20,8 @@ def cores() -> int:
 
 
 def foreseen_overload(builder: SystemBuilder) -> str | None:
-    needed = sum(_costs(builder).values()) / (builder.period / SECOND)
-    if builder.clock != "realtime" or needed <= cores():
+    needed = sum(_costs(builder).values()) / (builder.config.period_ns / SECOND)
+    if builder.config.clock != "realtime" or needed <= cores():
         return None
     return (
         f"This run needs some {needed:.0f} cores to keep time, and there are {cores()}. "
@@ -32,7 +33,11 @@ def remedy(builder: SystemBuilder, overload: float) -> str:
     """`overload` is how many times too slow the machine is, at the least."""
     costs = _costs(builder)
     heaviest = max(costs, key=costs.__getitem__)
-    count, n, rounds = len(builder.names), builder.model.plant.states, builder.rounds
+    count, n, rounds = (
+        len(builder.config.names),
+        builder.model.plant.states,
+        builder.config.network.rounds,
+    )
     what, flags = {
         "slots": (f"waking {count} sensors for {count * rounds:,} slots a step", "fewer --nodes"),
         "links": (f"carrying packets on {len(builder.links):,} links", "a sparser network"),
@@ -42,9 +47,9 @@ def remedy(builder: SystemBuilder, overload: float) -> str:
         ),
         "base": (f"the base station's filters of {n} states", "--base none, --plant tracking"),
     }[heaviest]
-    period = 4 * overload * builder.period / SECOND
+    period = 4 * overload * builder.config.period_ns / SECOND
     fewer = "--rounds 1, " if rounds > 1 and heaviest != "base" else ""
-    light = sum(costs.values()) < _LIGHT * cores() * builder.period / SECOND
+    light = sum(costs.values()) < _LIGHT * cores() * builder.config.period_ns / SECOND
     return ("The run is light, so see first whether the machine is busy. " if light else "") + (
         f"Heaviest is {what}. Try {flags}, {fewer}--period {float(f'{period:.1g}'):g} or --clock "
         f"lockstep."
@@ -54,11 +59,11 @@ def remedy(builder: SystemBuilder, overload: float) -> str:
 def _costs(builder: SystemBuilder) -> dict[str, float]:
     """The seconds of processor that a step takes, by what they go on."""
     costs = {"nodes": 0.0, "base": 0.0}
-    rounds = builder.rounds if builder.choices["nodes"] else 0
-    costs["slots"] = len(builder.names) * builder.rounds * _SLOT
+    rounds = builder.config.network.rounds if builder.specs["nodes"] else 0
+    costs["slots"] = len(builder.config.names) * builder.config.network.rounds * _SLOT
     costs["links"] = len(builder.setting.graph.arcs) * rounds * _DELIVERY
-    for name in builder.participants:
+    for name in builder.config.participants:
         heard = 1 + rounds * len(builder.setting.graph.senders.get(name, ()))
-        for n in builder.widths(name):
+        for n in filter_sizes(builder, name):
             costs["base" if name == BASE else "nodes"] += _PRODUCT * n**3 + _ENTRY * n**2 * heard
     return costs

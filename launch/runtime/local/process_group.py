@@ -24,7 +24,7 @@ Event = tuple[str, str, Any]
 
 def packed(builder: SystemBuilder) -> bytes:
     """All that another process needs to build the same blueprint."""
-    return encode([builder.document, builder.sources.files, builder.sources.origins])
+    return encode([builder.config.to_tables(), builder.files.contents, builder.files.origins])
 
 
 class LocalProcessGroup:

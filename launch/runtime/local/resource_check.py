@@ -8,6 +8,7 @@ from pathlib import Path
 
 from launch.runtime.local.interpreters import forks
 from launch.system.builder import SystemBuilder
+from launch.system.sizes import filter_sizes
 from netem import InputError
 from netem.files import MEGABYTE
 
@@ -19,7 +20,14 @@ _USABLE = 0.8  # of the memory that is free
 
 def step_bytes(builder: SystemBuilder) -> int:
     """About what all the parties report of one step."""
-    return sum(8 * (n + 5) ** 2 for name in builder.participants for n in builder.widths(name)) + 1
+    return (
+        sum(
+            8 * (n + 5) ** 2
+            for name in builder.config.participants
+            for n in filter_sizes(builder, name)
+        )
+        + 1
+    )
 
 
 def reserve(builder: SystemBuilder, sensors_here: bool = True) -> None:
@@ -28,8 +36,8 @@ def reserve(builder: SystemBuilder, sensors_here: bool = True) -> None:
         return
     import resource
 
-    participants = len(builder.participants)
-    processes = 0 if builder.clock == "inline" else participants + len(builder.shards.names)
+    participants = len(builder.config.participants)
+    processes = 0 if builder.config.clock == "inline" else participants + len(builder.shards.names)
     # At the limit a ROUTER does not fail: it just hears fewer peers.
     files = processes * (1 if forks() else 3) + _SPARE_FILES
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -45,10 +53,9 @@ def reserve(builder: SystemBuilder, sensors_here: bool = True) -> None:
     needed += processes * (_FORKED_BYTES if forks() else _SPAWNED_BYTES)
     if sensors_here and needed > _USABLE * (memory := _free_memory()):
         raise InputError(
-            f"{participants - 1} sensors on a plant of {builder.model.plant.states} states need about "
-            f"{needed / 1e9:.1f} GB, and {memory / 1e9:.1f} are free. Lower --nodes, or use "
-            f"--plant "
-            "tracking, or --algorithm reduced-order --base none."
+            f"{participants - 1} sensors on a plant of {builder.model.plant.states} states need "
+            f"about {needed / 1e9:.1f} GB, and {memory / 1e9:.1f} are free. Lower --nodes, or use "
+            "--plant tracking, or --algorithm reduced-order --base none."
         )
 
 

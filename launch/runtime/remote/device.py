@@ -17,6 +17,7 @@ from launch.runtime.remote.agent import attend
 from launch.runtime.remote.device_input import Source, sensing
 from launch.runtime.remote.keys import JoinCredentials
 from launch.system.builder import SystemBuilder
+from launch.system.config import RunConfig
 from launch.system.files import ScenarioFiles
 from launch.worker.control_channel import ProcessSpec
 from launch.worker.node_process import NodeProcess
@@ -29,9 +30,13 @@ def join(credentials: JoinCredentials, source: Source | None, say: Callable[[str
     devices: list[_Device] = []
 
     def keeper(scenario: bytes) -> _Device:
-        document, files, _ = decode(scenario)
+        tables, contents, _ = decode(scenario)
         devices.append(
-            _Device(SystemBuilder(document, ScenarioFiles(files)), credentials.name, source)
+            _Device(
+                SystemBuilder(RunConfig.from_tables(tables), ScenarioFiles(contents)),
+                credentials.name,
+                source,
+            )
         )
         say(f'Joined as sensor "{credentials.name}".')
         return devices[0]
@@ -46,8 +51,8 @@ def join(credentials: JoinCredentials, source: Source | None, say: Callable[[str
         raise InputError(f"{credentials.address} refused: {cause}. {remedy}") from None
     except TimeoutError:
         raise RunError(
-            f"{credentials.address} did not answer. See that the run is going, and that its --bind is "
-            "an address that this host can reach."
+            f"{credentials.address} did not answer. See that the run is going, and that its "
+            "--bind is an address that this host can reach."
         ) from None
     except ConnectionResetError:
         raise RunError(

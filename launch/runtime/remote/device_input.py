@@ -38,10 +38,10 @@ def source_of(text: str, warn: Callable[[str], object]) -> Source:
             f'--readings: "{text}" is no source. Give - for standard input, or FILE.py:NAME.'
         )
     path = Path(match["file"])
-    sources = ScenarioFiles(
+    files = ScenarioFiles(
         {match["file"]: read_bytes(path, 50 * MEGABYTE)}, {match["file"]: str(path.absolute())}
     )
-    function = user_code.function(sources, "--readings", text, 1, {})
+    function = user_code.function(files, "--readings", text, 1, {})
 
     def call(step: int, size: int, patient: bool) -> Any:
         try:
@@ -56,7 +56,7 @@ def source_of(text: str, warn: Callable[[str], object]) -> Source:
 
 
 def sensing(source: Source, builder: SystemBuilder, name: str) -> Sense:
-    sensor, patient = builder.model.sensors[name], builder.clock != "realtime"
+    sensor, patient = builder.model.sensors[name], builder.config.clock != "realtime"
 
     def sense(step: int) -> Vector | None:
         where = f'sensor "{name}" failed in step {step}'

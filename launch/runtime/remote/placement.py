@@ -31,10 +31,12 @@ class Placement:
 def placing(
     builder: SystemBuilder, scheduler: str | None, outside: Sequence[str] | None, bind: str | None
 ) -> Iterator[Placement]:
-    if builder.clock == "inline" and (scheduler or outside or bind):
+    if builder.config.clock == "inline" and (scheduler or outside or bind):
         raise InputError("--clock inline has one process, and none to place. Use lockstep.")
-    for name in (name for name in outside or () if name not in builder.names):
-        raise InputError(f'--outside: "{name}" is not a sensor. {suggest(name, builder.names)}')
+    for name in (name for name in outside or () if name not in builder.config.names):
+        raise InputError(
+            f'--outside: "{name}" is not a sensor. {suggest(name, builder.config.names)}'
+        )
     host = _own_address(bind) if bind else LOOPBACK
     with ExitStack() as stack:
         cluster = None

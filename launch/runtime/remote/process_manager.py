@@ -15,8 +15,7 @@ from launch.runtime.remote.clock_sync import Offset
 from launch.runtime.remote.keys import JoinCredentials, RunKeys
 from launch.runtime.remote.placement import Placement
 from launch.system.builder import SystemBuilder
-from launch.system.faults.parse import NETEM
-from launch.system.shards import role_of
+from launch.system.names import NETEM, role_of
 from launch.worker.control_channel import ProcessSpec
 from netem.sockets import Fields, RouterServer, wait
 
@@ -53,7 +52,7 @@ class ProcessManager:
         self._local_group, self._shards = LocalProcessGroup(packed(builder)), builder.shards
         self._placement, self._warn, self._stack = placement, warn, ExitStack()
         self._hosts = {name: _Host(f"device {name}", [name]) for name in self.outside}
-        placed = [name for name in builder.names if name not in self.outside]
+        placed = [name for name in builder.config.names if name not in self.outside]
         workers = placement.cluster.workers[: len(placed)] if placement.cluster else []
         for index, worker in enumerate(workers):
             share = placed[

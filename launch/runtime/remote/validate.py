@@ -3,6 +3,7 @@
 import numpy as np
 
 from launch.system.builder import SystemBuilder
+from launch.system.sizes import filter_sizes
 from launch.system.stepper import StepReport
 from netem.sockets import Fields
 
@@ -25,7 +26,7 @@ def are_valid_reports(builder: SystemBuilder, name: str, fields: Fields, steps: 
 
 
 def _is_sound(builder: SystemBuilder, name: str, report: StepReport) -> bool:
-    widths = builder.widths(name)[: len(builder.labels(name))]
+    widths = filter_sizes(builder, name)[: len(builder.config.labels(name))]
     reading = (builder.model.sensors[name].outputs,)
     counts = [report.step, report.missed, report.late, *report.rejected.values()]
     counts += [

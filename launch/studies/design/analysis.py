@@ -39,11 +39,11 @@ def design(
     chains = _chains(setting)
     estimators: dict[str, Any] = {}
     gains: dict[str, dict[str, Matrix]] = {}
-    for spec in builder.choices["nodes"]:
-        with blaming(builder.sources.place("estimators.nodes"), f": {spec.label} cannot run: "):
-            algorithm = spec.build(setting, builder.names[0])
+    for spec in builder.specs["nodes"]:
+        with blaming(builder.files.place("estimators.nodes"), f": {spec.label} cannot run: "):
+            algorithm = spec.build(setting, builder.config.names[0])
         estimators[f"nodes/{spec.label}"] = described(predict(algorithm))
-    for spec in builder.choices["base"]:
+    for spec in builder.specs["base"]:
         key = f"base/{spec.label}"
         estimators[key], gains[key] = _estimator(spec, builder)
         if chains and model.plant.states <= _MOST_STATES:
@@ -74,7 +74,7 @@ def _estimator(
     except UnboundedError as error:
         return {**described(None), "bounded": False, "reason": str(error), "gains": {}}, {}
     except ModelError as error:
-        place = builder.sources.place("estimators.base")
+        place = builder.files.place("estimators.base")
         raise InputError(f"{place}: {spec.label} cannot run: {error}") from None
     gains: dict[str, Matrix] = {}
     with suppress(ModelError):
@@ -86,7 +86,7 @@ def _estimator(
 def _graph(builder: SystemBuilder, accuracy: float) -> dict[str, Any] | None:
     if not builder.setting.graph.arcs:
         return None
-    with blaming(builder.sources.place("network.weights"), ": "):
+    with blaming(builder.files.place("network.weights"), ": "):
         factor = second_eigenvalue(builder.setting.weight_matrix())
     rounds = rounds_needed(factor, accuracy)
     return {"second_eigenvalue": factor, "accuracy": accuracy, "rounds_needed": rounds}

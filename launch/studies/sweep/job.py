@@ -6,8 +6,9 @@ from estimation import ModelError
 from launch.errors import RunError
 from launch.studies.trial import reseeded, run_trial
 from launch.system.builder import SystemBuilder
+from launch.system.config import RunConfig
 from launch.system.data_source import LogSource
-from launch.system.files import Document, ScenarioFiles
+from launch.system.files import ScenarioFiles
 
 _KEPT = 4  # blueprints, whose designs the next run of their setting can use
 _builders: dict[str, SystemBuilder] = {}
@@ -15,7 +16,7 @@ _builders: dict[str, SystemBuilder] = {}
 
 class Job(NamedTuple):
     fingerprint: str  # of all below but the seed
-    document: Document
+    config: RunConfig
     files: dict[str, bytes]
     origins: dict[str, str]
     log: LogSource | None
@@ -32,7 +33,7 @@ def perform(job: Job) -> Outcome:
     # A user's module may keep state, so it is run afresh: results must not depend on the worker.
     scripted = any(name.lower().endswith(".py") for name in job.files)
     if scripted or (builder := _builders.get(job.fingerprint)) is None:
-        builder = SystemBuilder(job.document, ScenarioFiles(job.files, job.origins))
+        builder = SystemBuilder(job.config, ScenarioFiles(job.files, job.origins))
         _builders[job.fingerprint] = builder
         for stale in list(_builders)[:-_KEPT]:
             del _builders[stale]

@@ -108,19 +108,19 @@ class Plan:
         flags |= values | {"clock": "inline"}
         scenario = resolve(origin, flags, to_run=False)
         for key, changes in losses.items():
-            document, sources = scenario.builder.document, scenario.builder.sources
-            spec = (
-                document["network"][name := key.partition(".")[2]] or document["network"]["uplink"]
-            )
-            model = parse_link(spec, period=document["period"], read=partial(sources.read, key))
+            config = scenario.builder.config
+            files = scenario.builder.files
+            name = key.partition(".")[2]
+            spec = getattr(config.network, name) or config.network.uplink
+            model = parse_link(spec, period=config.period, read=partial(files.read, key))
             flags.pop(name, None)
-            flags[key] = with_loss(spec, model, document["period"], changes)
+            flags[key] = with_loss(spec, model, config.period, changes)
         scenario = resolve(origin, flags, to_run=False) if losses else scenario
-        if not scenario.builder.steps:
+        if not scenario.builder.config.steps:
             raise InputError("its runs would never end. Give --steps.")
         keys = [
             f"{location}/{c.label}"
-            for location, choices in scenario.builder.choices.items()
+            for location, choices in scenario.builder.specs.items()
             for c in choices
         ]
         if not keys:
@@ -128,14 +128,14 @@ class Plan:
         if unbounded := _unbounded(scenario):
             kept = [
                 label
-                for label in scenario.builder.labels("base")
+                for label in scenario.builder.config.labels("base")
                 if f"base/{label}" not in unbounded
             ]
             flags = {k: v for k, v in flags.items() if k not in ("base", FLAGS["base"])} | {
                 "base": kept or ["none"]
             }
             scenario = resolve(origin, flags)
-        scenario.builder.held  # noqa: B018  Estimators refuse now.
+        scenario.builder.check_estimators()
         self.remarks |= dict.fromkeys(scenario.notes + [f"Warning: {w}" for w in scenario.warnings])
         self.inputs |= set(scenario.inputs)
         job, placed = (
@@ -144,7 +144,7 @@ class Plan:
             in (origin.tables.get("network", {}).get("topology"), flags.get("network.topology")),
         )
         for run in range(runs):
-            seed = scenario.builder.seed + run
+            seed = scenario.builder.config.seed + run
             # Where the seed places the sensors, each run has its own network.
             own = _job(resolve(origin, flags | {"seed": seed}), setting) if placed and run else job
             self.trials.append(Trial(setting, run, own._replace(seed=seed), keys, unbounded))
@@ -152,9 +152,10 @@ class Plan:
     def _origin(self, ready: dict[str, Any]) -> RawScenario:
         if (key := repr(ready)) not in self._origins:
             origin = find(self._source, **ready)
-            if isinstance(table := origin.tables.get("log"), dict):
-                checked = resolve(origin, {"steps": 1}, to_run=False).builder.document["log"]
-                origin = replace(origin, log=log_source.read(table | checked, origin.folder))
+            if isinstance(origin.tables.get("log"), dict):
+                checked = resolve(origin, {"steps": 1}, to_run=False).builder.config.log
+                assert checked
+                origin = replace(origin, log=log_source.read(checked, origin.folder))
             self._origins[key] = origin
         return self._origins[key]
 
@@ -166,7 +167,7 @@ def describe(setting: Mapping[str, Any]) -> str:
 def _unbounded(scenario: Scenario) -> list[str]:
     """That a design has no solution at some setting is a finding, and no reason to stop."""
     found = []
-    for spec in scenario.builder.choices["base"]:
+    for spec in scenario.builder.specs["base"]:
         try:
             spec.build(scenario.builder.setting)
         except UnboundedError:
@@ -182,15 +183,13 @@ def _job(scenario: Scenario, setting: dict[str, str]) -> Job:
         scenario.data_source if isinstance(scenario.data_source, LogSource) else None,
     )
     digest = hashlib.sha256(
-        json.dumps([setting, _without_unset(builder.document)], sort_keys=True).encode()
+        json.dumps([setting, _without_unset(builder.config.to_tables())], sort_keys=True).encode()
     )
-    for data in (*builder.sources.files.values(), log.values.tobytes() if log else b""):
+    for data in (*builder.files.contents.values(), log.values.tobytes() if log else b""):
         digest.update(data)
-    sources = builder.sources
+    files = builder.files
     # With a letter in front, no spreadsheet takes it for a number.
-    return Job(
-        f"s{digest.hexdigest()[:15]}", builder.document, sources.files, sources.origins, log, 0
-    )
+    return Job(f"s{digest.hexdigest()[:15]}", builder.config, files.contents, files.origins, log, 0)
 
 
 def _without_unset(table: dict[str, Any]) -> dict[str, Any]:

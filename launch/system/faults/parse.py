@@ -6,9 +6,9 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from estimation.setting import BASE
+from launch.system.names import NETEM
 from netem.errors import InputError, suggest
 
-NETEM = ""  # the proxy, where a party's id could stand. No sensor has an empty id.
 CRASH = "crash"  # a death that nobody ordered
 GONE = "gone"  # a sensor whose host was lost
 UNORDERED = (CRASH, GONE)

@@ -8,7 +8,9 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from estimation.setting import BASE
-from launch.system.faults.parse import NETEM, UNORDERED, Fault
+from launch.system.config import SensorConfig
+from launch.system.faults.parse import UNORDERED, Fault
+from launch.system.names import NETEM
 from netem import InputError, LinkModel
 
 Ends = tuple[str, str]
@@ -19,18 +21,14 @@ class FaultSchedule:
         self,
         links: Collection[Ends],
         parse: Callable[[Fault], LinkModel],
-        sensors: Iterable[dict[str, Any]],
+        sensors: Iterable[SensorConfig],
         faults: Iterable[Fault] = (),
     ) -> None:
-        """`parse` reads a fault's link spec. `sensors` are the scenario's tables."""
+        """`parse` reads a fault's link spec."""
         self.faults: list[Fault] = []
         self.models: dict[Ends, list[LinkModel]] = {}  # that faults give to links
         self._links, self._parse = links, parse
-        self._duties: dict[str, tuple[int, int, int]] = {
-            table["id"]: (duty["awake"], duty["asleep"], duty["phase"])
-            for table in sensors
-            if (duty := table.get("duty"))
-        }
+        self._duties = {sensor.id: sensor.duty for sensor in sensors if sensor.duty}
         self._changes: dict[tuple[object, ...], tuple[list[int], list[Any]]] = {}
         for fault in faults:
             self.add(fault)
@@ -66,8 +64,8 @@ class FaultSchedule:
             return "down"
         if self.faults and self.paused(name, step):
             return "paused"
-        awake, asleep, phase = self._duties.get(name, (1, 0, 0))
-        return "up" if (step - phase) % (awake + asleep) < awake else "asleep"
+        duty = self._duties.get(name)
+        return "up" if duty is None or duty.is_awake(step) else "asleep"
 
     def link(self, sender: str, receiver: str, step: int) -> tuple[LinkModel | None, bool]:
         """The model that a fault has given the link, if any, and whether it is cut."""

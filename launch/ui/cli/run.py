@@ -165,7 +165,7 @@ def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) 
     runner.say, runner.warn = say, lambda warning: say(f"Warning: {warning}")
     screen, realtime = (
         sys.stderr if output.json else sys.stdout,
-        scenario.builder.clock == "realtime",
+        scenario.builder.config.clock == "realtime",
     )
     try:
         with ExitStack() as stack:

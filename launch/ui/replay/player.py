@@ -27,7 +27,7 @@ class Player:
 
     def tick(self) -> None:
         """Bring the board up to the present moment."""
-        run_state, period = self.run_state, self.run_state.document["period"]
+        run_state, period = self.run_state, self.run_state.config.period
         if run_state.record.summary["status"] == "running":
             self.live = contact_of(self.path) is not None
             run_state.take_news(Record(self.path))

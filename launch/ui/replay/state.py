@@ -14,9 +14,8 @@ from launch.results.metrics.accuracy import HISTORY, Mean
 from launch.results.metrics.run_state import RunState
 from launch.results.record.reader import Record
 from launch.results.record.schema import from_blob
-from launch.system.builder import location_of
-from launch.system.faults.parse import NETEM
 from launch.system.faults.schedule import Ends, FaultSchedule
+from launch.system.names import NETEM, location_of
 from netem import LinkModel
 from netem.packet import Fate
 
@@ -27,11 +26,11 @@ _BY_STEP = ("truth", "central", "readings", "estimates", "away", "inbox")
 
 class RecordedRunState(RunState):
     def __init__(self, record: Record) -> None:
-        document, sensors = record.document, record.document["sensors"]
-        links = [(a, b) for a, b, *_ in document["network"]["arcs"]]
-        links += [ends for s in sensors for ends in ((s["id"], BASE), (BASE, s["id"]))]
-        fault_schedule = FaultSchedule(links, lambda _: LinkModel(), sensors)
-        super().__init__(document, fault_schedule, record.summary["estimators"])
+        config = record.config
+        links = config.network.ends
+        links += [ends for name in config.names for ends in ((name, BASE), (BASE, name))]
+        fault_schedule = FaultSchedule(links, lambda _: LinkModel(), config.sensors)
+        super().__init__(config, fault_schedule, record.summary["estimators"])
         self.record, self.began = record, 0.0
         self.latest: dict[Ends, Fate] = {}  # each link's last packet
         self.place = self.names[0]  # the sensor whose estimates `track` has, beside the base's
@@ -45,7 +44,7 @@ class RecordedRunState(RunState):
 
     @property
     def elapsed(self) -> float:
-        return float(self.steps * self.document["period"])
+        return float(self.steps * self.config.period)
 
     @property
     def missed_deadlines(self) -> float:
@@ -117,7 +116,7 @@ class RecordedRunState(RunState):
             if not self.on_log:
                 score.squared_error.add(math.nan if squared is None else squared, 0)
                 # The shares of an estimate that is in pieces add up to one error.
-                whole = place == BASE or label not in self.record.held
+                whole = place == BASE or label not in self.record.state_indices
                 score.squared_error.count = score.squared_error.count + 1 if whole else step + 1
             if nees is not None:
                 score.nees.add(nees)

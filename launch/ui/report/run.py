@@ -12,21 +12,22 @@ from netem.errors import counted
 
 
 def run_page(record: Record) -> Page:
-    summary, document, links = record.summary, record.document, record.document["network"]
+    summary = record.summary
+    config = record.config
     columns, rows, references = results(summary)
     facts = [
         (
             "Run",
-            f"{record.steps} steps of {document['period']:g} s, {summary['clock']} clock, seed "
+            f"{record.steps} steps of {config.period:g} s, {summary['clock']} clock, seed "
             f"{summary['seed']}, {summary['status']}",
         ),
         (
             "Network",
-            f"{counted(len(document['sensors']), 'sensor')} of {counted(record.states, 'state')}, "
-            f"{counted(links['rounds'], 'round')} a step",
+            f"{counted(len(config.sensors), 'sensor')} of {counted(record.states, 'state')}, "
+            f"{counted(config.network.rounds, 'round')} a step",
         ),
-        ("Links", links["link"][:300]),
-        ("Uplinks", links["uplink"][:300]),
+        ("Links", config.network.link[:300]),
+        ("Uplinks", config.network.uplink[:300]),
         *(closing_lines(summary, len(summary["faults"])) if record.steps else ()),
         *(("Note", note) for note in summary["notes"]),
     ]

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from estimation.setting import BASE
 from launch.results.metrics.run_state import RunState
-from launch.system.faults.parse import NETEM
+from launch.system.names import NETEM
 from launch.ui.terminal.drawing import COLOURS, bar, figure, fit, plot, ratio, rule, sparkline
 from launch.ui.terminal.network import network_lines
 from launch.ui.terminal.progress import step_count
@@ -40,9 +40,9 @@ def dashboard(name: str, run_state: RunState, width: int, height: int) -> Text:
 
 def _title(name: str, run_state: RunState, width: int) -> Text:
     period, steps, rounds = (
-        run_state.document["period"],
-        run_state.document["steps"],
-        run_state.document["network"]["rounds"],
+        run_state.config.period,
+        run_state.config.steps,
+        run_state.config.network.rounds,
     )
     about = f"  {len(run_state.names)} sensors, {period:g} s a step, {counted(rounds, 'round')}  "
     left = Text.assemble((name[:24], "bold"), (about, "dim"))
@@ -65,7 +65,7 @@ def _timing(run_state: RunState) -> Text:
         for name in (NETEM, BASE)
     )
     details = Text(f"  netem {netem}, error {errors} ms (p50/p99)  base {base}", "dim")
-    period = run_state.document["period"]
+    period = run_state.config.period
     if fresh := [
         f
         for f in run_state.fault_schedule.faults[-50:]
@@ -82,7 +82,7 @@ def _timing(run_state: RunState) -> Text:
 def _state(run_state: RunState, colours: dict[str, str], width: int, rows: int) -> list[Text]:
     # The first estimator on the nodes and the first at the base station.
     shown = list({key.partition("/")[0]: key for key in reversed(colours)}.values())[::-1]
-    states = len(run_state.document["plant"]["x0"])
+    states = run_state.config.states
     as_field = states >= _FIELD_STATES
     legend = Text("⠒⠒ readings" if run_state.on_log else "⠒⠒ truth")
     for key in shown:

@@ -11,8 +11,8 @@ from bokeh.models import Button, TextInput
 from estimation.setting import BASE
 from launch.results.metrics.traffic import LinkTally
 from launch.runtime.fault_server import send_live_fault
-from launch.system.builder import title_of
-from launch.system.faults.parse import NETEM, Fault
+from launch.system.faults.parse import Fault
+from launch.system.names import NETEM, title_of
 from launch.ui.replay.state import RecordedRunState
 from launch.ui.terminal.drawing import figure
 from launch.ui.web import style

@@ -80,9 +80,7 @@ class Page:
         self._controls.subject, run_state = subject, self._player.run_state
         if isinstance(subject, str) and subject in run_state.names:
             run_state.watch(subject)
-            if not run_state.on_log and (
-                C := run_state.document["sensors"][run_state.names.index(subject)].get("C")
-            ):
+            if not run_state.on_log and (C := run_state.config.sensors_by_id[subject].C):
                 self._state.value = int(np.abs(np.atleast_2d(C)[0]).argmax())
         self._draw()
         self._write()

@@ -152,7 +152,7 @@ class Errors(_Strip):
         colours = list(style.pens(run_state.scores).values())
         if run_state.on_log:
             C = np.array(
-                [np.atleast_2d(sensor["C"])[0] for sensor in run_state.document["sensors"]]
+                [np.atleast_2d(np.array(sensor.C))[0] for sensor in run_state.config.sensors]
             )
             errors = [
                 [
@@ -204,7 +204,7 @@ class Arrivals(_Strip):
     span = 40
 
     def __init__(self, run_state: RecordedRunState) -> None:
-        names, listening = run_state.names, run_state.document["estimators"]["base"]
+        names, listening = run_state.names, run_state.config.estimators.base
         super().__init__(
             "What the base station holds" if listening else "The base station runs nothing",
             y_axis_label="sensor",

@@ -7,8 +7,8 @@ from bokeh.models import ColumnDataSource, DataRange1d, HoverTool, TapTool
 
 from estimation.setting import BASE
 from launch.results.figures.layout import layout
-from launch.system.faults.parse import NETEM
 from launch.system.faults.schedule import Ends
+from launch.system.names import NETEM
 from launch.ui.replay.state import RecordedRunState
 from launch.ui.web import style
 from netem.packet import DROPPED, LOST
@@ -38,7 +38,7 @@ class Topology:
         hollow = min(np.hypot(*place) for place in places.values()) > 0.5
         places[BASE] = np.array([0, 0] if hollow else [-1.0, -1.0])
         places[NETEM] = np.array([1.0, -1.0])
-        uplinked = names[:1] if run_state.document["network"].get("topology") == "tree" else names
+        uplinked = names[:1] if run_state.config.network.topology == "tree" else names
         self._links = [*((name, BASE) for name in uplinked), *arcs[:_MOST_LINKS]]
         self._participants = list(places)
         size = float(np.clip(110 / len(names) ** 0.55, 4, 30))

@@ -86,7 +86,7 @@ def everything():
 def test_no_content_kills_a_party_or_makes_an_estimate_infinite(everything, content, as_report):
     part = encode([(0, "1", content)] if as_report else content)
     channels = {
-        choice.channel: part for location in everything.choices.values() for choice in location
+        choice.channel: part for location in everything.specs.values() for choice in location
     }
     for name in ("0", "base"):
         with np.errstate(all="ignore"):
