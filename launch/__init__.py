@@ -3,13 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from launch.system.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from launch.errors import RunError
     from launch.results.record.reader import Run, open_run
     from launch.runtime.api import run
     from netem import InputError
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "Run", "RunError", "open_run", "run"]
 
 # Loaded on first use: sensor processes and `launch --help` import this package and need none.

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from estimation import Vector
-from launch import __version__
 from launch.errors import RunError
 from launch.results.record.schema import APPLICATION_ID, FORMAT, TABLES, to_blob
 from launch.system.builder import SystemBuilder
 from launch.system.data_source import Sample
 from launch.system.faults.parse import Fault
 from launch.system.stepper import StepReport
+from launch.system.version import __version__
 from netem.packet import Fate
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ import scipy
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from launch import __version__
 from launch.runtime.local.process_group import Event
 from launch.runtime.remote.keys import JoinCredentials
+from launch.system.version import __version__
 from launch.worker.control_channel import ProcessSpec
 from netem.sockets import DealerClient, Options, wait
 

@@ -10,11 +10,11 @@ from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from launch import __version__
 from launch.errors import RunError
 from launch.runtime.local.process_group import LocalProcessGroup
 from launch.runtime.remote.agent import attend
 from launch.runtime.remote.keys import JoinCredentials
+from launch.system.version import __version__
 from netem import InputError
 
 Job = TypeVar("Job")

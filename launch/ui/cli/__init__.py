@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from launch import __version__
+from launch.system.version import __version__
 from launch.ui.cli import design, files, live, run, sweep
 from launch.ui.cli.exits import reporting_errors
 

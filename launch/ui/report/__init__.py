@@ -6,11 +6,11 @@ from pathlib import Path
 
 import jinja2
 
-from launch import __version__
 from launch.outputs import new_file, refuse_existing
 from launch.results.figures import style
 from launch.results.record.reader import Record
 from launch.results.record.schema import is_record
+from launch.system.version import __version__
 from launch.ui.report.run import run_page
 from launch.ui.report.sweep import sweep_page
 from netem import InputError
