@@ -1,0 +1,161 @@
+"""The scores of a simulated run, worked out again from its tables."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from recorded import random_walk, random_walk_mean, stored
+from scipy import stats
+
+SCRIPTED = """
+import numpy as np
+from basestation import Estimator
+from estimation import Estimate
+
+class Scripted(Estimator):
+    def estimate(self, step, inbox):
+        return Estimate(np.array({mean}, float), np.diag({variances}))
+"""
+
+
+def run_scripted(run, cart, mean="[0, 0]", variances="[1, 1]"):
+    """Run a base station whose estimate is given by two expressions in `step`."""
+    Path("scripted.py").write_text(SCRIPTED.format(mean=mean, variances=variances))
+    result = run(cart, steps=8, algorithm="none", base="scripted.py:Scripted")
+    (scores,) = result.summary["estimators"].values()
+    return result, scores
+
+
+@pytest.mark.parametrize(("steps", "stretch"), [(100, 10), (199, 10), (200, 20), (430, 40)])
+def test_the_margin_is_students_interval_of_the_means_of_stretches(run, steps, stretch):
+    result = run(random_walk(1), steps=steps, uplink="loss 30%")
+    errors = (result.states("base/kalman") - result.states())[:, 0] ** 2
+    means = errors[: steps - steps % stretch].reshape(-1, stretch).mean(axis=1)
+    margin = stats.t.ppf(0.975, len(means) - 1) * stats.sem(means)
+    scores = result.summary["estimators"]["base/kalman"]
+    assert scores["mse_margin"] == pytest.approx(margin, rel=1e-3)
+
+
+def test_there_is_no_margin_under_a_hundred_steps(run):
+    assert run(random_walk(1), steps=99).summary["estimators"]["base/kalman"]["mse_margin"] is None
+
+
+def test_steps_in_which_an_estimator_is_away_count_in_none_of_its_scores(run):
+    result = run(random_walk(1), steps=120, fault=["30: pause base", "50: resume base"])
+    errors = np.delete(result.states("base/kalman") - result.states(), range(30, 50)) ** 2
+    margin = stats.t.ppf(0.975, 9) * stats.sem(errors.reshape(10, 10).mean(axis=1))
+    scores = result.summary["estimators"]["base/kalman"]
+    assert scores["mse"] == pytest.approx(errors.mean())
+    assert scores["mse_margin"] == pytest.approx(margin, rel=1e-3)
+
+
+def test_nees_is_the_squared_error_over_the_claimed_variance(run, cart):
+    result, scores = run_scripted(run, cart, mean="[1, 2]", variances="[4, 0.5]")
+    assert scores["nees"] == pytest.approx(np.mean((result.states() - [1, 2]) ** 2 / [4, 0.5]))
+    assert "diverged_at" not in scores
+    assert result.summary["warnings"] == []
+
+
+def test_the_first_step_with_an_estimate_that_is_not_finite_is_named(run, cart):
+    result, scores = run_scripted(run, cart, mean="[0, np.nan if step in (3, 5) else 0]")
+    assert (scores["diverged_at"], scores["mse"], scores["nees"]) == (3, None, None)
+    (warning,) = result.summary["warnings"]
+    assert "step 3" in warning
+
+
+@pytest.mark.parametrize(
+    ("variances", "warned"),
+    [("[1, -0.01]", True), ("[1e-20, -1e-22]", True), ("[1e9, -1e-9]", False), ("[1, 0]", False)],
+)
+def test_a_variance_that_is_negative_beyond_round_off_is_warned_of(run, cart, variances, warned):
+    result, _ = run_scripted(run, cart, variances=f"{variances} if step in (3, 5) else [1, 1]")
+    assert ["step 3" in warning for warning in result.summary["warnings"]] == [True] * warned
+
+
+def test_the_central_filter_is_the_conditional_mean_of_all_readings(run):
+    result = run(random_walk(2), steps=40, uplink="loss 50%")
+    means = [
+        random_walk_mean(result, step, {(name, k) for name in "ab" for k in range(step + 1)})
+        for step in range(40)
+    ]
+    assert result.states("central")[:, 0] == pytest.approx(means)
+    mse = np.mean((means - result.states()[:, 0]) ** 2)
+    assert result.summary["reference"]["central_mse"] == pytest.approx(mse)
+
+
+def test_the_bound_is_the_conditional_mean_of_all_that_any_chain_of_packets_could_bring(run):
+    estimators = {"nodes": ["consensus-hybrid"], "base": ["kalman"]}
+    scenario = random_walk(3, estimators=estimators, network={"topology": "line", "rounds": 2})
+    spec = "loss 40% delay 100ms 100ms"
+    result = run(scenario, steps=20, link=spec, uplink=spec, bound=True)
+
+    inbox = stored(result, "inbox")
+    known = {place: set() for place in ("a", "b", "c", "base")}
+    sent, errors = {}, {"nodes": [], "base": []}
+    for step, truth in enumerate(result.states()[:, 0]):
+        for name in "abc":
+            known[name].add((name, step))
+        for slot in range(2):
+            sent[step, slot] = {name: set(known[name]) for name in "abc"}
+            for row in inbox[(inbox["step"] == step) & (inbox["slot"] == slot)].itertuples():
+                if row.place == "base":
+                    # The routes to the base station do not pass through other sensors.
+                    known["base"] |= {(row.sender, k) for k in range(row.sent_step + 1)}
+                else:
+                    known[row.place] |= sent[row.sent_step, row.sent_slot][row.sender]
+        for place, readings in known.items():
+            error = random_walk_mean(result, step, readings) - truth
+            errors["base" if place == "base" else "nodes"].append(error**2)
+
+    for key, scores in result.summary["estimators"].items():
+        side = key.partition("/")[0]
+        assert scores["bound_mse"] == pytest.approx(np.mean(errors[side]))
+        assert result.summary["reference"][f"{side}_bound_mse"] == scores["bound_mse"]
+
+
+PARTIAL = """
+import numpy as np
+from estimation import Estimate
+from nodes import Algorithm
+
+class Partial(Algorithm):
+    def __init__(self, setting, name):
+        super().__init__(setting, name)
+        self.states = {"a": [0], "b": [0, 1], "c": [0]}[name]
+        self.offset = "abc".index(name)
+
+    def sense(self, step, reading):
+        self.x = np.full(len(self.states), 0.1 * step + self.offset)
+
+    def estimate(self):
+        return Estimate(self.x, 2 * np.eye(len(self.x)))
+"""
+
+
+def test_a_state_that_several_sensors_hold_counts_once_and_an_absent_ones_estimate_stands(
+    run, cart
+):
+    Path("partial.py").write_text(PARTIAL)
+    result = run(cart, steps=10, algorithm="partial.py:Partial", base="none", fault=["6: kill c"])
+
+    ramp, truth = 0.1 * np.arange(10), result.states()
+    a, b = (ramp - truth[:, 0]) ** 2, (ramp[:, None] + 1 - truth) ** 2
+    c = (np.minimum(ramp, 0.5) + 2 - truth[:, 0]) ** 2
+    (scores,) = result.summary["estimators"].values()
+    assert scores["mse"] == pytest.approx(np.mean((a + b[:, 0] + c) / 3 + b[:, 1]))
+    assert scores["nees"] == pytest.approx(np.mean([*a, *b.mean(axis=1), *c[:6]]) / 2)
+    away = stored(result, "away")
+    assert list(away["step"]) == [6, 7, 8, 9]
+    assert list(away["squared_error"]) == pytest.approx(c[6:] / 3)
+
+
+def test_the_summary_names_the_longest_spell_of_gated_readings(run):
+    # A spell ends after 20 steps with no rejection. The worst sensor comes first.
+    spikes = {"a": [3], "b": [5, 6, 27, 47, 48, 69, 70]}
+    faults = [f"{step}: spike {name} 100" for name, steps in spikes.items() for step in steps]
+    result = run(random_walk(3), steps=72, base="kalman:gate=12", fault=faults)
+    (scores,) = result.summary["estimators"].values()
+    assert list(scores["gated"].items()) == [
+        ("b", {"count": 7, "first": 5, "last": 70, "worst_spell": [27, 48]}),
+        ("a", {"count": 1, "first": 3, "last": 3, "worst_spell": [3, 3]}),
+    ]
