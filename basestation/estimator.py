@@ -12,15 +12,25 @@ Content = TypeVar("Content")
 class Estimator(ABC, Generic[Content]):
     """Estimates the state from what reaches the base station.
 
-    Options are keyword-only arguments of the constructor, which raises ModelError if it cannot
-    serve the setting.
+    A subclass takes its options as keyword-only arguments of the constructor. The constructor may
+    raise ModelError to refuse a setting.
+
+    Args:
+        setting: The model, the network and the timing of the run.
+
+    Attributes:
+        model: The plant, with n states, and its sensors.
+        needs: What the sensors must send: "readings" (each a vector), "estimates" (each an
+            `Estimate`), or another name in `estimation.feeds.FEEDS`. On a tree, a forwarded
+            reading has as its sender the sensor that took it.
+        refuses: A scenario with any of these traits is refused before the run.
+        attains_bound: Whether it attains the bound on the error. If so, the summary always shows
+            the bound.
     """
 
-    # What the sensors must send: "readings" (each a vector), "estimates" (each an Estimate), or
-    # another name in `estimation.feeds`. On a tree, a message's sender is its first source.
     needs: ClassVar[str] = "readings"
-    refuses: ClassVar[Trait] = Trait(0)  # A scenario with any of these is refused before the run.
-    attains_bound: ClassVar[bool] = False  # If so, the summary shows the bound unasked.
+    refuses: ClassVar[Trait] = Trait(0)
+    attains_bound: ClassVar[bool] = False
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -28,16 +38,39 @@ class Estimator(ABC, Generic[Content]):
 
     @abstractmethod
     def estimate(self, step: int, inbox: Inbox[Content]) -> Estimate | Vector:
-        """x(k|k) for k = `step`, given the messages that arrived during it, late ones included."""
+        """Estimate the state at the end of a step. It is called once for every step.
+
+        Args:
+            step: The step, k.
+            inbox: The messages that arrived during the step, including late ones. Each message's
+                `step` is the step that its content belongs to.
+
+        Returns:
+            x(k|k) of shape (n,), either alone or as an `Estimate` with its covariance of shape
+            (n, n).
+        """
 
     def gated(self) -> list[tuple[int, str]]:
-        """The (step, sensor) of the readings that it has rejected since it was last asked."""
+        """Report the readings that were rejected since the last call.
+
+        Returns:
+            A (step, sensor id) pair for each.
+        """
         return []
 
     def predict(self) -> Prediction | None:
-        """The steady MSE in theory, for `launch design` and the summary."""
+        """Predict the error from theory, for `launch design` and the summary.
+
+        Returns:
+            The steady mean squared error, or None if there is no prediction.
+        """
         return None
 
     def gains(self) -> dict[str, Matrix]:
-        """What was designed before the run, by names that MATLAB accepts."""
+        """Give the matrices that were designed before the run, for export.
+
+        Returns:
+            The arrays, by names that are valid in MATLAB. One gain has shape (n, p), where p counts
+            the components of all readings. A table of gains has further axes in front.
+        """
         return {}

@@ -34,25 +34,26 @@ class Station:
             BASE, parsers, setting.rounds, setting.uplink_delay, setting.first_step
         )
         self._last_slot = setting.rounds - 1
-        self._answered = [channel for channel, feed in feeds.items() if feed.acknowledged]
-        # By sensor and channel: the step of its newest report.
-        self._owed: dict[str, dict[str, int]] = {}
+        self._acknowledged = [channel for channel, feed in feeds.items() if feed.acknowledged]
+        # The acknowledgements to send. By sensor and channel, the step of its newest report.
+        self._acks: dict[str, dict[str, int]] = {}
 
     def begin(self, step: int, reading: Vector | None) -> None:
         self._step = step
 
     def send(self, slot: int) -> list[Packet]:
-        owed, self._owed = self._owed, {}
-        return [
-            p for to, acks in owed.items() for p in self.mailbox.pack(self._step, 0, (to,), acks)
-        ]
+        packets: list[Packet] = []
+        for sensor, acks in self._acks.items():
+            packets += self.mailbox.pack(self._step, 0, (sensor,), acks)
+        self._acks = {}
+        return packets
 
     def receive(self, slot: int, packets: Iterable[Packet]) -> None:
         reports = self.mailbox.open(self._step, self._last_slot, packets)
-        for channel in self._answered:
+        for channel in self._acknowledged:
             for report in reports[channel]:
-                self._owed.setdefault(report.sender, {})[channel] = report.step
-        self._inboxes = {channel: _spread(inbox) for channel, inbox in reports.items()}
+                self._acks.setdefault(report.sender, {})[channel] = report.step
+        self._inboxes = {channel: _split_reports(inbox) for channel, inbox in reports.items()}
 
     def finish(self) -> list[Estimate | Vector]:
         return [
@@ -61,7 +62,7 @@ class Station:
         ]
 
 
-def _spread(reports: Inbox[Any]) -> Inbox[Any]:
+def _split_reports(reports: Inbox[Any]) -> Inbox[Any]:
     """A message for each value in the reports, as if its source had sent it in its own step."""
     messages = [
         Message(source, report.step - age, 0, value)

@@ -1,4 +1,4 @@
-"""How good, and how honest, an estimate is."""
+"""Whether an estimate's covariance is consistent with its error."""
 
 import numpy as np
 from scipy.linalg import blas
@@ -7,9 +7,10 @@ from estimation.linalg import Matrix, Vector, cholesky, whitener
 
 
 def nees(error: Vector, P: Matrix) -> float:
-    """e' P⁻¹ e per degree of freedom, so that 1 is honest.
+    """Return the normalised estimation error squared (NEES), e' P⁻¹ e, per degree of freedom.
 
-    The degrees of freedom are the rank of P. NaN if there are none: nothing was uncertain.
+    A consistent estimate gives 1 on average. The degrees of freedom are the rank of P, and the
+    result is NaN if that rank is zero.
     """
     L = cholesky(P.T)
     white = whitener(P).dot(error) if L is None else blas.dtrsv(L, error, 1, 0, 1)

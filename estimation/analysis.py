@@ -1,4 +1,4 @@
-"""What can be told about a model without running it."""
+"""Properties of a model that can be found without running it."""
 
 from typing import NamedTuple
 
@@ -24,30 +24,37 @@ class Mode(NamedTuple):
 
 
 def undetectable_modes(model: Model) -> list[Mode]:
-    """The modes that neither decay nor show in any reading."""
+    """Return the modes that do not decay and that no sensor observes."""
     A = model.plant.A
-    unseen = unobservable_subspace(A, model.C)
-    values, vectors = np.linalg.eig(unseen @ A @ unseen.T)
-    shares = np.abs(vectors.T @ unseen)
+    unobservable = unobservable_subspace(A, model.C)
+    values, vectors = np.linalg.eig(unobservable @ A @ unobservable.T)
+    magnitudes = np.abs(vectors.T @ unobservable)
     modes = [
-        Mode(complex(np.round(value, 6)), tuple(np.flatnonzero(share > share.max() / 2).tolist()))
-        for value, share in zip(values, shares, strict=True)
+        Mode(
+            eigenvalue=complex(np.round(value, 6)),
+            states=tuple(np.flatnonzero(magnitude > magnitude.max() / 2).tolist()),
+        )
+        for value, magnitude in zip(values, magnitudes, strict=True)
         if abs(value) >= _UNIT_CIRCLE and value.imag >= 0
     ]
     return list(dict.fromkeys(modes))
 
 
 def unobservable_subspace(A: Matrix, C: Matrix) -> Matrix:
-    """Orthonormal rows that span the null space of [C; C A; C A²; …], with no power formed."""
-    unseen = np.eye(len(A))
+    """Return orthonormal rows that span the null space of [C; C A; C A²; …].
+
+    The powers of A are never formed.
+    """
+    basis = np.eye(len(A))
     lengths = np.linalg.norm(C, axis=1, keepdims=True)
     rows = C / np.where(lengths > 0, lengths, 1)
     scaled = A / (np.abs(A).max() or 1)
-    while len(rows) and len(unseen):
-        _, values, directions = np.linalg.svd(rows @ unseen.T)
+    while len(rows) and len(basis):
+        _, values, directions = np.linalg.svd(rows @ basis.T)
         rank = np.count_nonzero(values > _NEGLIGIBLE)
-        rows, unseen = directions[:rank] @ unseen @ scaled, directions[rank:] @ unseen
-    return unseen
+        rows = directions[:rank] @ basis @ scaled
+        basis = directions[rank:] @ basis
+    return basis
 
 
 def spectral_radius(A: Matrix) -> float:
@@ -56,7 +63,8 @@ def spectral_radius(A: Matrix) -> float:
 
 def require_invertible_priors(setting: Setting) -> None:
     """Refuse a model on which an estimator that sends P⁻¹ would meet a singular P."""
-    model, plant = setting.model, setting.model.plant
+    model = setting.model
+    plant = model.plant
     if not is_definite(plant.P0):
         raise ModelError(
             "it sends the inverse of its covariance, and P0 is singular. "
@@ -64,12 +72,13 @@ def require_invertible_priors(setting: Setting) -> None:
         )
     if is_definite(plant.Q) or Trait.NONLINEAR in model.traits:
         return
-    # Noise may reach every direction through A or not, and a direction that it misses may stay
-    # uncertain enough or not. The central filter has the least covariance, so it settles both.
+    # With a singular Q, P may or may not become singular, depending on A and on the sensors.
+    # The central filter has the smallest covariance of all, so running it decides the question.
     readings = {name: np.zeros(sensor.outputs) for name, sensor in model.sensors.items()}
     estimate = Estimate(np.zeros(plant.states), plant.P0)
     for step in range(1, min(setting.steps or _LONGEST_TRIAL, _LONGEST_TRIAL)):
-        previous, estimate = estimate, model.filter(step, estimate, readings)
+        previous = estimate
+        estimate = model.filter(step, previous, readings)
         if not is_definite(estimate.P) or estimate.P.diagonal().min() < 1e-250:
             raise ModelError(
                 f"it sends the inverse of its covariance, which is singular by step {step} because "

@@ -1,8 +1,9 @@
 """The part of a banded covariance that one sensor keeps, and DICI-OR on it (after Khan and Moura).
 
-Two states are in the band if at most L couplings of A lie between them and their sensors are
-linked. On a line or a ring that is the usual band, wrapping round. A sensor owns some rows of the
-band, and hears its neighbours' rows. Nothing here grows with the network.
+DICI-OR is distributed iterate-collapse inversion with over-relaxation. Two states are in the band
+if at most L couplings of A lie between them and their sensors are linked. On a line or a ring this
+is the usual band, which wraps round. A sensor owns some rows of the band, and receives its
+neighbours' rows. The work of one sensor does not grow with the network.
 """
 
 from collections.abc import Iterable, Mapping
@@ -18,30 +19,33 @@ _WIDEST = 60  # states in one row's band
 
 
 class Band:
-    """Who owns each state, and which states are near each."""
+    """The sensor that owns each state, and the states that are in the band with each state."""
 
     def __init__(self, setting: Setting, width: int) -> None:
         from scipy.sparse.csgraph import dijkstra
 
-        model, drives = setting.model, setting.once(couplings)
+        model = setting.model
+        drives = setting.once(couplings)
         self.owner = _owners(setting)
         self.cores = {name: np.flatnonzero(self.owner == i) for i, name in enumerate(model.sensors)}
-        names, together = list(model.sensors), np.eye(len(drives), dtype=bool)
+        names = list(model.sensors)
+        measured_together = np.eye(len(drives), dtype=bool)
         for name, sensor in model.sensors.items():
             seen = np.flatnonzero(sensor.C.any(axis=0))
-            together[np.ix_(seen, seen)] = True
+            measured_together[np.ix_(seen, seen)] = True
             for other in (names[i] for i in self.owner[seen]):
                 require_links(setting, other, [name], "the former sees states of the latter")
                 require_links(setting, name, [other], "the latter sees states of the former")
-        for i, j in np.argwhere(drives | drives.T | together):
-            require_links(
-                setting, names[self.owner[i]], [names[self.owner[j]]], f"x{i} and x{j} are coupled"
-            )
-        heard = setting.graph.adjacency() + np.eye(len(names))
-        linked = (heard * heard.T > 0)[np.ix_(self.owner, self.owner)]
+        for i, j in np.argwhere(drives | drives.T | measured_together):
+            receiver = names[self.owner[i]]
+            sender = names[self.owner[j]]
+            require_links(setting, receiver, [sender], f"x{i} and x{j} are coupled")
+        adjacency = setting.graph.adjacency() + np.eye(len(names))
+        linked = (adjacency * adjacency.T > 0)[np.ix_(self.owner, self.owner)]
         self.distance = dijkstra(drives.astype(float), directed=False, unweighted=True)
-        self.within = ((self.distance <= width) & linked) | together
-        if (widest := self.within.sum(axis=1).max()) > _WIDEST:
+        self.within = ((self.distance <= width) & linked) | measured_together
+        widest = self.within.sum(axis=1).max()
+        if widest > _WIDEST:
             raise ModelError(
                 f"one state is near {widest} others, and the limit is {_WIDEST}: the plant is not "
                 'sparse enough. Lower band, or use "consensus-hybrid".'
@@ -58,8 +62,9 @@ class Band:
         return chosen
 
     def _window(self, state: int) -> list[int]:
-        """The states just before it, going round, and then itself."""
-        n, near = len(self.owner), self.near[state]
+        """Return the nearby states that precede `state` in cyclic order, and then `state`."""
+        n = len(self.owner)
+        near = self.near[state]
         back = 2 * ((state - near) % n)
         before = near[(back > 0) & ((back < n) | ((back == n) & (near < state)))]
         # If all states are near, the plain order gives the exact inverse.
@@ -68,7 +73,10 @@ class Band:
 
 
 def _owners(setting: Setting) -> States:
-    """Each state goes to the sensor that weighs it most; among equals, to the least burdened."""
+    """Assign each state to the sensor with the largest entry of C for it.
+
+    A tie goes to the sensor that owns the fewest states so far.
+    """
     model = setting.model
     claims = []
     for state, names in enumerate(setting.once(holders)):
@@ -76,23 +84,25 @@ def _owners(setting: Setting) -> States:
         claims.append(
             [model.rank[n] for n, w in zip(names, weights, strict=True) if w == max(weights)]
         )
-    owner, burden = np.zeros(len(claims), np.intp), [0] * len(model.sensors)
+    owner = np.zeros(len(claims), np.intp)
+    owned_count = [0] * len(model.sensors)
     for state in sorted(range(len(claims)), key=lambda state: len(claims[state])):
-        owner[state] = min(claims[state], key=burden.__getitem__)
-        burden[owner[state]] += 1
+        owner[state] = min(claims[state], key=owned_count.__getitem__)
+        owned_count[owner[state]] += 1
     return owner
 
 
 class Patch:
-    """One sensor's view. Its arrays are indexed by `states`, those that matter to it."""
+    """One sensor's part of the band. Its arrays are indexed by `states`, the states it needs."""
 
     def __init__(self, band: Band, name: str, neighbours: Iterable[str]) -> None:
         cores = {member: band.cores[member] for member in [name, *neighbours]}
-        known = np.concatenate(list(cores.values()))  # those whose rows it hears
+        known = np.concatenate(list(cores.values()))  # the states whose rows it has or receives
         near = np.flatnonzero(band.within[cores[name]].any(axis=0))
         beyond = (band.distance[near] <= 1).any(axis=0) | band.within[known].any(axis=0)
         self.states = np.flatnonzero(beyond)
-        self.size, self._name = len(self.states), name
+        self.size = len(self.states)
+        self._name = name
         self.cores = {member: self.place(core) for member, core in cores.items()}
         self.core = self.cores[name]
         # Where each member's numbers go: its rows of the band, and of the factor of the inverse.
@@ -103,17 +113,22 @@ class Patch:
         self._plan(band, set(known.tolist()), near)
 
     def place(self, states: Iterable[int]) -> States:
+        """Convert indices of the plant's states to indices in this patch."""
         return np.searchsorted(self.states, list(states))
 
     def assemble(self, rows: Mapping[str, Vector]) -> Matrix:
-        """The band from the members' rows. An entry that two of them have is their mean."""
+        """Build the band from the members' rows. An entry that two members have is averaged."""
         total, count = np.zeros((2, self.size, self.size))
         for member, values in rows.items():
-            total[self.entries[member]], count[self.entries[member]] = values, 1
+            total[self.entries[member]] = values
+            count[self.entries[member]] = 1
         return np.asarray((total + total.T) / np.maximum(count + count.T, 1))
 
     def collapse(self, P: Matrix) -> Matrix:
-        """Fill in, beyond the band, what is needed: p_kj = P[k, B] P[B, B]⁻¹ P[B, j], B between."""
+        """Fill in the entries outside the band that are needed, in place.
+
+        p_kj = P[k, B] P[B, B]⁻¹ P[B, j], where B lists the states between k and j.
+        """
         for k, between, targets in self._collapses:
             weights = solve(P[between[:, None], between], P[between, k])
             P[k, targets] = P[targets, k] = weights @ P[between[:, None], targets]
@@ -125,11 +140,15 @@ class Patch:
         return rows[np.searchsorted(self.core, i), j]
 
     def factor(self, P: Matrix) -> Vector:
-        """Rows g with Σ g g' = Z. g g' is a window's inverse, less that of all but its last."""
+        """Return this sensor's rows g of the factor of Z = P⁻¹, so that Σ g g' = Z over all rows.
+
+        Each g g' is the inverse of a window of P, minus the inverse of that window without its
+        last state.
+        """
         rows = []
         for window in self._windows:
             block = P[window[:, None], window]
-            if cholesky(block) is None:  # Iterations that were cut short can leave it so.
+            if cholesky(block) is None:  # Too few iterations can leave the block indefinite.
                 block = np.diag(np.abs(block.diagonal()))
             column = solve(block, np.eye(len(window))[-1])
             rows.append(column / np.sqrt(column[-1]))
@@ -155,7 +174,7 @@ class Patch:
         return self.place(i for i, _ in pairs), self.place(j for _, j in pairs)
 
     def _plan(self, band: Band, known: set[int], near: States) -> None:
-        """Collapses in order of distance, so that each needs only earlier ones."""
+        """List the collapses in order of distance, so that each needs only earlier ones."""
         columns = np.flatnonzero((band.distance[near] <= 1).any(axis=0)).tolist()
         wanted = {
             (band.distance[k, j], k, j)
@@ -165,9 +184,11 @@ class Patch:
         }
         groups: dict[tuple[float, int, tuple[int, ...]], list[int]] = {}
         for distance, k, j in sorted(wanted):
+            if j >= k and j in near:
+                continue  # The collapse of (j, k) fills in this entry too.
             closer = (m for m in band.near[k] if m in known and band.distance[m, j] < distance)
             usable = (m for m in closer if band.within[m, j] or m in near)
-            if (j < k or j not in near) and (between := band.clique(k, usable)):
+            if between := band.clique(k, usable):
                 groups.setdefault((distance, k, tuple(between)), []).append(j)
         for (_, k, members), targets in groups.items():
             self._collapses.append(

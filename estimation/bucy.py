@@ -26,7 +26,8 @@ class Bucy:
     def __init__(self, model: Model) -> None:
         assert model.plant.dynamics is not None
         self._A, self._B, self._W, self._period = model.plant.dynamics
-        self._C, self._V = model.C, model.R * self._period
+        self._C = model.C
+        self._V = model.R * self._period
         self._held = lru_cache(maxsize=64)(self._held)  # type: ignore[method-assign]
         self._riccati = lru_cache(maxsize=64)(self._riccati)  # type: ignore[method-assign]
 
@@ -39,28 +40,36 @@ class Bucy:
         return symmetric(P), np.linalg.solve(self._V, self._C @ P).T
 
     def step_steady(self, P: Matrix, x: Vector, y: Vector, u: Vector) -> Vector:
+        """Advance x by one step, with the gain of the steady covariance P."""
         present = np.isfinite(y)
         decay, integral, L = self._held(P.tobytes(), present.tobytes())
         return decay @ x + integral @ (self._B @ u + L @ y[present])
 
     def step(self, estimate: Estimate, y: Vector, u: Vector) -> Estimate:
-        """With P = Y X⁻¹ the Riccati equation is linear in (X, Y), and d(X'x) = X' B u + Y' s."""
-        (x, P), present, n = estimate, np.isfinite(y), len(self._A)
+        """Advance x and P by one step.
+
+        With P = Y X⁻¹ the Riccati equation is linear in (X, Y), and d(X'x)/dt = X' B u + Y' s,
+        where s = C' V⁻¹ y.
+        """
+        x, P = estimate
+        present = np.isfinite(y)
+        n = len(self._A)
         pieces, end, integral = self._riccati(present.tobytes())
         drive = np.concatenate([self._B @ u, self._weights(present) @ y[present]])
         for _ in range(pieces):
             start = np.vstack([np.eye(n), P])
             X, Y = np.split(end @ start, 2)
             solved = solve(X.T, np.column_stack([x + drive @ integral @ start, Y.T]))
-            x, P = solved[:, 0], symmetric(solved[:, 1:])
+            x = solved[:, 0]
+            P = symmetric(solved[:, 1:])
         return Estimate(x, P)
 
     def pieces(self) -> int:
-        """How many exponentials a step takes. ModelError if the plant is too stiff for that."""
+        """Return the number of substeps in a step. Raise ModelError if the plant is too stiff."""
         return self._riccati(np.ones(len(self._C), bool).tobytes())[0]
 
     def _weights(self, present: NDArray[np.bool_]) -> Matrix:
-        """C' V⁻¹, for the components that are there."""
+        """Return C' V⁻¹ for the components that are present."""
         return np.linalg.solve(self._V[np.ix_(present, present)], self._C[present]).T
 
     def _held(self, steady: bytes, mask: bytes) -> tuple[Matrix, Matrix, Matrix]:
@@ -73,7 +82,8 @@ class Bucy:
         S = self._weights(present) @ self._C[present]
         hamiltonian = np.block([[-self._A.T, S], [self._W, self._A]])
         fastest = np.abs(np.linalg.eigvals(hamiltonian).real).max()
-        if (pieces := math.ceil(fastest * self._period / _LONGEST_FLOW) or 1) > _MOST_PIECES:
+        pieces = math.ceil(fastest * self._period / _LONGEST_FLOW) or 1
+        if pieces > _MOST_PIECES:
             raise ModelError(
                 'the plant is too stiff for this period. Use "kalman-bucy:steady=true".'
             )

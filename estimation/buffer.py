@@ -8,10 +8,18 @@ Item = TypeVar("Item")
 
 
 class Buffer(Generic[State, Item]):
-    """Keeps the last `length` steps, and filters again from the oldest that has changed.
+    """Keeps the last `length` steps, and filters again from the oldest one that has changed.
 
-    `advance(step, previous, items)` is one step of any recursive filter, such as `Model.filter`.
-    It gets the state after the step before (None at step `first`) and the step's items by source.
+    Args:
+        advance: One step of a recursive filter, such as `Model.filter`. It is called as
+            `advance(step, previous, items)` and returns the state after `step`. `previous` is the
+            state after the step before, or None at step `first`. `items` maps each source to its
+            item for `step`.
+        length: The number of steps that are kept, including the current one.
+        first: The step at which the filter starts.
+
+    Raises:
+        ValueError: If `length` is less than 1.
     """
 
     def __init__(
@@ -30,7 +38,16 @@ class Buffer(Generic[State, Item]):
         self._stale = first  # the first step whose state is not up to date
 
     def add(self, step: int, source: str, item: Item) -> bool:
-        """Take in an item of `step`. False if it is a repeat, or its step has left the buffer."""
+        """Store an item, such as a reading.
+
+        Args:
+            step: The step that the item belongs to, which may be earlier than its arrival.
+            source: The id of the sensor that produced it.
+            item: The value to pass to `advance`.
+
+        Returns:
+            False if the item is ignored, because it is a duplicate or its step has left the buffer.
+        """
         if step < self._oldest or source in self._items.setdefault(step, {}):
             return False
         self._items[step][source] = item
@@ -38,14 +55,28 @@ class Buffer(Generic[State, Item]):
         return True
 
     def look(self, step: int) -> State:
-        """The state of `step`, given all that has been added so far."""
+        """Filter up to a step, without ending it.
+
+        Args:
+            step: The current step.
+
+        Returns:
+            The state after `step`, given all the items that have been added so far.
+        """
         for k in range(self._stale, step + 1):
             self._states[k] = self._advance(k, self._states.get(k - 1), self._items.get(k, {}))
         self._stale = step + 1
         return self._states[step]
 
     def close(self, step: int) -> State:
-        """As `look`, and end the step."""
+        """Filter up to a step and end it. The oldest step then leaves a full buffer.
+
+        Args:
+            step: The current step.
+
+        Returns:
+            The state after `step`, as from `look`.
+        """
         self.look(step)
         # The next step's buffer is the `length` steps that end with it.
         while self._oldest <= step + 1 - self.length:

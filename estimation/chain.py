@@ -1,4 +1,4 @@
-"""A link as designs see it: a Markov chain over delays of 0 to N−1 steps, and then loss."""
+"""The link model for gain design: a Markov chain over delays of 0 to N−1 steps, and loss."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ from estimation.linalg import Matrix, Vector
 
 
 class Chain(NamedTuple):
+    """A Markov chain with N + 1 states. State d < N is a delay of d steps, and state N is loss."""
+
     transition: Matrix
     stationary: Vector
     method: str = "exact"  # or how it was fitted to the link
@@ -15,7 +17,10 @@ class Chain(NamedTuple):
 
     @classmethod
     def gilbert(cls, loss: float, burst: float | None = None) -> "Chain":
-        """No delay, and losses in bursts of this mean length, or else independent."""
+        """Return a chain with no delay, which loses packets with probability `loss`.
+
+        `burst` is the mean length of a burst in packets. If it is None, losses are independent.
+        """
         q = 1 - loss if burst is None else 1 / burst
         p = loss if burst is None else min(1, q * loss / (1 - loss))
         return cls(np.array([[1 - p, p], [q, 1 - q]]), np.array([q, p]) / (p + q))
@@ -31,15 +36,18 @@ class Chain(NamedTuple):
 
     @property
     def mean_burst(self) -> float:
-        ending = float(self.transition[-1, :-1].sum())
-        return 0.0 if not self.loss else 1 / ending if ending else np.inf
+        """The mean number of packets in a burst of losses."""
+        if not self.loss:
+            return 0.0
+        recovery = float(self.transition[-1, :-1].sum())
+        return 1 / recovery if recovery else np.inf
 
     @property
     def memoryless(self) -> bool:
         rows = self.transition[self.stationary > 0]
         return bool(np.allclose(rows, self.stationary, rtol=1e-12, atol=0))
 
-    def arrived(self, age: int, law: Vector | None = None) -> float:
-        """λ = P(delay ≤ age), under the stationary law or another."""
-        shares = self.stationary if law is None else law
-        return min(1.0, float(shares[: min(age + 1, self.depth)].sum()))
+    def arrived(self, age: int, distribution: Vector | None = None) -> float:
+        """Return λ = P(delay ≤ age), under `distribution` or else the stationary distribution."""
+        probabilities = self.stationary if distribution is None else distribution
+        return min(1.0, float(probabilities[: min(age + 1, self.depth)].sum()))

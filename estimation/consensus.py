@@ -1,4 +1,4 @@
-"""Consensus weights, and one node's share of a round."""
+"""Consensus weights, and one node's part in a round of averaging."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,19 +16,34 @@ Value = TypeVar("Value", Information, Vector)
 
 RULES = ("metropolis", "max-degree")
 
-_ROUNDING = 2e-3  # A row may miss 1 by this much, as one that was printed to three places does.
+_ROUNDING = 2e-3  # A row's sum may differ from 1 by this much, as when printed to three places.
 _MOST_BALANCING = 20_000  # sweeps. Weights that are not quite balanced are still valid.
 
 
 class Weights:
-    """The weight that a node gives each neighbour it hears. The rest of 1 is its own."""
+    """One node's consensus weights. Its own weight is 1 minus the sum of its neighbours'.
+
+    Args:
+        neighbours: The weight, from 0 to 1, of each neighbour that sends to this node, by id.
+    """
 
     def __init__(self, neighbours: Mapping[str, float]) -> None:
         self.neighbours = dict(neighbours)
 
     def average(self, own: Value, heard: Mapping[str, Value]) -> Value:
-        """A silent neighbour's weight stays with this node, so the weights still sum to one."""
-        weights, values = [1.0], [own]
+        """Do one round of consensus.
+
+        A silent neighbour's weight stays with this node, so the weights still sum to one.
+
+        Args:
+            own: This node's value: a vector of shape (n,), or an `Information` pair.
+            heard: The values that arrived in this round, by sender, each of the same shape.
+
+        Returns:
+            The weighted average, of the same type and shape as `own`.
+        """
+        weights = [1.0]
+        values = [own]
         for name, weight in self.neighbours.items():
             if name in heard:
                 weights.append(weight)
@@ -36,13 +51,13 @@ class Weights:
         weights[0] -= sum(weights[1:])
         if isinstance(own, Information):
             vectors, matrices = zip(*values, strict=True)
-            return Information(_combined(weights, vectors), _combined(weights, matrices))
-        total: Value = _combined(weights, values)
+            return Information(_weighted_sum(weights, vectors), _weighted_sum(weights, matrices))
+        total: Value = _weighted_sum(weights, values)
         return total
 
 
-def _combined(weights: list[float], arrays: Sequence[Any]) -> Any:
-    """Entry by entry, and not by BLAS, so that symmetric matrices give an exactly symmetric one."""
+def _weighted_sum(weights: list[float], arrays: Sequence[Any]) -> Any:
+    """Add entry by entry, without BLAS, so that symmetric matrices stay exactly symmetric."""
     total = arrays[0] * weights[0]
     for index in range(1, len(arrays)):
         total += arrays[index] * weights[index]
@@ -51,17 +66,17 @@ def _combined(weights: list[float], arrays: Sequence[Any]) -> Any:
 
 def weight_matrix(graph: Graph, rule: Any) -> Matrix:
     """W[i, j] is the weight that i gives to j. `rule` is one of RULES, or such a matrix."""
-    heard = graph.adjacency()
+    adjacency = graph.adjacency()
     if not isinstance(rule, str):
-        return _checked(as_matrix("weights", rule), heard, graph.names)
+        return _checked(as_matrix("weights", rule), adjacency, graph.names)
     if rule not in RULES:
         raise ModelError(f'"{rule}" names no weights. Give {" or ".join(RULES)}, or a matrix.')
-    degrees = heard.sum(axis=1)
-    W = heard / (
-        1 + (np.maximum.outer(degrees, degrees) if rule == "metropolis" else degrees.max())
-    )
+    degrees = adjacency.sum(axis=1)
+    larger_degree = np.maximum.outer(degrees, degrees) if rule == "metropolis" else degrees.max()
+    W = adjacency / (1 + larger_degree)
     np.fill_diagonal(W, 1 - W.sum(axis=1))
-    return _balanced(W) if (heard != heard.T).any() and len(graph.parts()) == 1 else W
+    directed = (adjacency != adjacency.T).any()
+    return _balanced(W) if directed and len(graph.parts()) == 1 else W
 
 
 def keeps_the_mean(W: Matrix) -> bool:
@@ -76,7 +91,7 @@ def second_eigenvalue(W: Matrix) -> float:
 
 
 def rounds_needed(factor: float, accuracy: float) -> int | None:
-    """None if no number of rounds will do."""
+    """Return the fewest rounds r with factor^r ≤ accuracy, or None if there is no such number."""
     if factor > 1 - 1e-12:
         return None
     return max(1, math.ceil(math.log(accuracy) / math.log(max(factor, 1e-300))))
@@ -87,7 +102,8 @@ def _balanced(W: Matrix) -> Matrix:
     rows, columns = np.nonzero(W)
     entries = W[rows, columns]
     for _ in range(_MOST_BALANCING):
-        if np.abs((sums := np.bincount(columns, entries)) - 1).max() < 1e-14:
+        sums = np.bincount(columns, entries)
+        if np.abs(sums - 1).max() < 1e-14:
             break
         entries = entries / sums[columns]
         entries = entries / np.bincount(rows, entries)[rows]
@@ -95,13 +111,13 @@ def _balanced(W: Matrix) -> Matrix:
     return W
 
 
-def _checked(W: Matrix, heard: Matrix, names: tuple[str, ...]) -> Matrix:
-    if W.shape != heard.shape:
+def _checked(W: Matrix, adjacency: Matrix, names: tuple[str, ...]) -> Matrix:
+    if W.shape != adjacency.shape:
         raise ModelError(
             f"weights is {describe(W)}. Give a row and a column for each of the {len(names)} "
             f"sensors."
         )
-    for i, j in np.argwhere((W != 0) & (heard + np.eye(len(W)) == 0)):
+    for i, j in np.argwhere((W != 0) & (adjacency + np.eye(len(W)) == 0)):
         raise ModelError(
             f'weights[{i}][{j}] is not 0, but there is no link from "{names[j]}" to "{names[i]}". '
             "Add the link, or make it 0."

@@ -23,12 +23,15 @@ class Dynamics(NamedTuple):
         # Van Loan's matrix holds exp(−A t), which overflows on a stiff plant. So it is taken over
         # a short time, which is then doubled up to the period.
         halvings = max(0, math.ceil(math.log2(np.linalg.norm(self.A, 1) * self.period + 1e-300)))
-        time, scale = self.period / 2**halvings, np.abs(self.W).max() or 1.0
-        loan = expm(time * np.block([[-self.A, self.W / scale], [np.zeros((n, n)), self.A.T]]))
+        time = self.period / 2**halvings
+        scale = np.abs(self.W).max() or 1.0
+        van_loan = expm(time * np.block([[-self.A, self.W / scale], [np.zeros((n, n)), self.A.T]]))
         A, integral = flow(self.A, time)
-        Q = A @ loan[:n, n:] * scale
+        Q = A @ van_loan[:n, n:] * scale
         for _ in range(halvings):
-            A, integral, Q = A @ A, integral + A @ integral, Q + A @ Q @ A.T
+            integral = integral + A @ integral
+            Q = Q + A @ Q @ A.T
+            A = A @ A
         return A, integral @ self.B, symmetric(Q)
 
 

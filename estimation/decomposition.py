@@ -18,9 +18,9 @@ _NEGLIGIBLE = 1e-12
 class Part(NamedTuple):
     """One sensor's share of the model."""
 
-    local: States  # those that it sees, and any unseen ones that it looks after
-    coupling: States  # the others that drive them
-    partners: list[str]  # the sensors that it needs to hear
+    local: States  # the states that it measures, and any unmeasured ones assigned to it
+    coupling: States  # the other states that drive the local ones
+    partners: list[str]  # the sensors whose packets it needs
 
 
 def couplings(setting: Setting) -> NDArray[np.bool_]:
@@ -30,29 +30,35 @@ def couplings(setting: Setting) -> NDArray[np.bool_]:
 
 
 def holders(setting: Setting) -> list[list[str]]:
-    """For each state, the sensors that see it. An unseen one goes to a sensor that it is near."""
-    model, drives = setting.model, setting.once(couplings)
-    held: list[list[str]] = [[] for _ in drives]
+    """List, for each state, the sensors that measure it.
+
+    A state that no sensor measures is assigned to a sensor that holds a state coupled to it.
+    """
+    model = setting.model
+    drives = setting.once(couplings)
+    sensors_of: list[list[str]] = [[] for _ in drives]
     for name, sensor in model.sensors.items():
         for state in np.flatnonzero(sensor.C.any(axis=0)).tolist():
-            held[state].append(name)
-    while unseen := [state for state, names in enumerate(held) if not names]:
-        near = {
-            s: [held[t][0] for t in np.flatnonzero(drives[s] | drives[:, s]) if held[t]]
-            for s in unseen
-        }
+            sensors_of[state].append(name)
+    while unassigned := [state for state, names in enumerate(sensors_of) if not names]:
+        near = {}
+        for state in unassigned:
+            coupled = np.flatnonzero(drives[state] | drives[:, state])
+            near[state] = [sensors_of[other][0] for other in coupled if sensors_of[other]]
         if not any(near.values()):
-            near = {unseen[0]: list(model.sensors)}  # Nothing joins it to any sensor.
+            near = {unassigned[0]: list(model.sensors)}  # Nothing joins it to any sensor.
         for state, names in near.items():
-            held[state] = names[:1]
-    return held
+            sensors_of[state] = names[:1]
+    return sensors_of
 
 
 def decompose(setting: Setting) -> dict[str, Part]:
-    """ModelError if the graph lacks a link that the parts need."""
-    held, drives, senders = setting.once(holders), setting.once(couplings), setting.graph.senders
+    """Return each sensor's part. Raise ModelError if the graph lacks a link that a part needs."""
+    sensors_of = setting.once(holders)
+    drives = setting.once(couplings)
+    senders = setting.graph.senders
     owned: dict[str, list[int]] = {name: [] for name in senders}
-    for state, names in enumerate(held):
+    for state, names in enumerate(sensors_of):
         for name in names:
             owned[name].append(state)
     parts = {}
@@ -60,14 +66,14 @@ def decompose(setting: Setting) -> dict[str, Part]:
         local = np.array(states, np.intp)
         coupling = np.setdiff1d(np.flatnonzero(drives[local].any(axis=0)), local)
         for state in local:
-            require_links(setting, name, held[state], f"both see x{state}")
+            require_links(setting, name, sensors_of[state], f"both see x{state}")
         for state in coupling:
-            if not set(held[state]) & set(senders[name]):
-                require_links(
-                    setting, name, held[state], f"x{state} drives the states of the latter"
-                )
-        useful = {other for state in (*local, *coupling) for other in held[state]}
-        parts[name] = Part(local, coupling, [other for other in senders[name] if other in useful])
+            if not set(sensors_of[state]) & set(senders[name]):
+                reason = f"x{state} drives the states of the latter"
+                require_links(setting, name, sensors_of[state], reason)
+        useful = {other for state in (*local, *coupling) for other in sensors_of[state]}
+        partners = [other for other in senders[name] if other in useful]
+        parts[name] = Part(local, coupling, partners)
     return parts
 
 

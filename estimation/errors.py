@@ -1,8 +1,8 @@
-"""What the mathematics refuses."""
+"""The errors that models, estimators and designs raise."""
 
 
 class ModelError(ValueError):
-    """A model is malformed, or is one that the chosen estimator cannot serve.
+    """A model is malformed, or the chosen estimator does not support it.
 
     Raised from an estimator's constructor, it stops the run before it starts.
     """

@@ -1,4 +1,4 @@
-"""Fusing what several sources have worked out (Brighenti, Maddalena and Tassarolo, 2008, 2.4.1)."""
+"""Fusion of several sources' estimates (Brighenti, Maddalena and Tassarolo, 2008, 2.4.1)."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Generic, TypeVar
@@ -14,98 +14,105 @@ from estimation.plant import Plant
 Value = TypeVar("Value")
 
 
-class _News(Generic[Value]):
-    """The newest value of each source, where that has changed in this step."""
+class _LatestValues(Generic[Value]):
+    """Collects the newest value of each source that has sent one during this step."""
 
     def __init__(self, predict: Callable[[int, Value], Value]) -> None:
         self._predict = predict
         self._newest: dict[str, int] = {}
-        self._news: dict[str, Value] = {}
+        self._pending: dict[str, Value] = {}
 
     def add(self, step: int, source: str, value: Value) -> None:
         """Take in a source's value for `step`, unless a newer one is already here."""
         if step > self._newest.get(source, -1):
             self._newest[source] = step
-            self._news[source] = value
+            self._pending[source] = value
 
     def _take(self, step: int) -> Iterator[tuple[str, Value]]:
-        """The news, predicted to `step`."""
-        news, self._news = self._news, {}
-        for source, value in sorted(news.items()):
+        """Remove the collected values, and yield each one predicted to `step`."""
+        pending = self._pending
+        self._pending = {}
+        for source, value in sorted(pending.items()):
             for k in range(self._newest[source] + 1, step + 1):
                 value = self._predict(k, value)
             yield source, value
 
 
-class EstimateFusion(_News[Estimate]):
-    """Adds to a fused prior whatever each source has learnt since it was last heard.
+class EstimateFusion(_LatestValues[Estimate]):
+    """Adds to a fused prior the information that each source has gained since its last packet.
 
-    With no loss this is the central filter. Under loss a source's news spans several steps and
-    shares their process noise with the others', so the fused P is not an error covariance.
+    With no loss this is the central filter. Under loss, a source's new information spans several
+    steps, whose process noise is common to all sources. The fused P then differs from the true
+    error covariance.
     """
 
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant.prior)
         self._plant = plant
         self._fused: Estimate | None = None
-        # A source that has never been heard is held at what the model alone predicts.
-        self._unheard: Estimate | None = None
-        self._held: dict[str, Estimate] = {}
+        # The model's own prediction stands in for a source that has sent nothing yet.
+        self._open_loop: Estimate | None = None
+        self._stored: dict[str, Estimate] = {}
 
     def close(self, step: int) -> Estimate:
         """End `step`, and return the fused estimate. Call it once for every step."""
         plant = self._plant
-        self._unheard = plant.prior(step, self._unheard)
-        self._held = {source: plant.prior(step, held) for source, held in self._held.items()}
+        self._open_loop = plant.prior(step, self._open_loop)
+        self._stored = {source: plant.prior(step, last) for source, last in self._stored.items()}
         changes = []
-        for source, news in self._take(step):
-            held = self._held.get(source, self._unheard)
-            # A source that knows less than it did has been restarted, and all that it knows is new.
-            forgot = not is_semidefinite(held.P * (1 + 1e-6) - news.P)
-            changes.append((self._unheard if forgot else held, news))
-            self._held[source] = news
+        for source, received in self._take(step):
+            stored = self._stored.get(source, self._open_loop)
+            # A source whose covariance has grown was restarted, so all its information is new.
+            restarted = not is_semidefinite(stored.P * (1 + 1e-6) - received.P)
+            changes.append((self._open_loop if restarted else stored, received))
+            self._stored[source] = received
         self._fused = _fuse(plant.prior(step, self._fused), changes)
         return self._fused
 
 
-class FixedFusion(_News[Vector]):
+class FixedFusion(_LatestValues[Vector]):
     """As `EstimateFusion`, but every covariance is that of a run with no loss, so none is sent."""
 
     def __init__(self, model: Model, sources: Mapping[str, list[str]]) -> None:
         """`sources` gives the sensors that each source's estimate is made of."""
         super().__init__(model.plant.mean)
-        self._model, self._sources = model, sources
+        self._model = model
+        self._sources = sources
         self._fused: Estimate | None = None
-        self._held: dict[str, Estimate] = {}
+        self._stored: dict[str, Estimate] = {}
 
     def close(self, step: int) -> Estimate:
-        model, news, changes = self._model, dict(self._take(step)), []
+        """End `step`, and return the fused estimate. Call it once for every step."""
+        model = self._model
+        received = dict(self._take(step))
+        changes = []
         for source, sensors in self._sources.items():
-            held = self._held.get(source)
-            prior = model.plant.prior(step, held)
-            P = model.filter(step, held, model.scheduled(step, sensors)).P
-            self._held[source] = Estimate(news.get(source, prior.x), P)
-            changes.append((prior, self._held[source]))
+            stored = self._stored.get(source)
+            prior = model.plant.prior(step, stored)
+            P = model.filter(step, stored, model.scheduled(step, sensors)).P
+            self._stored[source] = Estimate(received.get(source, prior.x), P)
+            changes.append((prior, self._stored[source]))
         self._fused = _fuse(model.plant.prior(step, self._fused), changes)
         return self._fused
 
 
-class SumFusion(_News[Vector]):
-    """Adds the sources' partial sums. One that is missing is predicted from its last."""
+class SumFusion(_LatestValues[Vector]):
+    """Adds the sources' partial sums. A missing one is predicted from the source's last one."""
 
     def __init__(self, plant: Plant) -> None:
         super().__init__(lambda step, part: plant.A_at(step - 1) @ part)
-        self._nothing = np.zeros(plant.states)
-        self._held: dict[str, Vector] = {}
+        self._zero = np.zeros(plant.states)
+        self._stored: dict[str, Vector] = {}
 
     def close(self, step: int) -> Vector:
-        self._held = {source: self._predict(step, part) for source, part in self._held.items()}
-        self._held.update(self._take(step))
-        return sum(self._held.values(), self._nothing)
+        """End `step`, and return the sum. Call it once for every step."""
+        self._stored = {source: self._predict(step, part) for source, part in self._stored.items()}
+        self._stored.update(self._take(step))
+        return sum(self._stored.values(), self._zero)
 
 
 def _fuse(prior: Estimate, changes: list[tuple[Estimate, Estimate]]) -> Estimate:
-    """Add to the prior, for each (before, after), the pair of after less the pair of before."""
+    """For each (before, after), add to the prior the information of after minus that of before."""
     # Pairs are taken about the prior's mean, so a large state costs no digits.
     origin = Estimate(np.zeros_like(prior.x), prior.P)
     gained = Information(np.zeros_like(prior.x), np.zeros_like(prior.P))

@@ -11,8 +11,10 @@ from estimation.model import Model, Readings
 
 
 class Gated(NamedTuple):
+    """The state of a gated filter."""
+
     filtered: Estimate
-    shift: Vector  # what sensors that are followed add to it. It never enters the filter.
+    shift: Vector  # the correction from `follow`, which is added to the output only
 
     @property
     def estimate(self) -> Estimate:
@@ -20,20 +22,28 @@ class Gated(NamedTuple):
 
 
 class Gate:
-    """Stands in for `Model.filter`. Each reading is judged once, when it is first filtered.
+    """Replaces `Model.filter`, and tests each reading once, when it is first filtered.
 
-    A reading fails if it is over `width` deviations from what the prior and the step's other
-    readings imply, so a change that all sensors see passes. With `spread`, it also fails if it is
-    further than that from the median of what all sensors should read, which catches a slow drift.
+    A failed reading is ignored.
 
-    A failed reading is ignored. With `follow`, the second and later in a row still move the states
-    that their sensor alone sees, and no others: a real local change is then not locked out.
+    Args:
+        model: The plant and its sensors.
+        width: A reading fails if it is more than this many standard deviations from the value that
+            the prior and the step's other readings imply. So a change that all sensors see passes.
+        spread: If given, a reading also fails if it is further than this, in its own units, from
+            the median of all sensors' expected readings. This catches a slow drift.
+        follow: If true, a sensor's second and later failures in a row still move the states that
+            only this sensor measures. A real local change is then not rejected for ever.
+        memory: The number of steps for which the results of the tests are kept.
     """
 
     def __init__(
         self, model: Model, width: float, spread: float | None, follow: bool, memory: int
     ) -> None:
-        self._model, self._width, self._spread, self._memory = model, width, spread, memory
+        self._model = model
+        self._width = width
+        self._spread = spread
+        self._memory = memory
         self._failures: list[tuple[int, str]] = []
         self._verdicts: dict[int, dict[str, int]] = {}  # by step and sensor: failures in a row
         self._in_a_row = dict.fromkeys(model.sensors, 0)
@@ -43,24 +53,26 @@ class Gate:
 
     def take_failures(self) -> list[tuple[int, str]]:
         """The (step, sensor) of the readings that have failed since this was last called."""
-        failures, self._failures = self._failures, []
+        failures = self._failures
+        self._failures = []
         return failures
 
     def filter(self, step: int, previous: Gated | None, readings: Readings) -> Gated:
-        model, verdicts = self._model, self._verdicts.setdefault(step, {})
+        model = self._model
+        verdicts = self._verdicts.setdefault(step, {})
         self._verdicts.pop(step - self._memory, None)
         prior = model.plant.prior(step, previous and previous.filtered)
         shift = previous.shift if previous else np.zeros(model.plant.states)
         unshifted = {name: y - model.sensors[name].C @ shift for name, y in readings.items()}
-        if fresh := readings.keys() - verdicts.keys():
+        if untested := readings.keys() - verdicts.keys():
             trusted = {name: y for name, y in unshifted.items() if not verdicts.get(name)}
-            failed = self._surprising(step, prior, trusted, fresh)
+            failed = self._innovation_failures(step, prior, trusted, untested)
             passed = {name: y for name, y in trusted.items() if name not in failed}
-            failed |= self._strayed(step, prior, passed, {name: readings[name] for name in fresh})
-            for name in sorted(fresh):
-                verdicts[name] = self._in_a_row[name] = (self._in_a_row[name] + 1) * (
-                    name in failed
-                )
+            raw = {name: readings[name] for name in untested}
+            failed |= self._spread_failures(step, prior, passed, raw)
+            for name in sorted(untested):
+                self._in_a_row[name] = self._in_a_row[name] + 1 if name in failed else 0
+                verdicts[name] = self._in_a_row[name]
             self._failures += [(step, name) for name in sorted(failed)]
         used = {name: y for name, y in unshifted.items() if not verdicts[name]}
         filtered = kalman.update(prior, model.observation(step, used, prior.x))
@@ -70,32 +82,38 @@ class Gate:
                 shift = shift + np.linalg.pinv(H * self._private[name]) @ (z - H @ filtered.x)
         return Gated(filtered, shift)
 
-    def _strayed(
+    def _spread_failures(
         self, step: int, prior: Estimate, passed: Readings, readings: Readings
     ) -> set[str]:
         if self._spread is None:
             return set()
         x, _ = kalman.update(prior, self._model.observation(step, passed, prior.x))
-        median = np.median(np.hstack([s.read(step, x) for s in self._model.sensors.values()]))
+        expected = [sensor.read(step, x) for sensor in self._model.sensors.values()]
+        median = np.median(np.hstack(expected))
         return {name for name, y in readings.items() if (np.abs(y - median) > self._spread).any()}
 
-    def _surprising(
-        self, step: int, prior: Estimate, readings: Readings, fresh: set[str]
+    def _innovation_failures(
+        self, step: int, prior: Estimate, readings: Readings, untested: set[str]
     ) -> set[str]:
-        model, failed = self._model, set()
-        y, C = model.stacked({}), model.C.copy()
+        """Remove the sensor with the largest normalised innovation, until the rest pass."""
+        model = self._model
+        failed = set()
+        y = model.stacked({})
+        C = model.C.copy()
         owners = np.empty(model.outputs, object)
         for name, reading in readings.items():
             at = model.rows[name]
-            (y[at], C[at]), owners[at] = model.sensors[name].linear(step, reading, prior.x), name
+            y[at], C[at] = model.sensors[name].linear(step, reading, prior.x)
+            owners[at] = name
         rows = np.flatnonzero(np.isfinite(y))
         while len(rows):
             Y = invert_definite(C[rows] @ prior.P @ C[rows].T + model.R[np.ix_(rows, rows)])
-            # Each innovation, given all the others, in its own deviations.
+            # Each innovation, conditioned on all the others and divided by its standard deviation.
             sizes = np.abs(Y @ (y[rows] - C[rows] @ prior.x)) / np.sqrt(Y.diagonal())
-            sizes *= [owner in fresh for owner in owners[rows]]
+            sizes *= [owner in untested for owner in owners[rows]]
             if not sizes.max() > self._width:
                 break
-            failed.add(worst := owners[rows[sizes.argmax()]])
+            worst = owners[rows[sizes.argmax()]]
+            failed.add(worst)
             rows = rows[owners[rows] != worst]
         return failed

@@ -1,4 +1,4 @@
-"""The three forms in which knowledge of the state is held."""
+"""Gaussian knowledge of the state: an estimate, an information pair, or whitened readings."""
 
 from typing import NamedTuple
 
@@ -16,36 +16,81 @@ from estimation.linalg import (
 
 
 class Estimate(NamedTuple):
-    """A mean and its error covariance."""
+    """A state estimate and its error covariance.
+
+    Args:
+        x: The mean, shape (n,), in the units of the state.
+        P: The error covariance, shape (n, n), in those units squared.
+    """
 
     x: Vector
     P: Matrix
 
     @classmethod
     def parse(cls, content: object, states: int) -> "Estimate":
-        """The estimate that was received as `content`. ValueError if it cannot be one."""
+        """Check a received message, and return it as an estimate.
+
+        Args:
+            content: The message, which should be a pair (x, P) of arrays.
+            states: The number of states, n.
+
+        Returns:
+            The estimate, which shares the message's arrays.
+
+        Raises:
+            ValueError: If a shape is wrong, or P is not symmetric and positive semidefinite.
+        """
         return cls(*_vector_and_matrix(content, states))
 
 
 class Information(NamedTuple):
-    """An information vector η and matrix Y. Those of independent sources add."""
+    """An information pair. The pairs of independent sources add.
+
+    Pairs can be added, subtracted, and multiplied by a number.
+
+    Args:
+        eta: The information vector η = P⁻¹ x, shape (n,), in the inverse of the state's units.
+        Y: The information matrix P⁻¹, shape (n, n), in the inverse of those units squared.
+    """
 
     eta: Vector
     Y: Matrix
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Information":
-        """Y = P⁻¹ and η = Y x. P must be positive definite."""
+        """Convert an estimate to information form.
+
+        Args:
+            estimate: x of shape (n,), and a positive definite P of shape (n, n).
+
+        Returns:
+            The pair with Y = P⁻¹ and η = Y x. It is NaN if P is not positive definite.
+        """
         Y = invert_definite(estimate.P)
         return cls(Y.dot(estimate.x), Y)
 
     @classmethod
     def parse(cls, content: object, states: int) -> "Information":
-        """The pair that was received as `content`. ValueError if it cannot be one."""
+        """Check a received message, and return it as an information pair.
+
+        Args:
+            content: The message, which should be a pair (η, Y) of arrays.
+            states: The number of states, n.
+
+        Returns:
+            The pair, which shares the message's arrays.
+
+        Raises:
+            ValueError: If a shape is wrong, or Y is not symmetric and positive semidefinite.
+        """
         return cls(*_vector_and_matrix(content, states))
 
     def estimate(self) -> Estimate:
-        """P = Y⁻¹ and x = P η. Y must be positive definite."""
+        """Convert the pair to covariance form.
+
+        Returns:
+            The estimate with P = Y⁻¹ and x = P η. It is NaN if Y is not positive definite.
+        """
         P = invert_definite(self.Y)
         return Estimate(P.dot(self.eta), P)
 
@@ -78,8 +123,9 @@ class Observation(NamedTuple):
 
     @classmethod
     def of(cls, y: Vector, C: Matrix, R: Matrix) -> "Observation":
-        """From y = C x + v with cov(v) = R, without the components of y that are NaN."""
-        if not (present := np.isfinite(y)).any():
+        """Whiten y = C x + v, where cov(v) = R. The components of y that are NaN are left out."""
+        present = np.isfinite(y)
+        if not present.any():
             return cls.nothing(C.shape[1])
         W = whitener(R[np.ix_(present, present)])
         return cls(W @ y[present], W @ C[present])
@@ -103,7 +149,7 @@ def _vector_and_matrix(content: object, states: int) -> tuple[Vector, Matrix]:
 
 
 def parse_vector(content: object, size: int) -> Vector:
-    """The vector that was received as `content`. ValueError if it cannot be one."""
+    """Return `content` if it is an array of shape (size,). Otherwise raise ValueError."""
     if isinstance(content, np.ndarray) and content.shape == (size,):
         return content
     raise ValueError(f"expected a vector of {size}")

@@ -1,4 +1,4 @@
-"""Who hears whom."""
+"""The communication graph of the sensors, and a routing tree on it."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,16 @@ from estimation.linalg import Matrix
 
 
 class Graph:
-    """A directed graph on sensor ids. An arc (a, b) means that b hears a."""
+    """A directed graph on sensor ids.
+
+    Args:
+        names: The ids of the N sensors. Their order is that of the rows of `adjacency`.
+        arcs: The links, as (sender, receiver) pairs of ids. A repeated link counts once.
+
+    Attributes:
+        senders: For each sensor, the sensors that send to it.
+        receivers: For each sensor, the sensors that it sends to.
+    """
 
     def __init__(self, names: Iterable[str], arcs: Iterable[tuple[str, str]]) -> None:
         self.names = tuple(names)
@@ -20,17 +29,27 @@ class Graph:
             self.receivers[sender].append(receiver)
 
     def adjacency(self) -> Matrix:
-        """1 at [i, j] if i hears j."""
-        index, heard = (
-            {name: i for i, name in enumerate(self.names)},
-            np.zeros((len(self.names),) * 2),
-        )
+        """Build the adjacency matrix.
+
+        Returns:
+            A matrix of shape (N, N), with 1 at [i, j] if j sends to i, and 0 elsewhere.
+        """
+        index = {name: i for i, name in enumerate(self.names)}
+        matrix = np.zeros((len(self.names), len(self.names)))
         for sender, receiver in self.arcs:
-            heard[index[receiver], index[sender]] = 1
-        return heard
+            matrix[index[receiver], index[sender]] = 1
+        return matrix
 
     def within(self, name: str, hops: int) -> set[str]:
-        """The node, and those whose word can reach it in so many hops."""
+        """Find the sensors whose data can reach a given sensor.
+
+        Args:
+            name: The id of the receiving sensor.
+            hops: The largest number of links on the way.
+
+        Returns:
+            Their ids, including `name` itself.
+        """
         reached = frontier = {name}
         for _ in range(hops):
             frontier = {sender for each in frontier for sender in self.senders[each]} - reached
@@ -38,19 +57,24 @@ class Graph:
         return reached
 
     def parts(self) -> list[list[str]]:
-        """The largest groups within which everyone can reach everyone."""
+        """Find the strongly connected components.
+
+        Returns:
+            The ids in each component. Within one, every sensor has a path to every other.
+        """
         parts: list[list[str]] = []
         placed: set[str] = set()
         for name in self.names:
             if name not in placed:
-                part = _reach(name, self.receivers) & _reach(name, self.senders)
+                part = _reachable(name, self.receivers) & _reachable(name, self.senders)
                 parts.append([member for member in self.names if member in part])
                 placed |= part
         return parts
 
 
-def _reach(start: str, following: dict[str, list[str]]) -> set[str]:
-    reached, frontier = {start}, [start]
+def _reachable(start: str, following: dict[str, list[str]]) -> set[str]:
+    reached = {start}
+    frontier = [start]
     while frontier:
         fresh = set(following[frontier.pop()]) - reached
         reached |= fresh
@@ -66,18 +90,20 @@ class Tree:
         self.parents: dict[str, str] = {}
         self.children: dict[str, list[str]] = {name: [] for name in graph.names}
         self.depths = {root: 0}
-        for parent in (reached := [root]):
+        reached = [root]
+        for parent in reached:  # The list grows in the loop: a breadth-first search.
             for child in graph.senders[parent]:
                 if child not in self.depths:
-                    self.parents[child], self.depths[child] = parent, self.depths[parent] + 1
+                    self.parents[child] = parent
+                    self.depths[child] = self.depths[parent] + 1
                     self.children[parent].append(child)
                     reached.append(child)
         self.height = max(self.depths.values())
 
     def below(self, name: str) -> list[str]:
         """The sensor and all its descendants."""
-        return sorted(_reach(name, self.children))
+        return sorted(_reachable(name, self.children))
 
     def slot(self, name: str) -> int:
-        """When a sensor passes its news up: the deepest go first, and a hop takes a slot."""
+        """Return the slot in which a sensor reports. The deepest go first, one hop in each slot."""
         return self.height - self.depths[name]

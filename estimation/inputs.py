@@ -14,7 +14,7 @@ Input: TypeAlias = Callable[[int], ArrayLike]
 
 
 def constant(period: float, *, value: ArrayLike) -> Input:
-    (level,) = _alike(value=value)
+    (level,) = _input_vectors(value=value)
     return lambda step: level
 
 
@@ -27,14 +27,16 @@ def sine(
     offset: ArrayLike = 0.0,
 ) -> Input:
     """offset + amplitude sin(2π frequency t + phase), in hertz and radians."""
-    f, a, shift, mean = _alike(frequency=frequency, amplitude=amplitude, phase=phase, offset=offset)
+    f, a, shift, mean = _input_vectors(
+        frequency=frequency, amplitude=amplitude, phase=phase, offset=offset
+    )
     return lambda step: mean + a * np.sin(2 * np.pi * f * step * period + shift)
 
 
 def step(period: float, *, at: ArrayLike, before: ArrayLike = 0.0, after: ArrayLike = 1.0) -> Input:
-    """`after` from the first step that starts at or after `at` seconds."""
-    moment, first, then = _alike(at=at, before=before, after=after)
-    return lambda step: np.where(step >= moment / period - 1e-9, then, first)
+    """u is `before` until the first step that starts at or after `at` seconds, and then `after`."""
+    switch_time, initial, final = _input_vectors(at=at, before=before, after=after)
+    return lambda step: np.where(step >= switch_time / period - 1e-9, final, initial)
 
 
 def table(period: float, *, values: ArrayLike, repeat: bool = False) -> Input:
@@ -48,11 +50,12 @@ def table(period: float, *, values: ArrayLike, repeat: bool = False) -> Input:
 INPUTS: dict[str, Callable[..., Input]] = {f.__name__: f for f in (constant, sine, step, table)}
 
 
-def _alike(**given: ArrayLike) -> list[Vector]:
-    """Flat vectors, each with an entry for every input or one for all."""
+def _input_vectors(**given: ArrayLike) -> list[Vector]:
+    """Flatten each argument, and check that it has one entry, or one for every input."""
     vectors = {name: as_array(name, value).ravel() for name, value in given.items()}
     longest = max(vectors, key=lambda name: len(vectors[name]))
+    size = len(vectors[longest])
     for name, vector in vectors.items():
-        if len(vector) not in (1, size := len(vectors[longest])):
+        if len(vector) not in (1, size):
             raise ModelError(f"{name} has {len(vector)} entries, but {longest} has {size}.")
     return list(vectors.values())

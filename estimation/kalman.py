@@ -17,21 +17,35 @@ def predict(estimate: Estimate, A: Matrix, Q: Matrix) -> Estimate:
     x, P = estimate
     At = A.T
     half = dgemm(0.5, At, dgemm(1.0, P.T, At), 0.5, Q.T, True)
-    return Estimate(A.dot(x), _doubled(half))
+    return Estimate(A.dot(x), _plus_transpose(half))
 
 
 def update(prior: Estimate, observation: Observation) -> Estimate:
-    """Condition on readings."""
+    """Do the Kalman filter's measurement update.
+
+    Args:
+        prior: x(k|k−1) of shape (n,), and its covariance of shape (n, n), which may be singular.
+        observation: Readings scaled to unit noise, from `Sensor.observation` or
+            `Model.observation`: z of shape (p,) and H of shape (p, n).
+
+    Returns:
+        x(k|k) and its covariance. With p = 0 this is `prior` itself.
+    """
     x, P = prior
     z, H = observation
-    if (p := len(z)) == 0:
+    p = len(z)
+    if p == 0:
         return prior
-    if p > (n := len(x)):
-        # A rotation leaves unit noise as it is, and packs all that the rows say into n of them.
+    n = len(x)
+    if p > n:
+        # A QR factorisation keeps the noise white, and puts all the information into n rows.
         packed = np.triu(lapack.dgeqrf(np.column_stack([H, z]))[0][:n])
-        z, H, p = packed[:, -1], packed[:, :-1], n
+        z = packed[:, -1]
+        H = packed[:, :-1]
+        p = n
     # K' = (H P H' + I)⁻¹ H P
-    P, Ht = P.T, H.T
+    P = P.T
+    Ht = H.T
     HP = dgemm(1.0, Ht, P, 0.0, None, True)
     S = dgemm(1.0, HP, Ht, 1.0, identity(p).T)
     Kt = HP / S.item() if p == 1 else solve_definite(S, HP)
@@ -40,18 +54,27 @@ def update(prior: Estimate, observation: Observation) -> Estimate:
     Ft = dgemm(-1.0, Ht, Kt, 1.0, identity(n).T)
     KK = dgemm(1.0, Kt, Kt, 0.0, None, True)
     half = dgemm(0.5, Ft, dgemm(1.0, P, Ft), 0.5, KK, True)
-    return Estimate(x + (z - H.dot(x)).dot(Kt), _doubled(half))
+    return Estimate(x + (z - H.dot(x)).dot(Kt), _plus_transpose(half))
 
 
 def add_information(prior: Estimate, pair: Information) -> Estimate:
-    """Condition on an information pair (s, S)."""
+    """Do the measurement update with readings in information form.
+
+    Args:
+        prior: x(k|k−1) of shape (n,), and its covariance of shape (n, n), which may be singular.
+        pair: s = C' R⁻¹ y of shape (n,) and S = C' R⁻¹ C of shape (n, n), as from
+            `Sensor.information`, or a sum of such pairs.
+
+    Returns:
+        x(k|k) and its covariance.
+    """
     x, P = prior
     # (P⁻¹ + S)⁻¹ = (I + P S)⁻¹ P
     posterior = symmetric(solve(identity(len(x)) + P @ pair.Y, P))
     return Estimate(x + posterior @ (pair.eta - pair.Y @ x), posterior)
 
 
-def _doubled(half: Matrix) -> Matrix:
+def _plus_transpose(half: Matrix) -> Matrix:
     """half + half', which is symmetric to the last bit."""
     whole = half.copy()
     whole += half.T

@@ -75,7 +75,7 @@ def invert_definite(M: Matrix) -> Matrix:
 
 
 def equilibrate(M: Matrix) -> tuple[Vector, Matrix]:
-    """Split a covariance into deviations d and a matrix U of unit diagonal: M = diag(d) U diag(d).
+    """Split a covariance as M = diag(d) U diag(d): standard deviations d, and correlations U.
 
     U is the same in any units, so it is where rank and definiteness are judged.
     """
@@ -97,11 +97,11 @@ def is_definite(M: Matrix) -> bool:
 def cholesky(M: Matrix) -> Matrix | None:
     """The lower triangular L with L L' = M, or None unless M is clearly positive definite."""
     L, failed = lapack.dpotrf(M, 1)
+    if failed:
+        return None
     pivots = L.diagonal()
-    clear = not failed and np.count_nonzero(pivots * pivots > RANK_TOLERANCE * M.diagonal()) == len(
-        M
-    )
-    return L if clear else None
+    clear_pivots = np.count_nonzero(pivots * pivots > RANK_TOLERANCE * M.diagonal())
+    return L if clear_pivots == len(M) else None
 
 
 def is_semidefinite(M: Matrix) -> bool:
@@ -110,8 +110,8 @@ def is_semidefinite(M: Matrix) -> bool:
         return True
     # The same as scaling it to a unit diagonal, and adding ROUND_OFF to every eigenvalue.
     variances = M.diagonal()
-    lifted = M + identity(len(M)) * np.where(variances == 0, 1, ROUND_OFF * variances)
-    return not lapack.dpotrf(lifted, lower=1)[1] and not M[variances == 0].any()
+    shifted = M + identity(len(M)) * np.where(variances == 0, 1, ROUND_OFF * variances)
+    return not lapack.dpotrf(shifted, lower=1)[1] and not M[variances == 0].any()
 
 
 def factor(M: Matrix) -> Matrix:
@@ -132,7 +132,8 @@ def whitener(M: Matrix) -> Matrix:
 
     W'W is the inverse of M where there is one, and otherwise inverts it on its range.
     """
-    if (L := cholesky(M)) is not None:
+    L = cholesky(M)
+    if L is not None:
         return np.asarray(lapack.dtrtri(L, lower=1)[0])
     if not np.isfinite(M).all():
         return np.full(M.shape, np.nan)

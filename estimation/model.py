@@ -1,4 +1,4 @@
-"""A plant and the sensors that watch it."""
+"""A plant and the sensors that measure it."""
 
 import operator
 from collections.abc import Iterable, Mapping
@@ -23,7 +23,25 @@ Readings: TypeAlias = Mapping[str, Vector]  # one step's, by sensor; NaN marks a
 
 
 class Model:
-    """A plant and its sensors by id. `correlations` has E[v_a v_b'] for pairs of ids (a, b)."""
+    """A plant with n states, and its sensors.
+
+    Args:
+        plant: The plant.
+        sensors: The sensors, by id. Their readings are stacked in this order.
+        correlations: For a pair of ids (a, b), the cross-covariance E[v_a v_b'] of their noises.
+            Its shape is (p_a, p_b), and its units are those of the two readings multiplied.
+            Sensors that are not listed together have independent noises.
+
+    Attributes:
+        outputs: The number of components in all the readings together, p.
+        rows: For each sensor, the slice that its reading takes in the stacked vector.
+        rank: For each sensor, its position in `sensors`.
+        traits: The features of the model that some estimators do not support.
+
+    Raises:
+        ModelError: If the shapes disagree, the joint noise covariance is not positive definite,
+            or the model is both random and nonlinear.
+    """
 
     def __init__(
         self,
@@ -40,7 +58,6 @@ class Model:
         self.plant = plant
         self.sensors = dict(sensors)
         edges = np.cumsum([0, *(sensor.outputs for sensor in sensors.values())]).tolist()
-        # Where each sensor's reading is when all are stacked.
         self.rows = dict(zip(sensors, map(slice, edges, edges[1:]), strict=True))
         self.outputs: int = edges[-1]
         self.traits = reduce(operator.or_, (s.traits for s in sensors.values()), plant.traits)
@@ -56,42 +73,78 @@ class Model:
 
     @cached_property
     def lifted(self) -> Lifted:
+        """The equivalent model with white noise and a longer state, used if the model is random."""
         return Lifted(self.plant, self.sensors, self.R)
 
     @cached_property
     def C(self) -> Matrix:
-        """Every sensor's rows, stacked."""
+        """The C matrices of all sensors, stacked. Its shape is (p, n)."""
         return np.vstack([sensor.C for sensor in self.sensors.values()])
 
     @cached_property
     def R(self) -> Matrix:
-        """The covariance of all the sensors' noise."""
+        """The joint covariance of all the sensors' noise. Its shape is (p, p)."""
         return np.asarray(block_diag(*(sensor.R for sensor in self.sensors.values())))
 
     def stacked(self, readings: Readings) -> Vector:
-        """All sensors' readings as one vector, with NaN where there is none."""
+        """Stack one step's readings into one vector.
+
+        Args:
+            readings: The readings by sensor id, each of shape (p_i,). Sensors may be left out.
+
+        Returns:
+            A vector of shape (p,), with NaN where there is no reading.
+        """
         y = np.full(self.outputs, np.nan)
         for name, reading in readings.items():
             y[self.rows[name]] = reading
         return y
 
     def scheduled(self, step: int, names: Iterable[str] | None = None) -> Readings:
-        """Zeros for the sensors that sample at `step`: all that a covariance depends on."""
+        """Make readings of zero for the sensors that sample at a step.
+
+        A linear filter's covariance depends only on which readings exist, so these are enough to
+        compute it.
+
+        Args:
+            step: The step, k.
+            names: The ids of the sensors to consider. None or an empty list means all.
+
+        Returns:
+            Zeros of shape (p_i,), by sensor id.
+        """
         sensors = ((name, self.sensors[name]) for name in names or self.sensors)
         return {name: np.zeros(s.outputs) for name, s in sensors if s.samples_at(step)}
 
     def observation(
         self, step: int, readings: Readings, about: Vector | None = None
     ) -> Observation:
-        """The readings stacked in the sensors' order, so that order of arrival changes no bit."""
+        """Stack one step's readings, and scale them to unit noise.
+
+        The rows follow the order of `sensors`, so the order of arrival never changes the result.
+
+        Args:
+            step: The step of the readings, k.
+            readings: The readings by sensor id, each of shape (p_i,). NaN marks a missing part.
+            about: The state, of shape (n,), about which nonlinear sensors are linearised.
+
+        Returns:
+            z and H with z = H x + e and cov(e) = I. They have a row for each component present.
+
+        Raises:
+            ModelError: If a reading has the wrong shape, or a nonlinear sensor lacks `about`.
+        """
         if len(readings) == 1 and not self._correlated:
             ((name, reading),) = readings.items()
             return self.sensors[name].observation(step, reading, about)
         names = sorted(readings, key=self.rank.__getitem__)
-        if self._scalar and names and (quick := self._scalar_observation(names, readings)):
-            return quick
+        if self._scalar and names:
+            vectorised = self._scalar_observation(names, readings)
+            if vectorised is not None:
+                return vectorised
         if self._correlated and names:
-            y, C = self.stacked({}), self.C.copy()
+            y = self.stacked({})
+            C = self.C.copy()
             for name in names:
                 rows = self.rows[name]
                 y[rows], C[rows] = self.sensors[name].linear(step, readings[name], about)
@@ -104,9 +157,19 @@ class Model:
         )
 
     def filter(self, step: int, previous: Estimate | None, readings: Readings) -> Estimate:
-        """One step of the Kalman filter: x(k|k) from x(k−1|k−1), which is None at step 0.
+        """Do one step of the Kalman filter, or of the extended one if the model is nonlinear.
 
-        For a random model it is the best linear filter, whose state is longer: see `of_plant`.
+        For a random model this is the best linear filter, whose state is longer than the plant's.
+        Use `of_plant` to take the plant's part.
+
+        Args:
+            step: The step, k.
+            previous: What this method returned for step k − 1, or None at the first step.
+            readings: The readings of step k by sensor id, each of shape (p_i,). Sensors may be left
+                out, and NaN marks a missing component.
+
+        Returns:
+            x(k|k) and its covariance.
         """
         if self._random:
             return self.lifted.filter(step, previous, self.stacked(readings))
@@ -114,23 +177,31 @@ class Model:
         return kalman.update(prior, self.observation(step, readings, prior.x))
 
     def of_plant(self, filtered: Estimate) -> Estimate:
-        """The part of what `filter` returned that is the plant's state."""
+        """Take the plant's state from the filter's state.
+
+        Args:
+            filtered: An estimate that `filter` returned.
+
+        Returns:
+            x of shape (n,) and P of shape (n, n).
+        """
         n = self.plant.states
         return Estimate(filtered.x[:n], filtered.P[:n, :n]) if self._random else filtered
 
     @cached_property
     def _scalar(self) -> tuple[Vector, Matrix] | None:
         """Each sensor's whitener and whitened row, if each reads one number through a fixed row."""
-        odd = Trait.VARYING | Trait.NONLINEAR | Trait.CORRELATED | Trait.RANDOM
-        if self.outputs != len(self.sensors) or self.traits & odd:
+        unsupported = Trait.VARYING | Trait.NONLINEAR | Trait.CORRELATED | Trait.RANDOM
+        if self.outputs != len(self.sensors) or self.traits & unsupported:
             return None
         scales = np.array([whitener(sensor.R).item() for sensor in self.sensors.values()])
         return scales, scales[:, None] * self.C
 
     def _scalar_observation(self, names: list[str], readings: Readings) -> Observation | None:
-        """All at once, which matters with hundreds of sensors. None if a reading is unusual."""
+        """Whiten all readings at once, for speed. Return None if one is not one finite number."""
         assert self._scalar
-        (scales, H), y = self._scalar, np.concatenate([readings[name] for name in names])
+        scales, H = self._scalar
+        y = np.concatenate([readings[name] for name in names])
         if y.shape != (len(names),) or not np.isfinite(y).all():
             return None
         rows = [self.rank[name] for name in names]
@@ -138,16 +209,15 @@ class Model:
 
     def _correlate(self, correlations: Mapping[tuple[str, str], ArrayLike]) -> None:
         for index, ((a, b), value) in enumerate(correlations.items()):
-            block, wanted = (
-                as_matrix(f"correlations[{index}].R", value),
-                self.R[self.rows[a], self.rows[b]],
-            )
+            block = as_matrix(f"correlations[{index}].R", value)
+            wanted = self.R[self.rows[a], self.rows[b]]
             if block.shape != wanted.shape:
                 raise ModelError(
                     f"correlations[{index}].R is {describe(block)}. Make it {describe(wanted)}: a "
                     f'row for each component of "{a}", and a column for each of "{b}".'
                 )
-            self.R[self.rows[a], self.rows[b]], self.R[self.rows[b], self.rows[a]] = block, block.T
+            self.R[self.rows[a], self.rows[b]] = block
+            self.R[self.rows[b], self.rows[a]] = block.T
         if not is_definite(self.R):
             raise ModelError("correlations are too strong for the sensors' own R. Weaken them.")
         self.traits |= Trait.CORRELATED

@@ -20,11 +20,13 @@ Function: TypeAlias = Callable[[Vector, int], ArrayLike]  # of the state and the
 _SHIFT = 6e-6  # eps^(1/3), at which a central difference's two errors balance
 
 
-class _Smooth:
+class _Differentiable:
     """A user's function with its results checked, and its Jacobian, given or by differences."""
 
     def __init__(self, name: str, value: Function, jacobian: Function | None, start: Estimate):
-        self._name, self._value, self._jacobian = name, value, jacobian
+        self._name = name
+        self._value = value
+        self._jacobian = jacobian
         self.size = as_array(f"{name}(x0)", value(start.x.copy(), 0)).size
         # A state that passes through zero is shifted in proportion to its usual size.
         usual = np.maximum(np.abs(start.x), np.sqrt(start.P.diagonal()))
@@ -64,7 +66,7 @@ class NonlinearPlant(Plant):
         **inputs: Any,
     ) -> None:
         super().__init__(np.eye(as_array("x0", x0).size), Q, x0, P0, **inputs)
-        self._f = _Smooth("f", f, f_jacobian, Estimate(self.x0, self.P0))
+        self._f = _Differentiable("f", f, f_jacobian, Estimate(self.x0, self.P0))
         if self._f.size != self.states:
             raise ModelError(f"f returns {self._f.size} numbers, but x0 has {self.states}.")
         self.A = self._f.jacobian(self.x0, 0)
@@ -93,7 +95,7 @@ class NonlinearSensor(Sensor):
         every: int = 1,
         start: int = 0,
     ) -> None:
-        self._g = _Smooth("g", g, g_jacobian, Estimate(plant.x0, plant.P0))
+        self._g = _Differentiable("g", g, g_jacobian, Estimate(plant.x0, plant.P0))
         super().__init__(np.nan_to_num(self._g.jacobian(plant.x0, 0)), R, every=every, start=start)
         self.traits |= Trait.NONLINEAR
 

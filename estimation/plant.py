@@ -25,12 +25,35 @@ from estimation.traits import NOTHING, Trait
 
 
 class Plant:
-    """x(k+1) = A x(k) + B u(k) + G w(k), with cov(w) = Q. x(0) has mean x0 and covariance P0.
+    """The linear plant x(k+1) = A x(k) + B u(k) + G w(k), with n states and white noise w.
 
-    The attribute `Q` is G Q G'. If A changes with time, the attribute is A(0): see `A_at`.
+    Units are yours to choose, and a covariance has the units of its variable squared. For a
+    covariance, one number means that multiple of the identity.
+
+    Args:
+        A: The state matrix, shape (n, n). If it changes with time, give a function of the step,
+            or a list of matrices that is repeated.
+        Q: The covariance of w in one step, shape (q, q). Without `G`, q is n.
+        x0: The mean of x(0), shape (n,). The default is zero.
+        P0: The covariance of x(0), shape (n, n).
+        B: The input matrix, shape (n, m).
+        u: The known input: a vector of shape (m,), or a function of the step that returns one.
+            One number stands for every input. The default is zero.
+        G: The noise matrix, shape (n, q). The default is the identity.
+
+    Attributes:
+        states: The number of states, n.
+        A: The state matrix at step 0. Use `A_at` for other steps.
+        Q: The covariance of G w, which is G Q G', shape (n, n).
+        dynamics: The continuous-time model after `sampled`, and otherwise None.
+        traits: The features of the plant that some estimators do not support.
+
+    Raises:
+        ModelError: If the shapes disagree, a number is not finite, a covariance is not symmetric
+            and positive semidefinite, or `u` is given without `B`.
     """
 
-    dynamics: Dynamics | None = None  # what it is a sample of, if it is in continuous time
+    dynamics: Dynamics | None = None
 
     def __init__(
         self,
@@ -51,19 +74,33 @@ class Plant:
             self.Q = as_covariance("Q", Q, n, has(n))
         else:
             G = as_columns("G", G, n)
-            self.Q = symmetric(G @ as_covariance("Q", Q, G.shape[1], f"G is {describe(G)}") @ G.T)
+            noise = as_covariance("Q", Q, G.shape[1], f"G is {describe(G)}")
+            self.Q = symmetric(G @ noise @ G.T)
         self.x0 = np.zeros(n) if x0 is None else as_vector("x0", x0, n, has(n))
         self.P0 = as_covariance("P0", P0, n, has(n))
         if B is None and u is not None:
             raise ModelError("u needs B, which says how it moves the state. Add B.")
         self.B = np.zeros((n, 0)) if B is None else as_columns("B", B, n)
         self._u = u if u is None or callable(u) else lambda step: u
-        self.input(0)
+        self.input(0)  # This checks the shape of u before the run.
         self.traits = Trait.DISCRETE | (Trait.VARYING if self._varying else NOTHING)
         self.traits |= NOTHING if u is None else Trait.INPUTS
 
     def sampled(self, period: float) -> Self:
-        """Take A, B and Q to be in continuous time, and replace them by their exact samples."""
+        """Treat the model as dx/dt = A x + B u + G w, and discretise it exactly, in place.
+
+        Q is then the spectral density of w, and u is held constant through each step.
+
+        Args:
+            period: The length of a step, in seconds.
+
+        Returns:
+            This plant, with A, B and Q replaced by their values over one step.
+
+        Raises:
+            ModelError: If the plant is time-varying, nonlinear or random, or its state overflows
+                within one step.
+        """
         if self.traits & (Trait.VARYING | Trait.NONLINEAR | Trait.RANDOM):
             raise ModelError(
                 "continuous needs a constant matrix A. Give the sampled model instead."
@@ -77,11 +114,28 @@ class Plant:
         return self
 
     def A_at(self, step: int) -> Matrix:
-        """The matrix that takes x(step) to x(step + 1)."""
+        """Get the state matrix of a step.
+
+        Args:
+            step: The step, k.
+
+        Returns:
+            The matrix of shape (n, n) that takes x(k) to x(k+1).
+        """
         return self.A if self._varying is None else self._varying(step)
 
     def input(self, step: int) -> Vector:
-        """u(step). One number stands for every input."""
+        """Get the known input of a step.
+
+        Args:
+            step: The step, k.
+
+        Returns:
+            u(k), of shape (m,).
+
+        Raises:
+            ModelError: If the function `u` returns the wrong shape, or a number that is not finite.
+        """
         size = self.B.shape[1]
         if self._u is None:
             return np.zeros(size)
@@ -90,29 +144,69 @@ class Plant:
         return as_vector("u", u.repeat(size) if u.size == 1 else u, size, why)
 
     def move(self, step: int, x: Vector) -> Vector:
-        """x(step + 1) if there were no noise."""
+        """Advance a state by one step, without noise.
+
+        Args:
+            step: The step that the state is at, k.
+            x: x(k), of shape (n,).
+
+        Returns:
+            A(k) x + B u(k), of shape (n,).
+        """
         return self._driven(step, self.A_at(step).dot(x))
 
     def mean(self, step: int, previous: Vector | None) -> Vector:
-        """As `prior`, for an estimate that has no covariance."""
+        """Do the time update of an estimate that has no covariance.
+
+        Args:
+            step: The step to predict, k.
+            previous: x(k−1|k−1), of shape (n,), or None at the first step.
+
+        Returns:
+            x(k|k−1), of shape (n,). At the first step this is x0.
+        """
         return self.x0 if previous is None else self.move(step - 1, previous)
 
     def prior(self, step: int, previous: Estimate | None) -> Estimate:
-        """x(k|k−1) for k = `step`, from x(k−1|k−1). Step 0 has no previous estimate: pass None."""
+        """Do the Kalman filter's time update.
+
+        Args:
+            step: The step to predict, k.
+            previous: x(k−1|k−1) of shape (n,) and its covariance of shape (n, n), or None at the
+                first step.
+
+        Returns:
+            x(k|k−1) and its covariance. At the first step these are x0 and P0.
+        """
         if previous is None:
             return Estimate(self.x0, self.P0)
         prior = kalman.predict(previous, self.A_at(step - 1), self.Q)
         return prior if self._u is None else Estimate(self._driven(step - 1, prior.x), prior.P)
 
     def forecast(self, step: int, estimate: Estimate, ahead: int) -> Estimate:
-        """x(k+h|k) from x(k|k), for k = `step` and h = `ahead`."""
+        """Predict several steps ahead, with no further readings.
+
+        Args:
+            step: The step of the estimate, k.
+            estimate: x(k|k) of shape (n,), and its covariance of shape (n, n).
+            ahead: The number of steps to predict, h.
+
+        Returns:
+            x(k+h|k) and its covariance.
+
+        Raises:
+            ModelError: If `ahead` is negative.
+        """
         if ahead < 0:
             raise ModelError("ahead cannot be negative: a forecast goes forward.")
         if ahead > 100 and not self.traits & (Trait.VARYING | Trait.NONLINEAR | Trait.INPUTS):
-            A, Q = self.A, self.Q  # over 1, 2, 4, … steps
-            for bit in bin(ahead)[:1:-1]:
-                estimate = kalman.predict(estimate, A, Q) if bit == "1" else estimate
-                A, Q = A @ A, A @ Q @ A.T + Q
+            # Repeated squaring: A and Q cover 1, 2, 4, … steps, for each binary digit of `ahead`.
+            A, Q = self.A, self.Q
+            for bit in reversed(f"{ahead:b}"):
+                if bit == "1":
+                    estimate = kalman.predict(estimate, A, Q)
+                Q = A @ Q @ A.T + Q
+                A = A @ A
             return estimate
         for later in range(step + 1, step + ahead + 1):
             estimate = self.prior(later, estimate)

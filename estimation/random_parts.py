@@ -33,17 +33,19 @@ class Gain:
             if ends.shape != (2,) or ends[0] > ends[1]:
                 raise ModelError("gain.uniform should be two numbers, the lower first.")
             self._ends = ends
-            self.mean, self.variance = float(ends.mean()), float(np.ptp(ends) ** 2 / 12)
+            self.mean = float(ends.mean())
+            self.variance = float(np.ptp(ends) ** 2 / 12)
             return
         if uniform is not None or values is None or probabilities is None:
             raise ModelError("gain should have values and probabilities, or else uniform.")
         self._values = as_array("gain.values", values).ravel()
-        chances = as_array("gain.probabilities", probabilities).ravel()
-        if len(chances) != len(self._values) or chances.min() < 0 or abs(chances.sum() - 1) > 2e-3:
+        pmf = as_array("gain.probabilities", probabilities).ravel()  # probability mass function
+        if len(pmf) != len(self._values) or pmf.min() < 0 or abs(pmf.sum() - 1) > 2e-3:
             raise ModelError("gain.probabilities should be one for each value, and sum to 1.")
-        chances = chances / chances.sum()
-        self._edges, self.mean = np.cumsum(chances)[:-1], float(chances @ self._values)
-        self.variance = float(chances @ (self._values - self.mean) ** 2)
+        pmf = pmf / pmf.sum()
+        self._edges = np.cumsum(pmf)[:-1]
+        self.mean = float(pmf @ self._values)
+        self.variance = float(pmf @ (self._values - self.mean) ** 2)
 
     def quantile(self, u: float) -> float:
         if self._ends is not None:

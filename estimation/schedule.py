@@ -1,4 +1,4 @@
-"""The covariances of a filter that loses nothing, which any node can work out for itself."""
+"""The covariances of a filter with no packet loss, which any node can compute for itself."""
 
 import numpy as np
 
@@ -18,26 +18,31 @@ class Schedule:
     _posterior: Estimate | None
 
     def __init__(self, setting: Setting, *names: str) -> None:
-        self._model, self._names = setting.model, names
+        self._model = setting.model
+        self._names = names
         self._constant = not self._model.traits & NOT_STEADY
         self._last_start = max(sensor.start for sensor in self._model.sensors.values())
         self._rewind()
 
     def at(self, step: int) -> tuple[Matrix, Matrix]:
+        """Return P(k|k−1) and P(k|k) for k = `step`."""
         model = self._model
         if step < self._step:
             self._rewind()
         while self._step < step and not self.settled:
             self._step += 1
-            before, prior = self._posterior, model.plant.prior(self._step, self._posterior)
+            before = self._posterior
+            prior = model.plant.prior(self._step, before)
             readings = model.scheduled(self._step, self._names)
             P = kalman.update(prior, model.observation(self._step, readings)).P
-            self._prior, self._posterior = prior.P, Estimate(model.plant.x0, P)
+            self._prior = prior.P
+            self._posterior = Estimate(model.plant.x0, P)
             if self._constant and before is not None and self._step > self._last_start:
                 self.settled = bool(np.abs(P - before.P).max() <= _SETTLED * np.abs(P).max())
         assert self._posterior is not None
         return self._prior, self._posterior.P
 
     def _rewind(self) -> None:
-        self._step, self.settled = -1, False
+        self._step = -1
+        self.settled = False
         self._posterior = None

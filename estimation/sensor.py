@@ -13,10 +13,24 @@ from estimation.traits import NOTHING, Trait
 
 
 class Sensor:
-    """y(k) = C x(k) + v(k), with cov(v) = R, read at steps start, start + every, …
+    """The linear sensor y(k) = C x(k) + v(k), whose reading has p components.
 
-    If C changes with time, the attribute is C(0): see `C_at`. Where a method takes `about`, a
-    nonlinear sensor is linearised about that state, and a linear one ignores it.
+    Args:
+        C: The measurement matrix, shape (p, n). A flat list is one row. If it changes with time,
+            give a function of the step, or a list of matrices that is repeated.
+        R: The covariance of the white noise v, shape (p, p), in the reading's units squared. It
+            must be positive definite. One number means that multiple of the identity.
+        every: The number of steps from one reading to the next.
+        start: The step of the first reading.
+
+    Attributes:
+        outputs: The number of components in a reading, p.
+        C: The measurement matrix at step 0. Use `C_at` for other steps.
+        traits: The features of the sensor that some estimators do not support.
+
+    Raises:
+        ModelError: If the shapes disagree, a number is not finite, R is not symmetric and positive
+            definite, `every` is less than 1, or `start` is negative.
     """
 
     needs_noise = True  # whether R must be positive definite
@@ -28,30 +42,81 @@ class Sensor:
         self.R = as_covariance("R", R, p, why, definite=self.needs_noise)
         if every < 1 or start < 0:
             raise ModelError("every must be at least 1, and start at least 0.")
-        self.every, self.start = every, start
+        self.every = every
+        self.start = start
         self.traits = Trait.VARYING if self._varying else NOTHING
         self.traits |= Trait.MULTIRATE if every > 1 else NOTHING
         self._whitener = whitener(self.R)
         self._H = self._whitener @ self.C
 
     def samples_at(self, step: int) -> bool:
+        """Say whether the sensor takes a reading at a step.
+
+        Args:
+            step: The step, k.
+
+        Returns:
+            True if k is one of start, start + every, start + 2 every, and so on.
+        """
         return step >= self.start and (step - self.start) % self.every == 0
 
     def C_at(self, step: int) -> Matrix:
+        """Get the measurement matrix of a step.
+
+        Args:
+            step: The step, k.
+
+        Returns:
+            C(k), of shape (p, n).
+        """
         return self.C if self._varying is None else self._varying(step)
 
     def read(self, step: int, x: Vector) -> Vector:
-        """The reading if there were no noise."""
+        """Compute the reading that a state gives without noise.
+
+        Args:
+            step: The step, k.
+            x: The state, of shape (n,).
+
+        Returns:
+            C(k) x, of shape (p,).
+        """
         return self.C_at(step) @ x
 
     def linear(self, step: int, reading: Vector, about: Vector | None) -> tuple[Vector, Matrix]:
-        """y and C such that y = C x + v."""
+        """Express a reading in the linear form y = C x + v.
+
+        Args:
+            step: The step of the reading, k.
+            reading: The reading, of shape (p,).
+            about: The state, of shape (n,), about which a nonlinear sensor is linearised.
+                A linear sensor ignores it.
+
+        Returns:
+            y of shape (p,), and C of shape (p, n).
+
+        Raises:
+            ModelError: If the sensor is nonlinear and `about` is None.
+        """
         return reading, self.C_at(step)
 
     def observation(
         self, step: int, reading: Vector | None, about: Vector | None = None
     ) -> Observation:
-        """The reading of `step` scaled to unit noise, without the components that are NaN."""
+        """Scale a reading to unit noise, which is the form that `update` takes.
+
+        Args:
+            step: The step of the reading, k.
+            reading: The reading, of shape (p,), or None. NaN marks a missing component.
+            about: The state, of shape (n,), about which a nonlinear sensor is linearised.
+                A linear sensor ignores it.
+
+        Returns:
+            z and H with z = H x + e and cov(e) = I. They have a row for each component present.
+
+        Raises:
+            ModelError: If the reading has the wrong shape, or a nonlinear sensor lacks `about`.
+        """
         if reading is None:
             return Observation.nothing(self.C.shape[1])
         if reading.shape != (self.outputs,):
@@ -64,8 +129,23 @@ class Sensor:
     def information(
         self, step: int, reading: Vector | None, about: Vector | None = None
     ) -> Information:
-        """The reading's information pair (s, S), which is zero if there is no reading."""
-        z, H = observation = self.observation(step, reading, about)
+        """Convert a reading to the information form that `add_information` takes.
+
+        Args:
+            step: The step of the reading, k.
+            reading: The reading, of shape (p,), or None. NaN marks a missing component.
+            about: The state, of shape (n,), about which a nonlinear sensor is linearised.
+                A linear sensor ignores it.
+
+        Returns:
+            s = C' R⁻¹ y of shape (n,), and S = C' R⁻¹ C of shape (n, n). Both are zero if there is
+            no reading.
+
+        Raises:
+            ModelError: If the reading has the wrong shape, or a nonlinear sensor lacks `about`.
+        """
+        observation = self.observation(step, reading, about)
+        z, H = observation
         return Information(z.dot(H), self._S) if H is self._H else observation.information()
 
     @cached_property

@@ -58,7 +58,7 @@ def as_matrix(name: str, value: ArrayLike) -> Matrix:
 def as_varying(name: str, value: Varying) -> tuple[Matrix, Callable[[int], Matrix] | None]:
     """The matrix of step 0, and a function of the step if there are others.
 
-    `value` is a matrix, a function of the step, or a list of matrices that is gone round and round.
+    `value` is a matrix, a function of the step, or a list of matrices that is repeated.
     """
     if not callable(value):
         stack = as_array(name, value)

@@ -14,45 +14,48 @@ _NEGLIGIBLE = 1e-11  # a variance, relative to the errors', that only round-off 
 
 
 class JointErrors:
-    """The covariances between the first-stage errors of one node's neighbourhood, with no loss.
+    """The cross-covariances of the first-stage errors in one node's neighbourhood, with no loss.
 
-    e_j ← (I − K_j H) e_j − K_j v holds for every j with the same noises, so this one recursion does
-    the work of the source's Lemmas 1 to 3.
+    e_j ← (I − K_j H) e_j − K_j v holds for every j with the same noises, so this one recursion
+    replaces Lemmas 1 to 3 of the paper.
     """
 
     def __init__(self, setting: Setting, name: str) -> None:
-        self._model, senders = setting.model, setting.graph.senders
-        self._heard = {member: [member, *senders[member]] for member in [name, *senders[name]]}
+        self._model = setting.model
+        senders = setting.graph.senders
+        # For each member of the neighbourhood, the sensors whose readings its first stage uses.
+        self._inputs = {member: [member, *senders[member]] for member in [name, *senders[name]]}
         self._size = len(self._model.lifted.start.x)
-        self._first = {member: index * self._size for index, member in enumerate(self._heard)}
-        self._alike = np.ones((len(self._heard),) * 2)
-        self._prior = np.kron(self._alike, self._model.lifted.start.P)
+        self._offsets = {member: index * self._size for index, member in enumerate(self._inputs)}
+        self._ones = np.ones((len(self._inputs),) * 2)
+        self._prior = np.kron(self._ones, self._model.lifted.start.P)
 
     def advance(self, step: int) -> None:
-        model, size, n = self._model, self._size, self._model.plant.states
+        """Compute the covariances of `step`. Call it once for every step."""
+        model = self._model
+        size = self._size
+        n = model.plant.states
         H, R, F, _, Q, (mean, covariance) = model.lifted.at(step)
-        gains = [
-            gain(
-                self._prior[at : at + size, at : at + size],
-                H,
-                R,
-                np.isfinite(model.stacked(model.scheduled(step, self._heard[member]))),
-            )
-            for member, at in self._first.items()
-        ]
-        kept, K = block_diag(*(np.eye(size) - each @ H for each in gains)), np.vstack(gains)
-        self._joint = symmetric(kept @ self._prior @ kept.T + K @ R @ K.T)
-        moved = np.kron(np.eye(len(gains)), F)
-        self._prior = moved @ self._joint @ moved.T + np.kron(self._alike, Q)
+        gains = []
+        for member, offset in self._offsets.items():
+            block = slice(offset, offset + size)
+            present = np.isfinite(model.stacked(model.scheduled(step, self._inputs[member])))
+            gains.append(gain(self._prior[block, block], H, R, present))
+        I_KH = block_diag(*(np.eye(size) - each @ H for each in gains))
+        K = np.vstack(gains)
+        self._joint = symmetric(I_KH @ self._prior @ I_KH.T + K @ R @ K.T)
+        transition = np.kron(np.eye(len(gains)), F)
+        self._prior = transition @ self._joint @ transition.T + np.kron(self._ones, Q)
         self._moment = covariance[:n, :n] + np.outer(mean[:n], mean[:n])
 
     def between(self, a: str, b: str) -> Matrix:
         """E[e_a e_b']."""
-        n, i, j = self._model.plant.states, self._first[a], self._first[b]
+        n = self._model.plant.states
+        i, j = self._offsets[a], self._offsets[b]
         return self._joint[i : i + n, j : j + n]
 
     def describes(self, estimates: Mapping[str, Estimate]) -> bool:
-        """Whether these have lost nothing, or so long ago that it no longer shows."""
+        """Return whether every estimate's covariance equals its value without loss."""
         expected = ((estimate.P, self.between(name, name)) for name, estimate in estimates.items())
         return all(np.abs(P - ours).max() <= 1e-9 * np.abs(ours).max() for P, ours in expected)
 
@@ -61,7 +64,8 @@ class JointErrors:
         (own, (x, P)), *others = estimates.items()
         # The regressors are x_own and each x_j − x_own = e_own − e_j. They span what the estimates
         # do, and their moments are free of the large E[x x'] that would cancel.
-        names, n = [name for name, _ in others], len(x)
+        names = [name for name, _ in others]
+        n = len(x)
         with_error = [np.zeros((n, n)), *(P - self.between(own, j) for j in names)]
         with_own = [self.between(own, j) - self.between(j, j) for j in names]
         among = [
@@ -84,15 +88,13 @@ class JointErrors:
 
 
 def intersect(estimates: list[Estimate]) -> Estimate:
-    """Covariance intersection, which never claims too little error whatever the correlations."""
+    """Fuse by covariance intersection, which is conservative whatever the correlations are."""
     best = min(estimates, key=lambda estimate: float(np.trace(estimate.P)))
     if not all(is_definite(estimate.P) for estimate in estimates):
         return best
-    shares = np.array([1 / np.trace(estimate.P) for estimate in estimates])
-    pulls = [
-        share * invert_definite(e.P)
-        for share, e in zip(shares / shares.sum(), estimates, strict=True)
-    ]
-    P = invert_definite(np.sum(pulls, axis=0))
-    shift = P @ sum(Y @ (e.x - best.x) for Y, e in zip(pulls, estimates, strict=True))
+    inverse_traces = np.array([1 / np.trace(estimate.P) for estimate in estimates])
+    weights = inverse_traces / inverse_traces.sum()
+    informations = [w * invert_definite(e.P) for w, e in zip(weights, estimates, strict=True)]
+    P = invert_definite(np.sum(informations, axis=0))
+    shift = P @ sum(Y @ (e.x - best.x) for Y, e in zip(informations, estimates, strict=True))
     return Estimate(best.x + shift, P) if np.trace(P) < np.trace(best.P) else best

@@ -12,18 +12,24 @@ from nodes.algorithm import Algorithm
 
 
 class Averaging(Algorithm[Value]):
-    """Set `value` in `sense`. By `estimate` it has been through the step's rounds."""
+    """The base of the consensus filters.
+
+    A subclass sets `value` in `sense`. Each slot replaces it by its weighted average over the
+    neighbours, and `estimate` reads the result. The option `weights` is "metropolis" or
+    "max-degree", and its default is the scenario's weights.
+    """
 
     needs_timely = True
-    needs_mean: ClassVar[bool] = True  # whether a weighted average will not do
+    needs_mean: ClassVar[bool] = True  # whether consensus must tend to the unweighted average
     value: Value
 
     def __init__(self, setting: Setting, name: str, *, weights: str | None = None) -> None:
         super().__init__(setting, name)
-        self.rule, self.weights = weights, setting.weights(name, weights)
+        self.rule = weights
+        self.weights = setting.weights(name, weights)
         self.count = len(setting.model.sensors)  # N
-        given = weights is None and not isinstance(setting.rule, str)
-        if self.needs_mean and given and not keeps_the_mean(setting.weight_matrix()):
+        user_matrix = weights is None and not isinstance(setting.rule, str)
+        if self.needs_mean and user_matrix and not keeps_the_mean(setting.weight_matrix()):
             raise ModelError(
                 "it needs the plain average, so the columns of weights must sum to 1 as well. "
                 'Make them, or use "consensus-information" or "consensus-ratio".'

@@ -22,11 +22,12 @@ class Node:
         algorithms: Mapping[str, Algorithm[Any]],
         feeds: Mapping[str, Feed[Any]],
     ) -> None:
-        """Both mappings are by channel."""
+        """`algorithms` and `feeds` are keyed by the channel that carries their messages."""
         self.name = name
         self.estimators: Mapping[str, Any] = algorithms
         self.slots = setting.rounds
-        self._setting, self._feeds = setting, feeds
+        self._setting = setting
+        self._feeds = feeds
         self._parts: list[Algorithm[Any] | Feed[Any]] = [*algorithms.values(), *feeds.values()]
         self._neighbours = tuple(setting.graph.receivers[name])
         tree = setting.tree
@@ -45,7 +46,8 @@ class Node:
             part.sense(step, reading if reading is None else reading.copy())
 
     def send(self, slot: int) -> list[Packet]:
-        step, mailbox = self._step, self.mailbox
+        step = self._step
+        mailbox = self.mailbox
         contents = {label: algorithm.send(slot) for label, algorithm in self.estimators.items()}
         if slot != self._report_slot or not self._feeds:
             return mailbox.pack(step, slot, self._neighbours, contents)
@@ -54,16 +56,17 @@ class Node:
 
     def receive(self, slot: int, packets: Iterable[Packet]) -> None:
         for channel, inbox in self.mailbox.open(self._step, slot, packets).items():
-            if (feed := self._feeds.get(channel)) is None:
+            feed = self._feeds.get(channel)
+            if feed is None:
                 self.estimators[channel].receive(inbox)
                 continue
-            for sender, sent, _, content in inbox:
+            for sender, sent_step, _, content in inbox:
                 if sender == BASE:
                     feed.acknowledge(content)
                     continue
                 for age, source, value in content:
-                    if age <= sent:
-                        feed.hear(sent - age, source, value)
+                    if age <= sent_step:
+                        feed.hear(sent_step - age, source, value)
 
     def finish(self) -> list[Estimate | Vector]:
         return [algorithm.estimate() for algorithm in self.estimators.values()]

@@ -1,4 +1,4 @@
-"""Fusion of what the sensors work out, on direct uplinks or up a tree."""
+"""Fusion of what the sensors compute, on direct uplinks or up a tree."""
 
 from functools import reduce
 from itertools import count
@@ -45,9 +45,9 @@ class FusionInformation(Estimator[Information]):
         self, step: int, previous: Estimate | None, pairs: dict[str, Information]
     ) -> Estimate:
         prior = self.model.plant.prior(step, previous)
-        return (
-            add_information(prior, reduce(Information.__add__, pairs.values())) if pairs else prior
-        )
+        if not pairs:
+            return prior
+        return add_information(prior, reduce(Information.__add__, pairs.values()))
 
 
 class FusionPartialSums(Estimator[Vector]):

@@ -20,7 +20,7 @@ ONE_LINK = NOT_STEADY | Trait.TREE | Trait.SEVERAL
 
 
 class FixedGains(Estimator[Vector]):
-    """Keeps the last `depth` steps, and filters along them afresh in each step. It has no P."""
+    """Keeps the last `depth` steps, and filters them again in each step. It has no covariance."""
 
     def __init__(self, setting: Setting, depth: int) -> None:
         super().__init__(setting)
@@ -31,10 +31,15 @@ class FixedGains(Estimator[Vector]):
 
     @abstractmethod
     def gain(self, age: int, oldest: int, arrived: list[bool]) -> Matrix:
-        """`oldest` is the chain's state in the oldest step. `arrived` is by age, to `depth`."""
+        """Return the gain, of shape (n, p), for the readings that are `age` steps old.
+
+        `oldest` is the chain's state in the buffer's oldest step. `arrived[a]` says whether a
+        reading of age a has arrived, for a from 0 to `depth`.
+        """
 
     def estimate(self, step: int, inbox: Inbox[Vector]) -> Vector:
-        model, first = self.model, step - self.depth + 1
+        model = self.model
+        first = step - self.depth + 1
         for message in inbox:
             if message.step >= first:
                 self._readings.setdefault(message.step, {})[message.sender] = message.content
@@ -61,9 +66,8 @@ class ConstantGain(FixedGains):
     refuses = NOT_STEADY | Trait.TREE
 
     def __init__(self, setting: Setting, *, buffer: int | None = None) -> None:
-        super().__init__(
-            setting, min(buffer_length(setting, buffer), setting.once(Stream.of).depth)
-        )
+        depth = min(buffer_length(setting, buffer), setting.once(Stream.of).depth)
+        super().__init__(setting, depth)
         self.K = setting.once(constant_gains, self.depth)
 
     def gain(self, age: int, oldest: int, arrived: list[bool]) -> Matrix:

@@ -12,14 +12,19 @@ from netem import Inbox
 
 
 def buffer_length(setting: Setting, buffer: int | None) -> int:
-    """What the user asked for, or else enough for any packet."""
+    """Return `buffer` in steps, or by default a length that is enough for the latest packet."""
     if buffer is not None and buffer < 1:
         raise ModelError("buffer must be at least 1, which keeps the current step alone.")
     return buffer or setting.uplink_delay + 1 + SPARE_STEPS
 
 
 class Kalman(Estimator[Vector]):
-    """The conditional mean of all that has arrived, however late."""
+    """The conditional mean of all that has arrived, however late.
+
+    `buffer` is the number of steps that are kept, and a reading older than that is ignored. `gate`
+    turns on an innovation gate of that many standard deviations. `spread` and `follow` are its
+    options: see `estimation.gate.Gate`.
+    """
 
     refuses = Trait.NONLINEAR
 
@@ -33,18 +38,18 @@ class Kalman(Estimator[Vector]):
         follow: bool = False,
     ) -> None:
         super().__init__(setting)
-        length, self.gate = buffer_length(setting, buffer), None
+        length = buffer_length(setting, buffer)
+        self.gate = None
         if gate is not None:
             if gate <= 0 or (spread is not None and spread <= 0) or Trait.RANDOM in setting.traits:
                 raise ModelError(
                     "gate and spread must be over 0, and the model must not be random."
                 )
-            self.gate = Gate(self.model, gate, spread, follow, length)
+            self.gate = Gate(self.model, width=gate, spread=spread, follow=follow, memory=length)
         elif spread is not None or follow:
             raise ModelError("spread and follow are parts of the gate. Add gate=5.")
-        self.buffer: Buffer[Any, Vector] = Buffer(
-            (self.gate or self.model).filter, length, setting.first_step
-        )
+        advance = (self.gate or self.model).filter
+        self.buffer: Buffer[Any, Vector] = Buffer(advance, length, first=setting.first_step)
 
     def estimate(self, step: int, inbox: Inbox[Vector]) -> Estimate:
         for message in inbox:
@@ -67,7 +72,10 @@ class ExtendedKalman(Kalman):
 
 
 class KalmanResend(Kalman):
-    """Sensors repeat readings until they are acknowledged."""
+    """Sensors repeat readings until they are acknowledged.
+
+    A reading is repeated for at most `window` steps.
+    """
 
     needs = "unacknowledged"
     refuses = Trait.TREE
@@ -81,12 +89,12 @@ class KalmanResend(Kalman):
 
     def predict(self) -> Prediction | None:
         best = prediction.of_fusion(self.setting, whole_history=True)
-        if best is None or best.kind == prediction.EXACT:
-            # That figure is for a window that no burst outlasts.
+        if best is None:
+            return None
+        if best.kind == prediction.EXACT:
+            # That prediction holds only if bursts of loss longer than the window are negligible.
             chains = map(self.setting.uplink, self.model.sensors)
-            if not best or all(
-                c.transition[-1, -1] ** self._window * c.loss < 1e-9 for c in chains
-            ):
+            if all(c.transition[-1, -1] ** self._window * c.loss < 1e-9 for c in chains):
                 return best
             best = best._replace(kind=prediction.AT_LEAST)
         plain = super().predict()  # It has all that `kalman` has, so it does no worse.

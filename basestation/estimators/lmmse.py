@@ -1,4 +1,4 @@
-"""The linear filter that takes a missing packet for a reading of zero, and allows for that."""
+"""The linear filter that treats a missing packet as a reading of zero, and allows for that."""
 
 import numpy as np
 

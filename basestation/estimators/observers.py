@@ -32,15 +32,22 @@ class OpenLoop(Estimator[Vector]):
         return self._estimate
 
     def predict(self) -> Prediction | None:
-        plant, A = self.model.plant, self.model.plant.A
-        if plant.traits & NOT_STEADY or (not plant.Q.any() and abs(spectral_radius(A) - 1) < 1e-6):
+        plant = self.model.plant
+        A = self.model.plant.A
+        if plant.traits & NOT_STEADY:
+            return None
+        if not plant.Q.any() and abs(spectral_radius(A) - 1) < 1e-6:
             return None
         P = solve_lyapunov(lambda P: A @ P @ A.T, plant.Q)
         return Prediction(math.inf if P is None else float(np.trace(P)))
 
 
 class Luenberger(FixedGains):
-    """One gain, from poles that you place."""
+    """One gain, from poles that you place.
+
+    `poles` has one pole for each mode that can be moved, or one for all. They are in the z-plane,
+    or in the s-plane (in 1/s) if the plant is in continuous time.
+    """
 
     refuses = NOT_STEADY
 
@@ -63,7 +70,11 @@ class Luenberger(FixedGains):
 
 
 class KalmanBucy(Estimator[Vector]):
-    """The continuous-time filter, with each reading held for a step."""
+    """The continuous-time filter, with each reading held for a step.
+
+    With `steady`, it uses the steady gain from the start. `buffer` is the number of steps that are
+    kept for late readings.
+    """
 
     refuses = NOT_LINEAR | Trait.VARYING | Trait.DISCRETE
 
@@ -74,7 +85,7 @@ class KalmanBucy(Estimator[Vector]):
         self._filter = Bucy(self.model)
         self._steady = self._filter.steady()[0] if steady else None
         if not steady:
-            self._filter.pieces()
+            self._filter.pieces()  # This refuses a plant that is too stiff, before the run.
         self.buffer = Buffer(self._advance, buffer_length(setting, buffer), setting.first_step)
 
     def estimate(self, step: int, inbox: Inbox[Vector]) -> Estimate:
@@ -99,7 +110,8 @@ class KalmanBucy(Estimator[Vector]):
         plant = self.model.plant
         if previous is None:
             return Estimate(plant.x0, plant.P0)
-        y, u = self.model.stacked(readings), plant.input(step - 1)
+        y = self.model.stacked(readings)
+        u = plant.input(step - 1)
         if self._steady is None:
             return self._filter.step(previous, y, u)
         return Estimate(self._filter.step_steady(self._steady, previous.x, y, u), self._steady)
@@ -117,7 +129,8 @@ def _parse_poles(poles: list[Any] | float | None) -> tuple[complex, ...]:
 
 
 def _placed(setting: Setting, poles: tuple[complex, ...]) -> Matrix:
-    plant, roots = setting.model.plant, np.array(poles)
+    plant = setting.model.plant
+    roots = np.array(poles)
     if plant.dynamics:
         roots = np.exp(roots * plant.dynamics.period)
     if np.abs(roots).max() >= 1:

@@ -22,66 +22,88 @@ class Update(NamedTuple):
 
     @classmethod
     def by(cls, stream: Stream, gains: Matrix) -> "Update":
-        return cls(np.eye(len(stream.A)) - gains @ stream.C, gains @ stream.R @ transposed(gains))
+        """The update that a stack of gains makes, with one gain for each mode."""
+        F = np.eye(len(stream.A)) - gains @ stream.C
+        return cls(F, noise=gains @ stream.R @ transposed(gains))
 
 
 def recursion(stream: Stream, modes: Modes, update: Update, gains: Matrix) -> Recursion:
-    """From one step's prior moments to the next's."""
-    A, AF = stream.A, stream.A @ update.F
-    noise = modes.law[:, None, None] * (A @ update.noise @ A.T + stream.Q)
-    return Recursion(lambda Y: _mixed(modes, AF @ Y @ transposed(AF)), _mixed(modes, noise), gains)
+    """The recursion from one step's prior moments to those of the next step."""
+    A = stream.A
+    AF = A @ update.F
+    noise = modes.probabilities[:, None, None] * (A @ update.noise @ A.T + stream.Q)
+    return Recursion(
+        operator=lambda Y: _mixed(modes, AF @ Y @ transposed(AF)),
+        constant=_mixed(modes, noise),
+        gains=gains,
+    )
 
 
-def settled(stream: Stream, modes: Modes, update: Update) -> Moments | None:
+def oldest_moments(stream: Stream, modes: Modes, update: Update) -> Moments | None:
     """The prior moments of the buffer's oldest step. None if they grow without bound."""
-    return solve_lyapunov(*recursion(stream, modes, update, update.F)[:2])
+    operator, constant, _ = recursion(stream, modes, update, update.F)
+    return solve_lyapunov(operator, constant)
 
 
 def along_buffer(
     stream: Stream, modes: Modes, Y: Moments, depth: int, update_at: Callable[[int], Update]
 ) -> float:
-    """E|e|² at the newest step, from the moments Y at the oldest and its modes' chances."""
-    law = modes.law
+    """E|e|² at the newest step, from the moments Y and the modes' probabilities at the oldest."""
+    probabilities = modes.probabilities
     for age in reversed(range(depth)):
         F, noise = update_at(age)
-        Z = F @ Y @ transposed(F) + law[:, None, None] * noise
-        Y = _mixed(modes, stream.A @ Z @ stream.A.T + law[:, None, None] * stream.Q)
-        law = law @ modes.transition
+        weights = probabilities[:, None, None]
+        Z = F @ Y @ transposed(F) + weights * noise
+        Y = _mixed(modes, stream.A @ Z @ stream.A.T + weights * stream.Q)
+        probabilities = probabilities @ modes.transition
     return float(np.trace(Z.sum(axis=0)))
 
 
 def steady_mse(
     stream: Stream, modes: Modes, depth: int, update_at: Callable[[int], Update]
 ) -> float:
-    Y = settled(stream, modes, update_at(depth - 1))
+    Y = oldest_moments(stream, modes, update_at(depth - 1))
     return np.inf if Y is None else along_buffer(stream, modes, Y, depth, update_at)
 
 
 def independent_update(stream: Stream, K: Matrix, arrived: Vector) -> Recursion:
     """The mean of an update, when every packet arrives independently of all others."""
-    C, spread = stream.C, stream.together * arrived * (1 - arrived)
+    C = stream.C
+    arrival_covariance = stream.same_packet * arrived * (1 - arrived)
     F = np.eye(len(K)) - K * arrived @ C
-    noise = K @ (stream.R * (np.outer(arrived, arrived) + spread)) @ K.T
-    return Recursion(lambda P: F @ P @ F.T + K @ (spread * (C @ P @ C.T)) @ K.T, noise, K)
+    noise = K @ (stream.R * (np.outer(arrived, arrived) + arrival_covariance)) @ K.T
+    return Recursion(
+        operator=lambda P: F @ P @ F.T + K @ (arrival_covariance * (C @ P @ C.T)) @ K.T,
+        constant=noise,
+        gains=K,
+    )
 
 
 def then_predict(stream: Stream, update: Recursion) -> Recursion:
-    A, (operator, constant, gains) = stream.A, update
-    return Recursion(lambda P: A @ operator(P) @ A.T, A @ constant @ A.T + stream.Q, gains)
+    """The measurement update `update`, followed by the time update."""
+    A = stream.A
+    return Recursion(
+        operator=lambda P: A @ update.operator(P) @ A.T,
+        constant=A @ update.constant @ A.T + stream.Q,
+        gains=update.gains,
+    )
 
 
 def mse_by_age(stream: Stream, gains: Matrix) -> float | None:
-    """The steady MSE with a gain for each age. None if the links' joint chain is out of reach."""
+    """The steady MSE with a gain for each age. None if `stream.modes` is needed and is None."""
     depth = len(gains)
     if stream.memoryless:
         updates = [independent_update(stream, K, stream.arrived(a)) for a, K in enumerate(gains)]
-        if (P := solve_lyapunov(*then_predict(stream, updates[-1])[:2])) is None:
+        oldest = then_predict(stream, updates[-1])
+        P = solve_lyapunov(oldest.operator, oldest.constant)
+        if P is None:
             return np.inf
         for operator, constant, _ in reversed(updates):
             Z = operator(P) + constant
             P = stream.A @ Z @ stream.A.T + stream.Q
         return float(np.trace(Z))
-    if (modes := stream.modes) is None:
+    modes = stream.modes
+    if modes is None:
         return None
     return steady_mse(
         stream, modes, depth, lambda a: Update.by(stream, gains[a] * modes.arrived(a))
@@ -90,7 +112,8 @@ def mse_by_age(stream: Stream, gains: Matrix) -> float | None:
 
 def newest_estimate_mse(stream: Stream, central: Matrix) -> float | None:
     """The steady MSE on one link if each packet brings an estimate of covariance `central`."""
-    if (modes := stream.modes) is None:
+    modes = stream.modes
+    if modes is None:
         return None
 
     def update_at(age: int) -> Update:

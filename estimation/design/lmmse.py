@@ -20,15 +20,19 @@ MOST_STATES = 400  # of z
 
 
 class JumpSystem:
+    """The linear system of z, for one uplink and a stable plant."""
+
     def __init__(self, setting: Setting) -> None:
         self._stream = stream = setting.once(Stream.of)
-        (chain,), depth, n = stream.chains, stream.depth, len(stream.A)
+        (chain,) = stream.chains
+        depth = stream.depth
+        n = len(stream.A)
         if spectral_radius(stream.A) >= 1 - 1e-9:
             raise ModelError(
                 "it treats the state as noise whenever a packet may be missing, so it needs a "
                 'stable plant. Use "jump-gain" or "kalman".'
             )
-        modes, self._transition, self._law = _windows(stream)
+        modes, self._transition, self._stationary = _windows(stream)
         self.depth = depth
         self._shift = np.eye(n * depth, k=-n)
         self._shift[:n, :n] = stream.A
@@ -43,14 +47,16 @@ class JumpSystem:
         """The prior of z at step 0, and the second moment E[X X']."""
         mean = np.pad(x0, (0, len(self._shift) - len(x0)))
         D = self._padded(self._stream.P0) + np.outer(mean, mean)
-        z = np.kron(self._law, mean)
-        return Estimate(z, np.kron(np.diag(self._law), D) - np.outer(z, z)), D
+        z = np.kron(self._stationary, mean)
+        return Estimate(z, np.kron(np.diag(self._stationary), D) - np.outer(z, z)), D
 
     def predict(self, posterior: Estimate, D: Matrix) -> tuple[Estimate, Matrix]:
+        """Do the time update of z, and of the second moment D = E[X X']."""
         moved = self._shift @ D @ self._shift.T
         following = moved + self._padded(self._stream.Q)
-        T, law = self._transition, np.diag(self._law)
-        noise = np.kron(law, following) - np.kron(T.T @ law @ T, moved)
+        T = self._transition
+        stationary = np.diag(self._stationary)
+        noise = np.kron(stationary, following) - np.kron(T.T @ stationary @ T, moved)
         return kalman.predict(posterior, self.A, noise), following
 
     def observation(self, step: int, y: Matrix) -> Observation:
@@ -65,7 +71,10 @@ class JumpSystem:
         certain = Estimate(np.zeros(len(self.A)), np.zeros_like(self.A))
         noise = self.predict(certain, D)[0].P
         _, H = self.observation(self.depth, np.zeros((self.depth, len(self._stream.C))))
-        if not len(H) or (P := steady_prior(self.A, noise, H, np.eye(len(H)))) is None:
+        if not len(H):
+            return None
+        P = steady_prior(self.A, noise, H, np.eye(len(H)))
+        if P is None:
             return None
         P -= kalman_gain(P, H, np.eye(len(H))) @ H @ P
         return float(np.trace(self.state @ P @ self.state.T))
@@ -75,30 +84,35 @@ class JumpSystem:
 
 
 def _windows(stream: Stream) -> tuple[list[tuple[int, ...]], Matrix, Vector]:
-    """The modes, newest packet first; their transition matrix; and their stationary law."""
-    link, depth, too_large = stream.modes, stream.depth, MOST_STATES // len(stream.A)
-    if link is None or depth > too_large:
+    """The modes (newest packet first), their transition matrix and stationary distribution."""
+    link = stream.modes
+    depth = stream.depth
+    limit = MOST_STATES // len(stream.A)  # on the number of modes times the depth
+    if link is None or depth > limit:
         raise _too_large(depth)
     delays = link.delays[:, 0].tolist()
 
     def following(mode: tuple[int, ...]) -> dict[tuple[int, ...], float]:
         older = tuple(d if d >= age else NEVER for age, d in enumerate(mode[: depth - 1], 1))
         row = link.transition[delays.index(mode[0])]
-        return {(d, *older): chance for d, chance in zip(delays, row, strict=True) if chance}
+        return {(d, *older): p for d, p in zip(delays, row, strict=True) if p}
 
-    law: dict[tuple[int, ...], float]
-    law = {(d,): chance for d, chance in zip(delays, link.law, strict=True)}
+    distribution: dict[tuple[int, ...], float]
+    distribution = {(d,): p for d, p in zip(delays, link.probabilities, strict=True)}
     for _ in range(depth - 1):
-        before, law = law, {}
-        for mode, chance in before.items():
-            for successor, share in following(mode).items():
-                law[successor] = law.get(successor, 0.0) + chance * share
-        if len(law) * depth > too_large:
+        before = distribution
+        distribution = {}
+        for mode, probability in before.items():
+            for successor, conditional in following(mode).items():
+                joint = probability * conditional
+                distribution[successor] = distribution.get(successor, 0.0) + joint
+        if len(distribution) * depth > limit:
             break
-    if len(law) * depth > too_large:
+    if len(distribution) * depth > limit:
         raise _too_large(depth)
-    transition = [[following(mode).get(other, 0.0) for other in law] for mode in law]
-    return list(law), np.array(transition), np.array(list(law.values()))
+    modes = list(distribution)
+    transition = [[following(mode).get(other, 0.0) for other in modes] for mode in modes]
+    return modes, np.array(transition), np.array(list(distribution.values()))
 
 
 def _too_large(depth: int) -> ModelError:

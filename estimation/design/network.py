@@ -20,10 +20,12 @@ def predictable(setting: Setting, states: int) -> bool:
     return steady and setting.perfect_links and states <= _MOST_STATES
 
 
-def lone_filter(setting: Setting, name: str) -> tuple[Matrix, Matrix] | None:
+def local_filter(setting: Setting, name: str) -> tuple[Matrix, Matrix] | None:
     """The steady gain and P(k|k) of a sensor on its own. None if it has no steady state."""
-    plant, sensor = setting.model.plant, setting.model.sensors[name]
-    if (P := steady_prior(plant.A, plant.Q, sensor.C, sensor.R)) is None:
+    plant = setting.model.plant
+    sensor = setting.model.sensors[name]
+    P = steady_prior(plant.A, plant.Q, sensor.C, sensor.R)
+    if P is None:
         return None
     K = kalman_gain(P, sensor.C, sensor.R)
     return K, P - K @ sensor.C @ P
@@ -36,14 +38,23 @@ def steady_error(
     copies: Matrix,
     gains: list[Matrix],
     mix: Matrix,
-    shares: Vector,
+    mse_weights: Vector,
 ) -> Prediction:
-    """Σ shares × e², for stacked errors e ← mix ((I − K C)(predict e + copies w) − K v)."""
-    model, K = setting.model, block_diag(*gains)
+    """Return the steady Σ_i mse_weights[i] E[e_i²], where e stacks the errors of all nodes.
+
+    In each step, e ← mix ((I − K C)(predict e + copies w) − K v), where K has the nodes' `gains` on
+    its diagonal, and `copies` maps the plant's states to the nodes' copies of them.
+    """
+    model = setting.model
+    K = block_diag(*gains)
     # C's columns for each copy of a state: a sensor reads its own node's copies only.
-    C = (block_diag(*(np.ones(gain.T.shape) for gain in gains))) * (model.C @ copies.T)
-    kept = mix @ (np.eye(len(K)) - K @ C)
-    if spectral_radius(kept @ predict) >= 1:
+    own_columns = block_diag(*(np.ones(gain.T.shape) for gain in gains))
+    C = own_columns * (model.C @ copies.T)
+    update = mix @ (np.eye(len(K)) - K @ C)
+    transition = update @ predict
+    if spectral_radius(transition) >= 1:
         return Prediction(math.inf)
-    noise = kept @ copies @ model.plant.Q @ copies.T @ kept.T + mix @ K @ model.R @ K.T @ mix.T
-    return Prediction(float(shares @ solve_discrete_lyapunov(kept @ predict, noise).diagonal()))
+    process_noise = update @ copies @ model.plant.Q @ copies.T @ update.T
+    sensor_noise = mix @ K @ model.R @ K.T @ mix.T
+    P = solve_discrete_lyapunov(transition, process_noise + sensor_noise)
+    return Prediction(float(mse_weights @ P.diagonal()))

@@ -12,20 +12,21 @@ from estimation.linalg import Matrix
 
 
 def place(A: Matrix, C: Matrix, poles: NDArray[np.complex128]) -> Matrix:
-    """K such that the error's matrix (I − K C) A has these eigenvalues. One pole stands for all.
+    """Return K such that (I − K C) A has these eigenvalues. A single pole is used for all modes.
 
-    Modes that no reading shows, and those of A at zero, stay where they are and take no pole.
+    Unobservable modes, and those of A at zero, stay where they are and take no pole.
     """
-    hidden = unobservable_subspace(A, C @ A)
-    seen = null_space(hidden) if len(hidden) else np.eye(len(A))
-    size = seen.shape[1]
+    unobservable = unobservable_subspace(A, C @ A)
+    observable = null_space(unobservable) if len(unobservable) else np.eye(len(A))
+    size = observable.shape[1]
     poles = poles.repeat(size) if len(poles) == 1 else poles
     if len(poles) != size or not size:
         raise ModelError(f"{size} of the plant's modes can be moved, so give {size} poles.")
     if not np.allclose(np.sort_complex(poles), np.sort_complex(poles.conj())):
         raise ModelError("complex poles come in conjugate pairs. Add the other of each.")
-    F, H = seen.T @ A @ seen, C @ A @ seen
-    # Sensors that say the same thing are merged, since the methods below need independent rows.
+    F = observable.T @ A @ observable
+    H = C @ A @ observable
+    # Redundant sensors are merged, since the methods below need independent rows.
     mix, values, _ = np.linalg.svd(H, full_matrices=False)
     mix = (mix / np.where(values > 0, values, 1))[:, values > 1e-10 * values[0]]
     rows = mix.T @ H
@@ -33,7 +34,7 @@ def place(A: Matrix, C: Matrix, poles: NDArray[np.complex128]) -> Matrix:
     wanted = np.poly(poles)
     if not np.allclose(np.poly(F - gain @ rows), wanted, atol=1e-6 * np.abs(wanted).max()):
         raise ModelError("these poles cannot be placed accurately. Move them nearer the plant's.")
-    return np.asarray(seen @ gain @ mix.T)
+    return np.asarray(observable @ gain @ mix.T)
 
 
 def _ackermann(F: Matrix, h: Matrix, poles: NDArray[np.complex128]) -> Matrix:

@@ -16,19 +16,35 @@ from estimation.schedule import Schedule
 from estimation.setting import Setting
 from estimation.traits import NOT_LINEAR, Trait
 
-EXACT, AT_MOST, AT_LEAST, ABOUT = "exact", "upper bound", "lower bound", "approximate"
+EXACT = "exact"
+AT_MOST = "upper bound"
+AT_LEAST = "lower bound"
+ABOUT = "approximate"
 
-_LONGEST_SETTLING = 5000  # steps, after which there is no figure
+_LONGEST_SETTLING = 5000  # steps, after which there is no prediction
 
 
 class Prediction(NamedTuple):
-    mse: float  # infinite if the error grows without bound
+    """An estimator's steady mean squared error (MSE), from theory.
+
+    Args:
+        mse: E|x − x̂|², summed over the states, in their units squared. It is infinite if the error
+            grows without bound.
+        kind: How `mse` relates to the true value: "exact", "upper bound", "lower bound" or
+            "approximate".
+        stable: True if the error is known to be bounded, even where `mse` does not show that.
+    """
+
+    mse: float
     kind: str = EXACT
-    stable: bool = False  # whether the error is known to be bounded, whatever the figure shows
+    stable: bool = False
 
     @property
     def bounded(self) -> bool | None:
-        """None where a bound does not settle it."""
+        """Whether the error stays bounded, or None if the prediction cannot tell.
+
+        A finite lower bound and an infinite upper bound both leave the question open.
+        """
         if self.stable:
             return True
         finite = math.isfinite(self.mse)
@@ -36,7 +52,10 @@ class Prediction(NamedTuple):
 
 
 def on_links(setting: Setting, mse: float | None, kind: str = EXACT) -> Prediction | None:
-    """A figure from the uplinks' chains, which is only as exact as they are."""
+    """Label an MSE that was computed from the uplinks' chains.
+
+    It is approximate if any chain was fitted. If `mse` is None, the central filter's bound is used.
+    """
     if mse is None:
         return no_better_than_central(setting)
     fitted = any(chain.method != EXACT for chain in setting.once(Stream.of).chains)
@@ -44,6 +63,7 @@ def on_links(setting: Setting, mse: float | None, kind: str = EXACT) -> Predicti
 
 
 def no_better_than_central(setting: Setting) -> Prediction | None:
+    """The central filter's steady MSE, as a lower bound. None if it cannot be computed."""
     if setting.traits & (NOT_LINEAR | Trait.VARYING | Trait.GAPS):
         return None
     try:
@@ -55,7 +75,11 @@ def no_better_than_central(setting: Setting) -> Prediction | None:
 
 
 def of_fusion(setting: Setting, whole_history: bool) -> Prediction | None:
-    """Exact on perfect links; and on one link, if any packet stands for the `whole_history`."""
+    """Predict the MSE of a fusion method.
+
+    It is exact on perfect links. It is also exact on one link if `whole_history` is true, which
+    means that each packet makes up for all earlier ones. Otherwise it is a lower bound.
+    """
     floor = no_better_than_central(setting)
     if floor is None or Trait.TREE in setting.traits or math.isinf(floor.mse):
         return floor
@@ -68,25 +92,32 @@ def of_fusion(setting: Setting, whole_history: bool) -> Prediction | None:
 
 
 def of_kalman(setting: Setting, buffer: int) -> Prediction | None:
-    """Its gains depend on every arrival ever, so there is no closed form. Fixed gains bound it."""
+    """Predict the MSE of the Kalman filter with a buffer of `buffer` steps.
+
+    Its gains depend on all past arrivals, so there is no closed form. The best fixed gains give
+    an upper bound.
+    """
     floor = no_better_than_central(setting)
     if floor is None or Trait.TREE in setting.traits or math.isinf(floor.mse):
         return floor
     stream = setting.once(Stream.of)
     if all(chain.stationary[0] == 1 for chain in stream.chains):
         return on_links(setting, floor.mse)
-    if (mse := _best_fixed(setting, min(buffer, stream.depth))) is not None and mse < math.inf:
-        certain = all(chain.stationary.max() == 1 for chain in stream.chains)
-        return on_links(setting, mse, EXACT if certain else AT_MOST)
-    # If every link can stay silent for longer than the plant allows, nothing can help.
+    mse = _best_fixed(setting, min(buffer, stream.depth))
+    if mse is not None and mse < math.inf:
+        deterministic = all(chain.stationary.max() == 1 for chain in stream.chains)
+        return on_links(setting, mse, EXACT if deterministic else AT_MOST)
+    # An outage of all links goes on for another step with probability `silence`, and each step
+    # multiplies the squared error by radius². If their product reaches 1, the MSE is infinite.
     silence = math.prod(chain.transition[-1, -1] * (chain.loss > 0) for chain in stream.chains)
     radius = spectral_radius(stream.A)
     growing = radius > 1 + 1e-9 or (radius >= 1 - 1e-9 and is_definite(stream.Q))
     if growing and stream.independent and silence * radius**2 >= 1 - 1e-12:
         return on_links(setting, math.inf)
-    # Without a growing mode, silence costs a polynomial and is exponentially rare.
-    heard = all(chain.arrived(buffer - 1) > 0 for chain in stream.chains)
-    return floor._replace(stable=radius < 1 - 1e-9 or (heard and radius <= 1 + 1e-9))
+    # Without a growing mode, the error grows polynomially with the length of an outage, and long
+    # outages are exponentially rare. So the MSE is finite if every link delivers some packets.
+    delivering = all(chain.arrived(buffer - 1) > 0 for chain in stream.chains)
+    return floor._replace(stable=radius < 1 - 1e-9 or (delivering and radius <= 1 + 1e-9))
 
 
 def _best_fixed(setting: Setting, depth: int) -> float | None:
@@ -104,8 +135,11 @@ def _best_fixed(setting: Setting, depth: int) -> float | None:
 def _periodic_central(setting: Setting) -> Prediction | None:
     """With sensors at several rates the covariance settles into a cycle. This is its mean."""
     setting.once(require_detectable)
-    sensors, schedule, last = setting.model.sensors.values(), Schedule(setting), math.inf
-    cycle, start = math.lcm(*(s.every for s in sensors)), max(s.start for s in sensors)
+    sensors = setting.model.sensors.values()
+    schedule = Schedule(setting)
+    cycle = math.lcm(*(sensor.every for sensor in sensors))
+    start = max(sensor.start for sensor in sensors)
+    last = math.inf
     for first in range(start, _LONGEST_SETTLING - cycle, cycle):
         mean = sum(float(np.trace(schedule.at(first + k)[1])) for k in range(cycle)) / cycle
         if abs(mean - last) <= 1e-12 * mean:

@@ -16,7 +16,7 @@ Operator: TypeAlias = Callable[[Moments], Moments]  # linear; takes extra leadin
 
 _LARGEST_DENSE = 1000  # unknowns
 _ROUND_OFF = 1e-7  # Newton's method may stop here if it makes no more progress.
-_PATIENCE = 2**16  # iterations, after which a solver gives up and says so
+_MAX_ITERATIONS = 2**16
 
 
 class Recursion(NamedTuple):
@@ -37,30 +37,38 @@ def solve_lyapunov(operator: Operator, constant: Moments) -> Moments | None:
     sizes = constant.diagonal(axis1=-2, axis2=-1)
     probe = np.where(sizes > 0, sizes, sizes.max() or 1)[..., None] * np.eye(constant.shape[-1])
     solved = _solve_linear(operator, [probe, constant])
-    if solved is None or not all(map(is_definite, solved[0].reshape(-1, *constant.shape[-2:]))):
+    if solved is None:
         return None
-    return (solved[1] + transposed(solved[1])) / 2
+    for_probe, X = solved
+    if not all(map(is_definite, for_probe.reshape(-1, *constant.shape[-2:]))):
+        return None
+    return (X + transposed(X)) / 2
 
 
 def solve_riccati(best_for: Callable[[Moments], Recursion], start: Moments) -> Moments:
     """The least X with X = operator(X) + constant, under the gains that are best for X.
 
     It iterates from a large X until the gains are stabilising, and then takes Newton steps, which
-    are fast however near the link is to its limit. UnboundedError if no gains are.
+    are fast however near the link is to its limit. It raises UnboundedError if no gains stabilise
+    the error.
     """
-    X, previous = start * 1e6, None
-    for count in range(1, _PATIENCE):
+    X = start * 1e6
+    previous = None
+    for count in range(1, _MAX_ITERATIONS):
         operator, constant, gains = best_for(X)
         settled = previous is not None and _change(gains, previous) < TOLERANCE
         grown = not np.abs(X).max() < 1e20 * np.abs(start).max()
-        if settled or grown or count & (count - 1) == 0:
-            if (stable := solve_lyapunov(operator, constant)) is not None:
+        power_of_two = count & (count - 1) == 0
+        if settled or grown or power_of_two:
+            stable = solve_lyapunov(operator, constant)
+            if stable is not None:
                 return _newton(best_for, stable)
             if grown or (settled and count > X.shape[-1]):
                 raise UnboundedError("no constant gains keep the error bounded on this link.")
             # Near the limit X grows very slowly. Any larger X is as good a start, so skip ahead.
             X = X * 100 if count >= 64 else X
-        X, previous = operator(X) + constant, gains
+        X = operator(X) + constant
+        previous = gains
     raise ModelError(
         "the gains do not settle: the link is at the very limit of what they can bear."
     )
@@ -81,11 +89,15 @@ def kalman_gain(P: Moments, C: Matrix, R: Matrix) -> Matrix:
 
 
 def _newton(best_for: Callable[[Moments], Recursion], X: Moments) -> Moments:
-    first, last_change = np.abs(X).max(), np.inf
-    for _ in range(_PATIENCE):
-        if (better := solve_lyapunov(*best_for(X)[:2])) is None:
+    first = np.abs(X).max()
+    last_change = np.inf
+    for _ in range(_MAX_ITERATIONS):
+        operator, constant, _gains = best_for(X)
+        better = solve_lyapunov(operator, constant)
+        if better is None:
             break
-        X, change = better, _change(better, X)
+        change = _change(better, X)
+        X = better
         # Where no noise drives the plant, X tends to zero and has no relative error to settle.
         vanished = np.abs(X).max() <= TOLERANCE * first
         if change < TOLERANCE or last_change <= change < _ROUND_OFF or vanished:

@@ -22,10 +22,10 @@ _MOST_UNKNOWNS = 20_000  # in the moments of several links
 
 
 class Modes(NamedTuple):
-    """A chain over all that bears on one step's update. Every mode has some chance."""
+    """The joint Markov chain of the uplinks. Every mode has a probability above zero."""
 
     transition: Matrix
-    law: Vector
+    probabilities: Vector  # the stationary distribution
     delays: NDArray[np.int64]  # a row for each mode, and a column for each row of C
 
     def arrived(self, age: int) -> NDArray[np.bool_]:
@@ -35,6 +35,8 @@ class Modes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Stream:
+    """A time-invariant model whose readings reach the base station over Markov links."""
+
     A: Matrix
     Q: Matrix
     C: Matrix
@@ -45,16 +47,26 @@ class Stream:
 
     @classmethod
     def of(cls, setting: Setting) -> "Stream":
-        model, plant = setting.model, setting.model.plant
+        model = setting.model
+        plant = setting.model.plant
         chains = [setting.uplink(name) for name in model.sensors]
         sizes = [sensor.outputs for sensor in model.sensors.values()]
-        return cls(plant.A, plant.Q, model.C, model.R, plant.P0, chains, sizes)
+        return cls(
+            A=plant.A, Q=plant.Q, C=model.C, R=model.R, P0=plant.P0, chains=chains, sizes=sizes
+        )
 
     @classmethod
     def lossless(cls, setting: Setting) -> "Stream":
-        model, plant = setting.model, setting.model.plant
+        model = setting.model
+        plant = setting.model.plant
         return cls(
-            plant.A, plant.Q, model.C, model.R, plant.P0, [Chain.gilbert(0)], [model.outputs]
+            A=plant.A,
+            Q=plant.Q,
+            C=model.C,
+            R=model.R,
+            P0=plant.P0,
+            chains=[Chain.gilbert(0)],
+            sizes=[model.outputs],
         )
 
     @property
@@ -78,17 +90,17 @@ class Stream:
 
     @property
     def tractable(self) -> bool:
-        """Whether an exact steady error can be had."""
+        """Whether the exact steady error can be computed."""
         return self.memoryless or self.modes is not None
 
     @cached_property
-    def together(self) -> Matrix:
+    def same_packet(self) -> Matrix:
         """1 where two rows of C travel in one packet, and 0 elsewhere."""
         sensor = np.repeat(np.arange(len(self.sizes)), self.sizes)
         return np.equal.outer(sensor, sensor).astype(float)
 
     def arrived(self, age: int) -> Vector:
-        """For each row of C, the chance that its reading has come by this age."""
+        """For each row of C, the probability that its reading has arrived by this age."""
         return np.repeat([chain.arrived(age) for chain in self.chains], self.sizes)
 
     @cached_property
@@ -100,10 +112,11 @@ class Stream:
             return None
         pairs = list(zip(self.chains, kept, strict=True))
         delays = [np.where(states < chain.depth, states, NEVER) for chain, states in pairs]
+        transitions = [chain.transition[np.ix_(states, states)] for chain, states in pairs]
         return Modes(
-            reduce(np.kron, (chain.transition[np.ix_(states, states)] for chain, states in pairs)),
-            reduce(np.kron, (chain.stationary[states] for chain, states in pairs)),
-            np.repeat(list(product(*delays)), self.sizes, axis=1),
+            transition=reduce(np.kron, transitions),
+            probabilities=reduce(np.kron, (chain.stationary[states] for chain, states in pairs)),
+            delays=np.repeat(list(product(*delays)), self.sizes, axis=1),
         )
 
 
@@ -119,7 +132,8 @@ def require_steady_gain(setting: Setting) -> None:
     setting.once(require_detectable)
     plant = setting.model.plant
     undriven = unobservable_subspace(plant.A.T, plant.Q)
-    if (np.abs(np.abs(np.linalg.eigvals(undriven @ plant.A @ undriven.T)) - 1) < 1e-6).any():
+    eigenvalues = np.linalg.eigvals(undriven @ plant.A @ undriven.T)
+    if (np.abs(np.abs(eigenvalues) - 1) < 1e-6).any():
         raise ModelError(
             "no noise drives a mode on the unit circle, so its steady gain is zero and its first "
             'error would stay for ever. Give it some in Q, or use "kalman".'

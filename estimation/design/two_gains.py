@@ -1,4 +1,4 @@
-"""Two gains, from the cycle that a run of usual arrivals and a burst of usual losses would make."""
+"""Two gains, designed for a link that alternates runs of arrivals and losses of mean length."""
 
 import math
 
@@ -12,47 +12,60 @@ from estimation.errors import ModelError, UnboundedError
 from estimation.linalg import Matrix
 from estimation.setting import Setting
 
-_PATIENCE = 200_000  # steps of the recursion, after which it gives up and says so
+_MAX_STEPS = 200_000  # of the recursion
 
 
 def two_gains(setting: Setting) -> Matrix:
     """K(P_min), for a packet that follows another; then K(P_max), for the first after a loss."""
     setting.once(require_steady_gain)
-    stream, P = setting.once(Stream.of), setting.once(central)[0]
-    (chain,), A, C, R = stream.chains, stream.A, stream.C, stream.R
+    stream = setting.once(Stream.of)
+    P, _ = setting.once(central)
+    (chain,) = stream.chains
+    A, C, R = stream.A, stream.C, stream.R
     if chain.loss in (0, 1):
         return np.array([kalman_gain(P, C, R)] * 2)
-    # Halves round up, as in the source's MATLAB.
-    runs = chain.mean_burst * (1 - chain.loss) / chain.loss, chain.mean_burst
-    arrivals, losses = (math.floor(length + 0.5 + 1e-9) for length in runs)
-    work = 0
-    while work < _PATIENCE:
-        least = P
-        for _ in range(min(losses, _PATIENCE)):
+    # Halves round up, as in the MATLAB code of Brighenti et al.
+    mean_run = chain.mean_burst * (1 - chain.loss) / chain.loss
+    arrivals = math.floor(mean_run + 0.5 + 1e-9)
+    losses = math.floor(chain.mean_burst + 0.5 + 1e-9)
+    steps = 0
+    while steps < _MAX_STEPS:
+        P_min = P
+        for _ in range(min(losses, _MAX_STEPS)):
             P = A @ P @ A.T + stream.Q
             if not np.abs(P).max() < 1e30 * np.abs(stream.start).max():
                 raise UnboundedError("the error outgrows every bound within a usual burst.")
-        most, work = P, work + losses
-        for _ in range(min(arrivals, _PATIENCE)):
-            before, (F, noise) = P, error.Update.by(stream, kalman_gain(P, C, R))
-            P, work = A @ (F @ P @ F.T + noise) @ A.T + stream.Q, work + 1
+        P_max = P
+        steps += losses
+        for _ in range(min(arrivals, _MAX_STEPS)):
+            before = P
+            F, noise = error.Update.by(stream, kalman_gain(P, C, R))
+            P = A @ (F @ P @ F.T + noise) @ A.T + stream.Q
+            steps += 1
             if _same(P, before):
                 break  # More arrivals would change nothing.
-        if _same(P, least):
-            return kalman_gain(np.array([P, most]), C, R)
+        if _same(P, P_min):
+            return kalman_gain(np.array([P, P_max]), C, R)
     raise ModelError('its cycle of covariances does not settle. Use "jump-gain".')
 
 
 def two_gain_mse(stream: Stream, gains: Matrix) -> float | None:
-    """The gain depends on the packet before, so a mode here is a pair of the link's states."""
-    if (single := stream.modes) is None:
+    """The steady MSE with the gains of `two_gains`. None if the chain is too large.
+
+    The gain depends on the previous packet, so a mode here is a pair of the link's states.
+    """
+    single = stream.modes
+    if single is None:
         return None
     before, now = np.nonzero(single.transition)
     if len(now) > 1000:
         return None
-    chances = single.transition[before, now]
-    follows = (now[:, None] == before) * chances
-    modes = Modes(follows, single.law[before] * chances, single.delays[now])
+    conditional = single.transition[before, now]
+    modes = Modes(
+        transition=(now[:, None] == before) * conditional,
+        probabilities=single.probabilities[before] * conditional,
+        delays=single.delays[now],
+    )
 
     def update_at(age: int) -> error.Update:
         after_loss = single.delays[before, 0] > min(age + 1, stream.depth - 1)

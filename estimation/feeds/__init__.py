@@ -1,4 +1,4 @@
-"""What sensors work out for the base station. Each base estimator names the feed that it needs."""
+"""What sensors compute for the base station. Each base estimator names the feed that it needs."""
 
 from typing import Any
 

@@ -46,7 +46,7 @@ class Estimates(_Filtering[Estimate]):
 
 
 class FixedEstimates(_Filtering[Vector]):
-    """An estimate alone. Its receiver works out the covariance that it would have with no loss."""
+    """An estimate without its covariance. The receiver computes the covariance for no loss."""
 
     def __init__(self, setting: Setting, name: str) -> None:
         super().__init__(setting, name)

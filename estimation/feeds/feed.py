@@ -1,4 +1,4 @@
-"""What every feed is."""
+"""The interface of a feed: the part of a base-station estimator that runs on the sensors."""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, TypeVar
@@ -16,19 +16,21 @@ class Feed(ABC, Generic[Value]):
     """
 
     acknowledged: ClassVar[bool] = False  # whether the base station answers, on a downlink
-    cumulative: ClassVar[bool] = False  # whether one report stands for all the earlier ones
+    cumulative: ClassVar[bool] = False  # whether one report makes up for all the earlier ones
 
     def __init__(self, setting: Setting, name: str) -> None:
-        self.setting, self.name, self.model = setting, name, setting.model
+        self.setting = setting
+        self.name = name
+        self.model = setting.model
 
     @abstractmethod
     def sense(self, step: int, reading: Vector | None) -> None: ...
 
     def hear(self, step: int, source: str, value: Value) -> None:
-        """Take in one of the things that `unpack` found in a child's report."""
+        """Take in one value that `unpack` found in a child's report."""
 
     def acknowledge(self, step: int) -> None:
-        """The base station has had the report of `step`."""
+        """Note that the base station has received the report of `step`."""
 
     @abstractmethod
     def report(self, step: int) -> object | None:

@@ -9,7 +9,7 @@ from estimation.setting import Setting
 
 
 class InformationSums(Feed[Information]):
-    """The sum of the subtree's pairs. What came late goes as a sum for its own step."""
+    """The sum of the subtree's pairs. Pairs that arrive late are summed by their own step."""
 
     def __init__(self, setting: Setting, name: str) -> None:
         super().__init__(setting, name)
@@ -23,7 +23,8 @@ class InformationSums(Feed[Information]):
         self._sums[step] = self._sums[step] + value if step in self._sums else value
 
     def report(self, step: int) -> object | None:
-        sums, self._sums = self._sums, {}
+        sums = self._sums
+        self._sums = {}
         return [(step - k, pair) for k, pair in sums.items()] or None
 
     @classmethod

@@ -28,7 +28,8 @@ class PartialSums(Feed[Vector]):
         self._mean: Vector | None = None
 
     def sense(self, step: int, reading: Vector | None) -> None:
-        model, plant = self.model, self.model.plant
+        model = self.model
+        plant = self.model.plant
         self._mean = plant.mean(step, self._mean)
         if self._own is None:
             prior = Estimate(np.zeros(plant.states), plant.P0)

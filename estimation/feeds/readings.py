@@ -29,7 +29,7 @@ def parse_reading(content: Any, outputs: int) -> Vector:
 
 
 class Readings(Feed[Vector]):
-    """The sensor's reading. On a tree, all that its subtree has sent it too: aggregation."""
+    """The sensor's reading. On a tree, it also forwards the readings of its subtree."""
 
     def __init__(self, setting: Setting, name: str) -> None:
         super().__init__(setting, name)
@@ -43,7 +43,8 @@ class Readings(Feed[Vector]):
         self._waiting.append((step, source, value))
 
     def report(self, step: int) -> object | None:
-        waiting, self._waiting = self._waiting, []
+        waiting = self._waiting
+        self._waiting = []
         if not self.setting.children(self.name):
             return pack_reading(waiting[-1][2]) if waiting else None
         return [(step - k, source, pack_reading(y)) for k, source, y in waiting] or None
@@ -53,9 +54,13 @@ class Readings(Feed[Vector]):
         sensors = setting.model.sensors
         if not setting.children(sender):
             return [(0, sender, parse_reading(content, sensors[sender].outputs))]
-        if not {source for _, source, _ in content} <= set(setting.once(Setting.below, sender)):
+        sources = {source for _, source, _ in content}
+        if not sources <= set(setting.once(Setting.below, sender)):
             raise ValueError("not from the sender's subtree")
-        return [(parse_age(age), s, parse_reading(y, sensors[s].outputs)) for age, s, y in content]
+        return [
+            (parse_age(age), source, parse_reading(y, sensors[source].outputs))
+            for age, source, y in content
+        ]
 
 
 class Unacknowledged(Feed[Vector]):
@@ -74,7 +79,7 @@ class Unacknowledged(Feed[Vector]):
             self._unacknowledged[step] = pack_reading(reading)
 
     def acknowledge(self, step: int) -> None:
-        # That report held every earlier reading that was still owed.
+        # That report held every earlier reading that was still unacknowledged.
         self._unacknowledged = {k: y for k, y in self._unacknowledged.items() if k > step}
 
     def report(self, step: int) -> object | None:

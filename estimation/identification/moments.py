@@ -22,7 +22,7 @@ class RandomWalk(NamedTuple):
 
 
 def fit_random_walk(values: Matrix) -> RandomWalk:
-    """Fit by moments. `values` has a row a step and a column a sensor, NaN where missing."""
+    """Fit by the method of moments. `values` has shape (steps, sensors), with NaN where missing."""
     changes, spans = _changes(values)
     counts = np.isfinite(changes).sum(axis=0)
     variance = np.nansum(changes**2, axis=0) / np.maximum(counts, 1)
@@ -47,15 +47,24 @@ def fit_random_walk(values: Matrix) -> RandomWalk:
 
 
 def last_values(values: Matrix) -> tuple[Vector, Vector]:
-    """Each column's last reading and how many steps ago it was. NaN where there is none."""
+    """Find each sensor's last reading.
+
+    Args:
+        values: The log, of shape (steps, sensors), with NaN where there is no reading.
+
+    Returns:
+        The last readings, and their ages in steps, where the log's last row has age 1. Both have
+        shape (sensors,), and are NaN for a sensor with no reading.
+    """
     ages = np.isfinite(values)[::-1].argmax(axis=0)
     last = values[-1 - ages, np.arange(values.shape[1])]
     return last, np.where(np.isfinite(last), ages + 1, np.nan)
 
 
 def _changes(values: Matrix) -> tuple[Matrix, Matrix]:
-    """Each reading less the one before, over the root of the steps between; and those steps."""
-    changes, spans = np.full(values.shape, np.nan), np.zeros(values.shape)
+    """Return (y(k) − y(j)) / √(k − j) and k − j, where j is the step of the previous reading."""
+    changes = np.full(values.shape, np.nan)
+    spans = np.zeros(values.shape)
     for column, series in enumerate(values.T):
         steps = np.flatnonzero(np.isfinite(series))
         spans[steps[1:], column] = np.diff(steps)
@@ -64,7 +73,7 @@ def _changes(values: Matrix) -> tuple[Matrix, Matrix]:
 
 
 def _correlation(standard: Matrix) -> Matrix:
-    """Pairwise correlations, each drawn towards the mean of all as far as its data are few."""
+    """Pairwise correlations, shrunk towards their mean. A pair with fewer data is shrunk more."""
     present = np.isfinite(standard).astype(float)
     filled = np.nan_to_num(standard)
     power = (filled**2).T @ present
@@ -87,8 +96,8 @@ def _nearest_definite(scaled: Matrix) -> Matrix:
 
 def _start(values: Matrix, Q: Matrix, R: Vector) -> tuple[Vector, Matrix]:
     last, ages = last_values(values)
-    heard = np.isfinite(last)
-    ages[~heard] = 1
+    has_reading = np.isfinite(last)
+    ages[~has_reading] = 1
     # Two walks share the steps since the later of their last readings.
-    P0 = Q * np.minimum.outer(ages, ages) + np.diag(np.where(heard, R, np.nanvar(values)))
-    return np.where(heard, last, np.nanmean(last)), P0
+    P0 = Q * np.minimum.outer(ages, ages) + np.diag(np.where(has_reading, R, np.nanvar(values)))
+    return np.where(has_reading, last, np.nanmean(last)), P0

@@ -10,7 +10,7 @@ from estimation.analysis import spectral_radius
 from estimation.gaussian import Estimate
 from estimation.linalg import Matrix, Vector, solve, solve_definite, symmetric
 
-_SETTLING = 5  # steps whose innovations say more of the vague start than of the model
+_SETTLING = 5  # steps whose innovations depend more on the diffuse prior than on the model
 _FEWEST_READINGS = 10  # With fewer, a sensor keeps the noise levels of the first model.
 
 
@@ -26,8 +26,8 @@ class Field(NamedTuple):
 class Pass(NamedTuple):
     steps: list[tuple[Estimate, Estimate]]  # each one's prior and posterior, if they were kept
     next_prior: Estimate
-    squares: float  # of the normalised innovations
-    volume: float  # the logarithm of their covariances' determinants
+    squares: float  # the sum of the normalised innovations squared
+    log_determinant: float  # the sum of log det of the innovations' covariances
     readings: int
 
 
@@ -44,42 +44,58 @@ class Sums(NamedTuple):
 
 
 def run_filter(field: Field, values: Matrix, prior: Estimate, keep: bool = False) -> Pass:
-    """With C = I the update is a matter of picking rows, which is what makes many passes cheap."""
-    steps, squares, volume, count = [], 0.0, 0.0, 0
-    heard = np.zeros(values.shape[1], bool)
+    """Run the Kalman filter over a log. With C = I the update only selects rows, so it is fast."""
+    steps = []
+    squares = 0.0
+    log_determinant = 0.0
+    count = 0
+    seen_before = np.zeros(values.shape[1], bool)
     for step, y in enumerate(values):
-        (x, P), present = prior, np.flatnonzero(np.isfinite(y))
+        x, P = prior
+        present = np.flatnonzero(np.isfinite(y))
         if len(present):
-            # Sensors that are heard for the first time go first, and their surprise is not counted.
-            present = present[np.argsort(heard[present], kind="stable")]
-            first = len(present) if step < _SETTLING else int(np.sum(~heard[present]))
+            # A sensor's first reading is put first, and its innovation is not counted.
+            present = present[np.argsort(seen_before[present], kind="stable")]
+            first = len(present) if step < _SETTLING else int(np.sum(~seen_before[present]))
             L = lapack.dpotrf(P[np.ix_(present, present)] + np.diag(field.R[present]), lower=1)[0]
             W = lapack.dtrtrs(L, np.column_stack([P[present], y[present] - x[present]]), lower=1)[0]
-            x, P = x + W[:, -1] @ W[:, :-1], P - W[:, :-1].T @ W[:, :-1]
-            squares, count = squares + W[first:, -1] @ W[first:, -1], count + len(present) - first
-            volume += 2 * np.log(np.abs(L.diagonal()[first:])).sum()
-            heard[present] = True
+            whitened_rows, innovation = W[:, :-1], W[:, -1]
+            x = x + innovation @ whitened_rows
+            P = P - whitened_rows.T @ whitened_rows
+            squares += innovation[first:] @ innovation[first:]
+            count += len(present) - first
+            log_determinant += 2 * np.log(np.abs(L.diagonal()[first:])).sum()
+            seen_before[present] = True
         if keep:
             steps.append((prior, Estimate(x, P)))
         prior = Estimate(field.A @ x + field.drift, symmetric(field.A @ P @ field.A.T) + field.Q)
-    return Pass(steps, prior, float(squares), float(volume), int(count))
+    return Pass(
+        steps=steps,
+        next_prior=prior,
+        squares=float(squares),
+        log_determinant=float(log_determinant),
+        readings=int(count),
+    )
 
 
 def smooth(field: Field, values: Matrix, prior: Estimate, stretches: int) -> list[Sums]:
     """Rauch, Tung and Striebel's smoother, summed over equal stretches of the log."""
-    steps, n = run_filter(field, values, prior, keep=True).steps, values.shape[1]
+    steps = run_filter(field, values, prior, keep=True).steps
+    n = values.shape[1]
     sums = [Sums(np.zeros((2 * n + 1,) * 2), np.zeros(n), np.zeros(n)) for _ in range(stretches)]
     later = steps[-1][1]
     for k in reversed(range(len(values) - 1)):
-        (x, P), predicted = steps[k][1], steps[k + 1][0]
+        x, P = steps[k][1]
+        predicted = steps[k + 1][0]
         J = solve_definite(predicted.P, field.A @ P).T
         now = Estimate(x + J @ (later.x - predicted.x), P + J @ (later.P - predicted.P) @ J.T)
         products, errors, readings = sums[k * stretches // len(values)]
-        both, across = np.concatenate([now.x, [1], later.x]), J @ later.P
+        both = np.concatenate([now.x, [1], later.x])
+        cross_covariance = J @ later.P
         products += np.outer(both, both)
         products[:n, :n] += now.P
-        products[:n, -n:] += across
-        products[-n:, :n] += across.T
+        products[:n, -n:] += cross_covariance
+        products[-n:, :n] += cross_covariance.T
         products[-n:, -n:] += later.P
         errors += np.nan_to_num((values[k] - now.x) ** 2 + now.P.diagonal())
         readings += np.isfinite(values[k])
@@ -90,19 +106,22 @@ def smooth(field: Field, values: Matrix, prior: Estimate, stretches: int) -> lis
 def maximise(sums: Sums, before: Field, stiffness: float | None, shrinkage: float) -> Field:
     """The next model, with two kinds of regularisation.
 
-    A is I if `stiffness` is None. Otherwise it is drawn, that strongly, towards one rate at which
-    every sensor's departure from the mean of all decays. Q's correlations are drawn towards their
-    common mean by `shrinkage`.
+    A is I if `stiffness` is None. Otherwise A is shrunk, with that strength, towards a model in
+    which every sensor's departure from the mean of all sensors decays at the same rate. Q's
+    correlations are shrunk towards their mean by the fraction `shrinkage`.
     """
     n = len(before.A)
     moments = sums.products / sums.products[n, n]
     means = moments[n]
     centred = moments - np.outer(means, means)
-    S00, S10, S11 = centred[:n, :n], centred[-n:, :n], centred[-n:, -n:]
+    S00 = centred[:n, :n]
+    S10 = centred[-n:, :n]
+    S11 = centred[-n:, -n:]
     A: Matrix = np.eye(n)
     drift: Vector = np.zeros(n)
     if stiffness is not None and n > 1:
-        changes, departure = S00 + S11 - S10 - S10.T, np.eye(n) - 1 / n
+        changes = S00 + S11 - S10 - S10.T  # the covariance of x(k+1) − x(k)
+        departure = np.eye(n) - 1 / n  # subtracts the mean of all sensors
         weighted = departure @ solve(0.8 * changes + 0.2 * np.diag(changes.diagonal()), departure)
         decay = np.trace(weighted @ (S00 - S10)) / np.trace(weighted @ S00)
         A = A - np.clip(decay, 0, 1) * departure

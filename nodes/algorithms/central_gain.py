@@ -1,7 +1,7 @@
 """Consensus with the central filter's covariances (Antoniazzi and Bortolomiol, III and VII).
 
-Both filters multiply their own reading by N, and count on the average to make that right. With few
-rounds it does not, and they have a steady bias that grows with the size of the state.
+Both filters multiply their own reading by N, and rely on the average to undo that. With few rounds
+it does not, and they have a steady bias that grows with the size of the state.
 """
 
 from estimation import Setting, Trait, Vector
@@ -21,15 +21,16 @@ class VectorConsensus(Averaging[Vector]):
         self.x: Vector | None = None
 
     def sense(self, step: int, reading: Vector | None) -> None:
-        model, prior = self.setting.model, self.plant.mean(step, self.x)
+        model = self.setting.model
+        prior = self.plant.mean(step, self.x)
         _, self.P = self.central.at(step)
         # P Y x, written as (I − P S) x so that no prior is inverted.
         H = model.observation(step, model.scheduled(step)).H
-        self.kept = prior - self.P @ (H.T @ (H @ prior))
+        self.prior_term = prior - self.P @ (H.T @ (H @ prior))
         self.value = self.count * self.sensor.information(step, reading).eta
 
     def estimate(self) -> Vector:
-        self.x = self.kept + self.P @ self.value
+        self.x = self.prior_term + self.P @ self.value
         return self.x
 
 
@@ -38,7 +39,7 @@ class EstimateConsensus(VectorConsensus):
 
     def sense(self, step: int, reading: Vector | None) -> None:
         super().sense(step, reading)
-        self.value = self.kept + self.P @ self.value
+        self.value = self.prior_term + self.P @ self.value
 
     def estimate(self) -> Vector:
         self.x = self.value

@@ -15,18 +15,22 @@ from nodes.algorithm import Algorithm
 
 
 class Rows(NamedTuple):
-    """All that a sensor knows of its states. Each packet has it all, so any one mends a loss."""
+    """All that a sensor knows of its states. Every packet has all of it, and replaces lost ones."""
 
     prior: Vector  # x(k|k−1)
-    shift: Vector  # x(k|k) less that, as far as the iterations have got
+    shift: Vector  # x(k|k) − x(k|k−1), at the current iteration
     prior_band: Vector  # of P(k|k−1)
     factor: Vector  # of its banded inverse
-    band: Vector  # of P(k|k), as far as the iterations have got
+    band: Vector  # of P(k|k), at the current iteration
     innovation: Any  # y − C x(k|k−1), with NaN where there is none yet
 
 
 class ReducedOrderDici(Algorithm[Rows]):
-    """Keeps a band of the covariance, and inverts it with its neighbours."""
+    """Keeps a band of the covariance, and inverts it with its neighbours.
+
+    It needs at least 3 rounds: two to exchange priors, and one for each iteration. `band` is the
+    half-width of the band, in couplings of A. `gamma` is the relaxation factor, between 0 and 2.
+    """
 
     refuses = NOT_ADDITIVE | Trait.VARYING
     needs_timely = True
@@ -43,22 +47,36 @@ class ReducedOrderDici(Algorithm[Rows]):
         setting.once(require_invertible_priors)
         self.gamma = gamma
         self.patch = patch = Patch(setting.once(Band, band), name, setting.graph.senders[name])
-        near, plant, sensors = np.ix_(patch.states, patch.states), self.plant, setting.model.sensors
+        plant = self.plant
+        sensors = setting.model.sensors
+        near = np.ix_(patch.states, patch.states)
         self.states = patch.states[patch.core].tolist()
-        self.A, self.Q, self.B = plant.A[near], plant.Q[near], plant.B[self.states]
+        self.A = plant.A[near]
+        self.Q = plant.Q[near]
+        self.B = plant.B[self.states]
         self.sensors = {m: (sensors[m].C[:, patch.states], sensors[m].R) for m in patch.cores}
-        x0, P0 = plant.x0[patch.states], plant.P0[near]
+        x0 = plant.x0[patch.states]
+        P0 = plant.P0[near]
         self.rows = {}
         for member, core in patch.cores.items():
-            start, blank = P0[patch.entries[member]], np.full(sensors[member].outputs, np.nan)
+            initial_band = P0[patch.entries[member]]
             i, j = patch.factors[member]
-            factor = (i == j) / np.sqrt(P0.diagonal()[i])
-            self.rows[member] = Rows(x0[core], np.zeros(len(core)), start, factor, start, blank)
+            self.rows[member] = Rows(
+                prior=x0[core],
+                shift=np.zeros(len(core)),
+                prior_band=initial_band,
+                factor=(i == j) / np.sqrt(P0.diagonal()[i]),
+                band=initial_band,
+                innovation=np.full(sensors[member].outputs, np.nan),
+            )
 
     def sense(self, step: int, reading: Vector | None) -> None:
-        self.step, self.reading, patch = step, reading, self.patch
-        x, P = self._vector("prior") + self._vector("shift"), patch.collapse(self._matrix("band"))
-        # Until a neighbour is heard, its last estimate stands in for its prior.
+        self.step = step
+        self.reading = reading
+        patch = self.patch
+        x = self._vector("prior") + self._vector("shift")
+        P = patch.collapse(self._matrix("band"))
+        # Until a neighbour's packet arrives, its last estimate is used as its prior.
         for member, rows in self.rows.items():
             self.rows[member] = rows._replace(
                 prior=rows.prior + rows.shift,
@@ -86,28 +104,27 @@ class ReducedOrderDici(Algorithm[Rows]):
             self._iterate()
         self._change(factor=self.patch.factor(self._matrix("prior_band")))
         if self.reading is not None:
-            self._change(
-                innovation=self.reading - self.sensors[self.name][0] @ self._vector("prior")
-            )
+            C, _ = self.sensors[self.name]
+            self._change(innovation=self.reading - C @ self._vector("prior"))
 
     def estimate(self) -> Estimate:
-        own, core = self.rows[self.name], self.patch.core
-        return Estimate(
-            own.prior + own.shift, self.patch.collapse(self._matrix("band"))[np.ix_(core, core)]
-        )
+        own = self.rows[self.name]
+        core = self.patch.core
+        P = self.patch.collapse(self._matrix("band"))
+        return Estimate(own.prior + own.shift, P[np.ix_(core, core)])
 
     def _iterate(self) -> None:
         """One iteration of Z P = I on the band, and of Z shift = Σ C' R⁻¹ (y − C x)."""
-        patch, core = self.patch, self.patch.core
-        Z, pull = (
-            patch.information({m: rows.factor for m, rows in self.rows.items()}),
-            np.zeros(len(core)),
-        )
+        patch = self.patch
+        core = self.patch.core
+        Z = patch.information({member: rows.factor for member, rows in self.rows.items()})
+        weighted_innovation = np.zeros(len(core))
         for member, (C, R) in self.sensors.items():
             z, H = Observation.of(self.rows[member].innovation, C, R)
-            Z, pull = Z + H[:, core].T @ H, pull + z @ H[:, core]
+            Z = Z + H[:, core].T @ H
+            weighted_innovation = weighted_innovation + z @ H[:, core]
         current = np.column_stack([patch.collapse(self._matrix("band")), self._vector("shift")])
-        target = np.column_stack([np.eye(patch.size)[core], pull])
+        target = np.column_stack([np.eye(patch.size)[core], weighted_innovation])
         relaxed = patch.relax(Z, current, target, self.gamma)
         self._change(band=patch.own(relaxed), shift=relaxed[:, -1])
 

@@ -6,7 +6,7 @@ from nodes.averaging import Averaging
 
 
 class InformationConsensus(Averaging[Information]):
-    """Averages posterior information. Cautious under any loss."""
+    """Averages posterior information. Conservative under any loss."""
 
     refuses = Trait.CORRELATED | Trait.RANDOM
     needs_mean = False
@@ -20,8 +20,8 @@ class InformationConsensus(Averaging[Information]):
     def sense(self, step: int, reading: Vector | None) -> None:
         # (Y + boost S_i, η + boost s_i)
         prior = self.plant.prior(step, self.posterior)
-        news = self.sensor.information(step, reading, prior.x)
-        self.value = Information.of(prior) + (news if self.boost == 1 else news * self.boost)
+        pair = self.sensor.information(step, reading, prior.x)
+        self.value = Information.of(prior) + (pair if self.boost == 1 else pair * self.boost)
 
     def estimate(self) -> Estimate:
         self.posterior = self.value.estimate()

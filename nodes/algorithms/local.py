@@ -1,9 +1,9 @@
-"""The filter to beat: no communication at all."""
+"""The baseline: a filter with no communication."""
 
 import numpy as np
 
 from estimation import Estimate, Prediction, Vector
-from estimation.design.network import lone_filter
+from estimation.design.network import local_filter
 from estimation.traits import NOT_STEADY
 from nodes.algorithm import Algorithm
 
@@ -24,6 +24,6 @@ class Local(Algorithm[None]):
     def predict(self) -> Prediction | None:
         if self.setting.traits & NOT_STEADY:
             return None
-        lone = [lone_filter(self.setting, name) for name in self.setting.graph.names]
-        errors = [np.trace(each[1]) for each in lone if each]
-        return Prediction(float(np.mean(errors))) if all(lone) else None
+        filters = [local_filter(self.setting, name) for name in self.setting.graph.names]
+        errors = [np.trace(each[1]) for each in filters if each]
+        return Prediction(float(np.mean(errors))) if all(filters) else None

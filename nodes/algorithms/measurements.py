@@ -22,7 +22,11 @@ class MeasurementConsensus(Averaging[Information]):
 
 
 class DynamicConsensus(MeasurementConsensus):
-    """The same, with the average carried over from step to step."""
+    """Averages the readings' pairs, starting from the last step's average.
+
+    Each step starts from z(k) = u(k) + μ (z̄(k−1) − u(k−1)), where u is the sensor's own pair, z̄ is
+    the result of averaging, and μ is `memory`. With μ < 1 the error from a lost packet decays.
+    """
 
     def __init__(
         self, setting: Setting, name: str, *, memory: float = 0.5, weights: str | None = None
@@ -36,9 +40,9 @@ class DynamicConsensus(MeasurementConsensus):
     def sense(self, step: int, reading: Vector | None) -> None:
         super().sense(step, reading)
         self._own = self.value
-        # u(k) = r(k) + memory (ū(k−1) − r(k−1)). The usual estimator has a memory of 1, and then
-        # each lost packet shifts the network's sum for ever. If S has changed, taking the old one
-        # away could leave a matrix that is not positive, so the node starts afresh.
+        # The usual estimator has a memory of 1, and then each lost packet shifts the network's sum
+        # for ever. If S has changed, subtracting the old one could leave a matrix that is not
+        # positive semidefinite, so the node starts again from its own pair.
         if self._last and np.array_equal(self._last[0].Y, self._own.Y):
             own, average = self._last
             self.value = self._own - own * self.memory + average * self.memory

@@ -1,4 +1,4 @@
-"""A filter on the readings of one hop around."""
+"""A filter on the readings of a sensor and its direct neighbours."""
 
 from typing import Any
 
@@ -15,12 +15,12 @@ class Neighbourhood(Algorithm[Any]):
     def __init__(self, setting: Setting, name: str) -> None:
         super().__init__(setting, name)
         self.model = setting.model
-        self.buffer = Buffer(
-            self.model.filter, setting.link_delay + 1 + SPARE_STEPS, setting.first_step
-        )
+        length = setting.link_delay + 1 + SPARE_STEPS
+        self.buffer = Buffer(self.model.filter, length, first=setting.first_step)
 
     def sense(self, step: int, reading: Vector | None) -> None:
-        self.step, self.reading = step, reading
+        self.step = step
+        self.reading = reading
         if reading is not None:
             self.buffer.add(step, self.name, reading)
 

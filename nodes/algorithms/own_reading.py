@@ -12,7 +12,10 @@ from nodes.averaging import Averaging
 
 
 class KalmanConsensus(Averaging[Vector]):
-    """A local update, and a pull towards the neighbours' priors."""
+    """A local update, and a pull towards the neighbours' priors.
+
+    `gain`, from 0 to 1, is the fraction of the way that the prior moves towards the average.
+    """
 
     refuses = Trait.RANDOM
     needs_mean = False
@@ -32,7 +35,8 @@ class KalmanConsensus(Averaging[Vector]):
         self.value = self.prior.x
 
     def estimate(self) -> Vector:
-        # x + K (y − C x) + gain (I − K C) Σ w_j (x_j − x). P is the lone filter's, not this one's.
+        # x + K (y − C x) + gain (I − K C) Σ w_j (x_j − x). P is that of a filter with no
+        # neighbours, so it is not the covariance of this estimate and is not reported.
         x, P = self.prior
         self.posterior = update(Estimate(x + self.gain * (self.value - x), P), self.observation)
         return self.posterior.x
@@ -46,22 +50,29 @@ class ColumnGain(Averaging[Vector]):
 
     def __init__(self, setting: Setting, name: str, *, weights: str | None = None) -> None:
         super().__init__(setting, name, weights=weights)
-        self.schedule = setting.once(Schedule, *self._gain_of())
-        self.heard = len(setting.graph.within(name, setting.rounds))  # m
+        self.schedule = setting.once(Schedule, *self._gain_sensors())
+        self.reachable = len(setting.graph.within(name, setting.rounds))  # m
         self.x: Vector | None = None
 
     def sense(self, step: int, reading: Vector | None) -> None:
         # x_i + m K_i (y_i − C_i x_i), where K_i = P(k|k) C_i' R_i⁻¹
-        x, (z, H) = self.plant.mean(step, self.x), self.sensor.observation(step, reading)
-        self.value = x + self.heard * self.schedule.at(step)[1] @ (H.T @ (z - H @ x))
+        x = self.plant.mean(step, self.x)
+        z, H = self.sensor.observation(step, reading)
+        _, P = self.schedule.at(step)
+        self.value = x + self.reachable * P @ (H.T @ (z - H @ x))
 
     def estimate(self) -> Vector:
         self.x = self.value
         return self.x
 
     def predict(self) -> Prediction | None:
-        setting, n, graph = self.setting, self.plant.states, self.setting.graph
-        if not network.predictable(setting, n * self.count) or not (gains := self._steady_gains()):
+        setting = self.setting
+        graph = setting.graph
+        n = self.plant.states
+        if not network.predictable(setting, n * self.count):
+            return None
+        gains = self._steady_gains()
+        if not gains:
             return None
         rounds = np.linalg.matrix_power(setting.weight_matrix(self.rule), setting.rounds)
         return network.steady_error(
@@ -70,11 +81,11 @@ class ColumnGain(Averaging[Vector]):
             copies=np.tile(np.eye(n), (self.count, 1)),
             gains=[len(graph.within(name, setting.rounds)) * K for name, K in gains.items()],
             mix=np.kron(rounds, np.eye(n)),
-            shares=np.full(n * self.count, 1 / self.count),
+            mse_weights=np.full(n * self.count, 1 / self.count),
         )
 
-    def _gain_of(self) -> list[str]:
-        """The sensors of the filter whose gain it takes. None stands for all."""
+    def _gain_sensors(self) -> list[str]:
+        """The sensors of the filter whose gain it uses. An empty list means all."""
         return []
 
     def _steady_gains(self) -> dict[str, Matrix]:
@@ -88,9 +99,12 @@ class OwnGain(ColumnGain):
 
     refuses = NOT_LINEAR
 
-    def _gain_of(self) -> list[str]:
+    def _gain_sensors(self) -> list[str]:
         return [self.name]
 
     def _steady_gains(self) -> dict[str, Matrix]:
-        lone = {name: network.lone_filter(self.setting, name) for name in self.setting.graph.names}
-        return {name: each[0] for name, each in lone.items() if each} if all(lone.values()) else {}
+        names = self.setting.graph.names
+        filters = {name: network.local_filter(self.setting, name) for name in names}
+        if not all(filters.values()):
+            return {}
+        return {name: each[0] for name, each in filters.items() if each}

@@ -1,9 +1,8 @@
 """Ratio consensus with running sums (after Hadjicostis, Vaidya and Domínguez-García).
 
-A node keeps a share of its mass and adds an equal share for each listener to a running sum, which
-it broadcasts. A listener takes whatever the sum has grown by since it last heard it. So a lost or
-late packet only delays mass, none is ever destroyed, and mass over weight tends to the plain
-average.
+A node keeps a share of its mass, and adds an equal share to a running sum that it broadcasts. Each
+receiver takes the increase in that sum since the last packet that it got. So a lost or late packet
+only delays mass and never destroys it, and mass divided by weight tends to the plain average.
 """
 
 from dataclasses import dataclass, field
@@ -22,7 +21,7 @@ from estimation.feeds.feed import parse_age
 from netem import Inbox
 from nodes.algorithm import Algorithm
 
-# With less weight than this a node holds on to it, or round-off in the sums would swamp it.
+# A node with less weight than this sends none, because round-off in the sums would swamp it.
 _LEAST_WEIGHT = 1e-4
 
 
@@ -41,7 +40,11 @@ class _Average:
 
 
 class RatioConsensus(Algorithm[list[tuple[int, Mass]]]):
-    """Reaches the true average on directed, lossy, delaying links."""
+    """Reaches the true average on directed, lossy, delaying links.
+
+    It averages the readings of the last `window` steps at once. The default is 2, plus the links'
+    delay in steps.
+    """
 
     refuses = Trait.CORRELATED | Trait.RANDOM
 
@@ -64,12 +67,10 @@ class RatioConsensus(Algorithm[list[tuple[int, Mass]]]):
     def send(self, slot: int) -> list[tuple[int, Mass]]:
         for average in self.averages.values():
             if average.held.weight > _LEAST_WEIGHT:
-                average.held = part = Mass(
-                    average.held.weight * self.share, average.held.pair * self.share
-                )
-                average.sent = Mass(
-                    average.sent.weight + part.weight, average.sent.pair + part.pair
-                )
+                held, sent = average.held, average.sent
+                part = Mass(held.weight * self.share, held.pair * self.share)
+                average.held = part
+                average.sent = Mass(sent.weight + part.weight, sent.pair + part.pair)
         return [(self.step - k, average.sent) for k, average in self.averages.items()]
 
     def parse(self, sender: str, content: Any) -> list[tuple[int, Mass]]:
@@ -82,7 +83,8 @@ class RatioConsensus(Algorithm[list[tuple[int, Mass]]]):
     def receive(self, inbox: Inbox[list[tuple[int, Mass]]]) -> None:
         for sender, step, _, sums in inbox:
             for age, total in sums:
-                if (average := self.averages.get(step - age)) is None:
+                average = self.averages.get(step - age)
+                if average is None:
                     continue
                 before = average.heard.get(sender) or Mass(0.0, total.pair * 0)
                 if total.weight > before.weight:  # Otherwise a later packet has overtaken it.
@@ -93,7 +95,8 @@ class RatioConsensus(Algorithm[list[tuple[int, Mass]]]):
                     average.heard[sender] = total
 
     def estimate(self) -> Estimate:
-        estimate, count = self.settled, len(self.setting.model.sensors)
+        estimate = self.settled
+        count = len(self.setting.model.sensors)
         for k, average in list(self.averages.items()):
             weight, pair = average.held
             estimate = add_information(self.plant.prior(k, estimate), pair * (count / weight))

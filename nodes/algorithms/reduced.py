@@ -19,12 +19,13 @@ from netem import Inbox
 from nodes.algorithm import Algorithm
 
 _LONGEST_TRANSIENT = 200  # steps
-_MOST_MEANS = 64  # that are kept, one for each set of neighbours heard
+_MOST_MEANS = 64  # cached averaging matrices, one for each set of neighbours whose packets arrived
 
 
 def prior_blocks(setting: Setting) -> dict[str, list[Matrix]]:
     """Each sensor's block of the central prior covariance, by step. The last is the steady one."""
-    parts, schedule = setting.once(decompose), Schedule(setting)
+    parts = setting.once(decompose)
+    schedule = Schedule(setting)
     blocks: dict[str, list[Matrix]] = {name: [] for name in parts}
     for step in range(_LONGEST_TRANSIENT + 1):
         prior = schedule.at(step)[0]
@@ -44,17 +45,17 @@ class ReducedOrder(Algorithm[Vector]):
 
     def __init__(self, setting: Setting, name: str) -> None:
         super().__init__(setting, name)
-        self.parts, self.priors = setting.once(decompose), setting.once(prior_blocks)[name]
+        self.parts = setting.once(decompose)
+        self.priors = setting.once(prior_blocks)[name]
         local, coupling, partners = self.parts[name]
-        self.states, known = local.tolist(), np.concatenate([local, coupling])
+        self.states = local.tolist()
+        known = np.concatenate([local, coupling])
         # x_l(k+1) = A_l x_l + D_l d_l + B_l u, as one matrix on the local and coupling states.
-        self.A, self.B, self.C = (
-            self.plant.A[np.ix_(local, known)],
-            self.plant.B[local],
-            self.sensor.C[:, local],
-        )
+        self.A = self.plant.A[np.ix_(local, known)]
+        self.B = self.plant.B[local]
+        self.C = self.sensor.C[:, local]
         self.x = self.plant.x0[known]
-        # For each member, where its states are in x, and which of its own those are.
+        # For this sensor and each partner, the indices of the shared states in x and in its vector.
         self.overlaps = {
             other: np.intersect1d(known, self.parts[other].local, return_indices=True)[1:]
             for other in [name, *partners]
@@ -63,11 +64,12 @@ class ReducedOrder(Algorithm[Vector]):
         self._mean = lru_cache(_MOST_MEANS)(self._mean_of)
 
     def sense(self, step: int, reading: Vector | None) -> None:
-        self.step, since = step, step - self.setting.first_step
-        x = self.A.dot(self.x) if since else self.x[: len(self.A)]
-        if since and self.B.size:
+        self.step = step
+        elapsed = step - self.setting.first_step
+        x = self.A.dot(self.x) if elapsed else self.x[: len(self.A)]
+        if elapsed and self.B.size:
             x += self.B.dot(self.plant.input(step - 1))
-        index = min(since, len(self.priors) - 1)
+        index = min(elapsed, len(self.priors) - 1)
         if reading is None or not len(x):
             self.own = Estimate(x, self.priors[index])
         elif math.isfinite(sum(reading.tolist())):
@@ -88,21 +90,21 @@ class ReducedOrder(Algorithm[Vector]):
         for sender, step, _, theirs in inbox:
             if sender in self.overlaps and step == self.step:
                 self.heard[sender] = theirs
-            elif sender in self.overlaps:  # Late news of a coupling state is better than none.
-                ours, its = self.overlaps[sender]
-                self.x[ours] = theirs[its]
+            elif sender in self.overlaps:  # A late value of a coupling state is better than none.
+                own_indices, their_indices = self.overlaps[sender]
+                self.x[own_indices] = theirs[their_indices]
 
     def estimate(self) -> Estimate:
-        """Each state is the mean of the copies heard. A coupling state with none keeps its last."""
+        """Average the received copies of each state. A state with no copy keeps its last value."""
         members = tuple(sorted(self.heard))
-        self.x = self._mean(members).dot(
-            np.concatenate([self.x, *(self.heard[m] for m in members)])
-        )
+        stacked = np.concatenate([self.x, *(self.heard[member] for member in members)])
+        self.x = self._mean(members).dot(stacked)
         return Estimate(self.x[: len(self.A)], self.own.P)
 
     def _filter_for(self, index: int) -> tuple[Matrix, Matrix]:
         """The gain and the covariance after a whole reading, which soon stop changing."""
-        prior, R = self.priors[index], self.sensor.R
+        prior = self.priors[index]
+        R = self.sensor.R
         observation = Observation.of(np.zeros(len(R)), self.C, R)
         P = update(Estimate(np.zeros(len(prior)), prior), observation).P
         return solve_definite(R, self.C @ P).T, P
@@ -112,28 +114,32 @@ class ReducedOrder(Algorithm[Vector]):
         blocks = [np.zeros((len(self.x), len(self.parts[member].local))) for member in members]
         for block, member in zip(blocks, members, strict=True):
             block[self.overlaps[member]] = 1
-        count = (copies := np.hstack(blocks)).sum(axis=1, keepdims=True)
+        copies = np.hstack(blocks)
+        count = copies.sum(axis=1, keepdims=True)
         return np.hstack([np.diag(count[:, 0] == 0), copies / np.maximum(count, 1)])
 
     def predict(self) -> Prediction | None:
-        setting, sensors = self.setting, self.setting.model.sensors
-        held = np.concatenate([part.local for part in self.parts.values()])
+        setting = self.setting
+        sensors = self.setting.model.sensors
+        state_indices = np.concatenate([part.local for part in self.parts.values()])
         owner = np.repeat(range(len(sensors)), [len(part.local) for part in self.parts.values()])
-        same = held[:, None] == held
-        heard = (setting.graph.adjacency() + np.eye(len(sensors)))[np.ix_(owner, owner)]
-        driving = self.plant.A[np.ix_(held, held)]
+        same = state_indices[:, None] == state_indices
+        linked = (setting.graph.adjacency() + np.eye(len(sensors)))[np.ix_(owner, owner)]
+        driving = self.plant.A[np.ix_(state_indices, state_indices)]
         # If a node misses a copy of a coupling state, its input is not the shared mean.
-        if not network.predictable(setting, len(held)) or ((driving != 0) & (heard == 0)).any():
+        misses_a_copy = ((driving != 0) & (linked == 0)).any()
+        if not network.predictable(setting, len(state_indices)) or misses_a_copy:
             return None
-        blocks, mix = setting.once(prior_blocks), same / same.sum(axis=1)
+        blocks = setting.once(prior_blocks)
+        mix = same / same.sum(axis=1)
         return network.steady_error(
             setting,
             predict=driving * mix.diagonal(),
-            copies=np.eye(self.plant.states)[held],
+            copies=np.eye(self.plant.states)[state_indices],
             gains=[
-                kalman_gain(blocks[n][-1], s.C[:, self.parts[n].local], s.R)
-                for n, s in sensors.items()
+                kalman_gain(blocks[name][-1], sensor.C[:, self.parts[name].local], sensor.R)
+                for name, sensor in sensors.items()
             ],
             mix=mix,
-            shares=mix.diagonal(),
+            mse_weights=mix.diagonal(),
         )

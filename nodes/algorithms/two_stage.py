@@ -9,7 +9,10 @@ from nodes.algorithms.neighbourhood import Neighbourhood
 
 
 class TwoStage(Neighbourhood):
-    """Filters its neighbours' readings, then combines their estimates."""
+    """Filters its neighbours' readings, then combines their estimates.
+
+    With `stage=1` it stops after the first of these.
+    """
 
     refuses = Trait.NONLINEAR
 
