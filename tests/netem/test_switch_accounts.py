@@ -93,3 +93,11 @@ def test_only_packets_in_flight_count_towards_the_limit_of_two_gigabytes():
             switch.offer(large, 0)
         assert len(release(switch, 1000)) == 67
         assert [fate.reason for fate in switch.take_fates()].count("proxy full") == 3
+
+
+def test_a_long_run_of_small_packets_never_fills_the_switch(monkeypatch):
+    monkeypatch.setattr("netem.switch._MOST_BYTES_IN_FLIGHT", 2000)
+    switch = switch_with("none")
+    for step in range(2000):
+        switch.offer(packet(step), step)
+        assert len(release(switch, step + 1)) == 1

@@ -83,13 +83,15 @@ def test_the_central_filter_is_the_conditional_mean_of_all_readings(run):
     assert result.summary["reference"]["central_mse"] == pytest.approx(mse)
 
 
-def test_the_bound_is_the_conditional_mean_of_all_that_any_chain_of_packets_could_bring(run):
+@pytest.mark.parametrize("link", ["loss 40% delay 100ms 100ms", "delay 20steps"])
+def test_the_bound_is_the_conditional_mean_of_all_that_a_chain_of_packets_could_bring(run, link):
     estimators = {"nodes": ["consensus-hybrid"], "base": ["kalman"]}
     scenario = random_walk(3, estimators=estimators, network={"topology": "line", "rounds": 2})
-    spec = "loss 40% delay 100ms 100ms"
-    result = run(scenario, steps=20, link=spec, uplink=spec, bound=True)
+    for sensor in scenario["sensors"][1:]:
+        sensor["every"] = 30  # They depend on what they hear from the first.
+    result = run(scenario, steps=25, link=link, uplink="loss 40% delay 100ms 100ms", bound=True)
 
-    inbox = stored(result, "inbox")
+    inbox = list(stored(result, "inbox").itertuples())
     known = {place: set() for place in ("a", "b", "c", "base")}
     sent, errors = {}, {"nodes": [], "base": []}
     for step, truth in enumerate(result.states()[:, 0]):
@@ -97,7 +99,7 @@ def test_the_bound_is_the_conditional_mean_of_all_that_any_chain_of_packets_coul
             known[name].add((name, step))
         for slot in range(2):
             sent[step, slot] = {name: set(known[name]) for name in "abc"}
-            for row in inbox[(inbox["step"] == step) & (inbox["slot"] == slot)].itertuples():
+            for row in (row for row in inbox if (row.step, row.slot) == (step, slot)):
                 if row.place == "base":
                     # The routes to the base station do not pass through other sensors.
                     known["base"] |= {(row.sender, k) for k in range(row.sent_step + 1)}
@@ -159,3 +161,57 @@ def test_the_summary_names_the_longest_spell_of_gated_readings(run):
         ("b", {"count": 7, "first": 5, "last": 70, "worst_spell": [27, 48]}),
         ("a", {"count": 1, "first": 3, "last": 3, "worst_spell": [3, 3]}),
     ]
+
+
+@pytest.mark.parametrize(
+    ("variance", "schedule"),
+    [(1, {}), (1e-14, {}), (1e14, {}), (1, {"start": 75}), (1, {"every": 8})],
+    ids=["plain", "small units", "large units", "late start", "slow sensor"],
+)
+def test_the_central_filter_fixes_its_gain_only_once_that_gain_is_final(run, variance, schedule):
+    scenario = random_walk(2)
+    scenario["plant"] |= {"Q": 0.1 * variance, "P0": variance}
+    for sensor in scenario["sensors"]:
+        sensor["R"] = variance
+    scenario["sensors"][1] |= schedule
+    result = run(scenario, steps=100, base="none", algorithm="local")
+
+    x, P, expected = 0.0, variance, []
+    for step in range(100):
+        for y in result.readings["y0"][result.readings["step"] == step]:
+            gain = P / (P + variance)
+            x += gain * (y - x)
+            P -= gain * P
+        expected.append(x)
+        P += 0.1 * variance
+    assert result.states("central")[:, 0] == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_a_partial_estimate_that_is_not_finite_is_named_too(run, cart):
+    broken = "(np.nan if step in (3, 5) else 0) + self.offset"
+    Path("partial.py").write_text(PARTIAL.replace("0.1 * step + self.offset", broken))
+    result = run(cart, steps=8, algorithm="partial.py:Partial", base="none")
+    (scores,) = result.summary["estimators"].values()
+    assert (scores["diverged_at"], scores["mse"]) == (3, None)
+
+
+@pytest.mark.parametrize(
+    ("fault", "bound", "warned"),
+    [
+        ("4: stick a", True, True),
+        ("4: stick a", False, False),
+        ("4: kill a", True, False),
+        ("5: stick a", True, False),
+    ],
+)
+def test_a_bound_that_rests_on_faulty_readings_comes_with_a_warning(run, fault, bound, warned):
+    warnings = run(random_walk(2), steps=5, fault=fault, bound=bound).summary["warnings"]
+    assert any("bound" in warning for warning in warnings) == warned
+
+
+def test_the_central_filter_applies_each_input_in_its_own_step_after_its_gain_is_fixed(run):
+    scenario = random_walk(2)
+    scenario["plant"] |= {"B": 1, "u": {"kind": "table", "values": [0, 1, 4], "repeat": True}}
+    result = run(scenario, steps=60)
+    # On perfect links the base station has every reading too, and it never fixes its gain.
+    assert result.states("central") == pytest.approx(result.states("base/kalman"), rel=1e-9)

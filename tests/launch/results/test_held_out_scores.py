@@ -1,5 +1,6 @@
 """The scores of a run on a log, worked out again from the log and the record."""
 
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -71,13 +72,15 @@ def test_the_base_stations_nis_is_of_the_readings_that_had_not_arrived(run, scen
 
 def test_a_sensor_is_scored_on_what_no_chain_of_that_steps_packets_brought(run, scenario, log):
     result = run(scenario, link="loss 30% delay 25ms 25ms", base="none")
-    packets = list(stored(result, "inbox").query("step == sent_step").itertuples())
+    packets = defaultdict(list)
+    for packet in stored(result, "inbox").query("step == sent_step").itertuples():
+        packets[packet.place, packet.step].append(packet)
 
     def reached(source, place, step, before_slot):
         return source == place or any(
             reached(source, packet.sender, step, packet.sent_slot)
-            for packet in packets
-            if (packet.place, packet.step) == (place, step) and packet.slot < before_slot
+            for packet in packets[place, step]
+            if packet.slot < before_slot
         )
 
     unseen, hold_errors = [], []
@@ -113,3 +116,28 @@ def test_scores_from_under_thirty_readings_come_with_a_warning(run, scenario, lo
     result = run(scenario, algorithm="none", fault=["0: cut a base", f"{heal_at}: heal"])
     warnings = [text for text in result.summary["warnings"] if "unseen" in text]
     assert [f" {lost} unseen" in text for text in warnings] == [True] * warned
+
+
+OWN_STATE = """
+from nodes import Algorithm
+
+class OwnState(Algorithm):
+    def __init__(self, setting, name):
+        super().__init__(setting, name)
+        self.states = ["abcd".index(name)]
+
+    def sense(self, step, reading):
+        pass
+
+    def estimate(self):
+        return [1.0 + self.states[0]]
+"""
+
+
+def test_partial_estimates_are_put_together_and_then_scored(run, scenario, log):
+    Path("own.py").write_text(OWN_STATE)
+    result = run(scenario, algorithm="own.py:OwnState", base="none")
+    (scores,) = result.summary["estimators"].values()
+    # Nothing is sent, so each reading is unseen at the three other sensors.
+    errors = GAIN * [1, 2, 3, 4] - log[FIRST:]
+    assert scores["rmse_unseen"] == pytest.approx(np.sqrt(np.nanmean(errors**2)))

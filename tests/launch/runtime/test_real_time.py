@@ -68,7 +68,7 @@ def test_a_process_that_is_behind_misses_deadlines_and_still_reads_each_packet_i
         Path("slow.py").write_text(SLOW_ESTIMATOR.format(seconds=2.6 * period))
         uplink = f"delay {1040 * period}ms"
         options = {"period": period, "steps": 8, "uplink": uplink, "base": "slow.py:Slow"}
-        return run(random_walk(2), clock="realtime", **options)
+        return run(random_walk(2), clock="realtime", rounds=2, **options)
 
     # It wakes 4.6 periods into the run, which is over half a step late for steps 2, 3 and 4.
     result = first_undisturbed(
@@ -78,7 +78,8 @@ def test_a_process_that_is_behind_misses_deadlines_and_still_reads_each_packet_i
 
     arrivals = {packet: step for packet, step in arrival_steps(result).items() if step < 7}
     assert arrivals == {(name, step): step + 1 for name in "ab" for step in range(6)}
-    assert result.summary["timing"]["missed_deadlines"] == pytest.approx(3 / (3 * 8))
+    # In a step, each sensor has two deadlines and the base station has one.
+    assert result.summary["timing"]["missed_deadlines"] == pytest.approx(3 / (5 * 8))
     assert any("deadline" in warning for warning in result.summary["warnings"])
 
 

@@ -6,6 +6,8 @@ import pytest
 from recorded import arrival_steps, random_walk
 from scipy import stats
 
+from launch.system.local_clock import LocalClock
+
 PERIOD = 0.1
 
 
@@ -42,3 +44,13 @@ def test_jitter_is_uniform_on_both_sides(run, delay, share):
     arrivals = arrivals_with(run, {"jitter": 0.02}, 200, delay)
     late = sum(arrivals[step] > step for step in range(1, 199))
     assert stats.binomtest(late, 198, share).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("jitter", [0, 100])
+@pytest.mark.parametrize(("offset", "drift"), [(0, 0), (300, 0.05), (300, -0.05), (-300, 0)])
+def test_a_time_is_given_the_latest_step_that_can_have_begun(offset, drift, jitter):
+    clock = LocalClock(period=1000, slots=1, offset=offset, drift=drift, jitter=jitter)
+    for step in range(1, 50):
+        earliest = round(step * 1000 * (1 + drift)) + offset - jitter
+        assert clock.start(step) >= earliest
+        assert (clock.step_by(earliest - 1), clock.step_by(earliest + 1)) == (step - 1, step)

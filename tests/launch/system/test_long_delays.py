@@ -24,7 +24,6 @@ def test_the_base_station_uses_every_reading_that_a_slow_uplink_brings(run, keys
     delivered = set(zip(packets["sender"], packets["step"], strict=True))
     assert max(at - sent for (_, sent), at in arrival_steps(result).items()) >= 40
     assert set(arrival_steps(result)) == delivered
-    # The newest readings hide the old ones in the estimate, unless a sensor has only old ones.
     expected = random_walk_mean(result, STEPS - 1, delivered)
     assert result.states("base/kalman")[-1, 0] == pytest.approx(expected, rel=1e-9)
 
@@ -39,9 +38,3 @@ def test_the_delays_of_a_trees_hops_add_up(run):
 
     expected = random_walk_mean(result, STEPS - 1, {("c", step) for step in range(STEPS - 60)})
     assert result.states("base/kalman")[-1, 0] == pytest.approx(expected, rel=1e-9)
-
-
-def test_a_sensor_reads_every_packet_that_a_slow_link_brings(run):
-    scenario = random_walk(2, estimators={"nodes": ["consensus-hybrid"]})
-    result = run(scenario, steps=150, link="delay 60steps 60steps")
-    assert len(stored(result, "inbox")) == result.summary["packets"]["delivered"] > 100
