@@ -45,6 +45,17 @@ class Fault(NamedTuple):
         fault = cls._make(fields)
         return fault._replace(who=tuple(fault.who))
 
+    @classmethod
+    def from_stored(
+        cls, step: int, action: str, who: Collection[str], value: float | str | None
+    ) -> "Fault":
+        """Read the form in which a fault is recorded and sent."""
+        return cls(step, action, tuple(who), value)
+
+    def to_stored(self) -> tuple[int, str, list[str], float | str | None]:
+        """The form in which a fault is recorded and sent."""
+        return self.step, self.action, list(self.who), self.value
+
     def __str__(self) -> str:
         names = (quoted(name) or "netem" for name in self.who)
         value = f"{self.value:g}" if isinstance(self.value, float) else self.value or ""
