@@ -44,12 +44,44 @@ def run(
 ) -> Run:
     """Run a network, and return its record.
 
-    `scenario` is a ready scenario's name, such as "ring"; the path of a scenario file; or a dict
-    with a file's tables, in which matrices may be numpy arrays. The options are the command line's,
-    and override the scenario.
+    The options are those of the command line. Each one that is given overrides the scenario.
 
-    Raises InputError before anything starts if the input is bad, and RunError if the run fails.
-    After Ctrl-C the record is completed, and KeyboardInterrupt is raised with its path.
+    Args:
+        scenario: The name of a preset, such as "ring"; the path of a scenario file or of a record;
+            or a dict with the tables of a scenario file, in which matrices may be numpy arrays.
+        steps: The number of steps to run. 0 sets no limit.
+        period: The length of a step, in seconds.
+        seed: Fixes the noises and the fate of every packet.
+        clock: "realtime", "lockstep" or "inline".
+        rounds: The number of exchanges between neighbours in a step.
+        link: The spec of the links between sensors, such as "loss 5% delay 9ms".
+        uplink: The spec of the link from each sensor to the base station.
+        downlink: The spec of the links that carry acknowledgements. The default is the uplink's.
+        weights: The consensus weights: "metropolis", "max-degree", a file, or a matrix of shape
+            (sensors, sensors).
+        fault: Faults to schedule, each written like "50: kill 3".
+        set: Values for any keys of the scenario, such as {"network.rounds": 5}.
+        bound: Whether to also score the best estimate that the delivered packets allow.
+        strict: Whether the run fails if it does not keep real time.
+        proxies: The number of netem processes that share the links.
+        algorithm: The estimator or estimators to run on the sensors, or "none".
+        base: The estimator or estimators to run at the base station, or "none".
+        nodes: The number of sensors of a preset.
+        plant: The plant of a preset: "heat", "tracking" or "plate".
+        scheduler: The address of a Dask scheduler, whose workers then run the sensors.
+        outside: The id or ids of the sensors that join by hand, as devices.
+        bind: The IPv4 address at which other hosts reach this one. The default is loopback.
+        out: The record's file. The default is a new file under runs/.
+        overwrite: Whether `out` may be replaced if it exists.
+
+    Returns:
+        The record of the run.
+
+    Raises:
+        InputError: The input is bad. Nothing has been started.
+        RunError: The run failed.
+        KeyboardInterrupt: Ctrl-C ended the run. The record has been completed, and the message
+            gives its path.
     """
     launched = time.monotonic()
     flags = {
@@ -71,17 +103,22 @@ def run(
         "base": base,
     }
     loaded = load(scenario, flags, nodes=nodes, plant=plant)
-    outside, path = (
-        [outside] if isinstance(outside, str) else outside,
-        None if out is None else Path(out),
-    )
-    with placing(loaded.builder, scheduler, outside, bind) as placement:
-        runner = Runner(loaded, path, overwrite, launched, None, placement)
-        runner.warn, runner.say = warnings.warn, partial(print, file=sys.stderr)
-        for warning in (early := list(runner.warnings)):
+    devices = [outside] if isinstance(outside, str) else outside
+    with placing(loaded.builder, scheduler, devices, bind) as placement:
+        runner = Runner(
+            loaded,
+            out=None if out is None else Path(out),
+            overwrite=overwrite,
+            launched=launched,
+            placement=placement,
+            warn=warnings.warn,
+            say=partial(print, file=sys.stderr),
+        )
+        early_warnings = list(runner.warnings)
+        for warning in early_warnings:
             warnings.warn(warning, stacklevel=2)
         runner.run()
-    for warning in runner.warnings[len(early) :]:
+    for warning in runner.warnings[len(early_warnings) :]:
         warnings.warn(warning, stacklevel=2)
     if runner.status == "interrupted":
         raise KeyboardInterrupt(f"The record so far is in {runner.path}")

@@ -1,11 +1,12 @@
-"""Draws steps from the world, gathers their reports, and passes on those that are whole."""
+"""Generates the steps of a run, gathers their reports, and passes on those that are complete."""
 
-import time
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from itertools import islice
+from typing import NamedTuple
 
 from estimation import Vector
+from launch.results.metrics.live_state import LiveRunState
 from launch.results.metrics.scorer import Scorer
 from launch.results.record.writer import Writer
 from launch.system.data_source import DataSource, Sample
@@ -14,111 +15,156 @@ from launch.system.stepper import StepReport
 from netem.packet import DROPPED, Fate
 
 
+class _PendingStep(NamedTuple):
+    """A step that has been generated and not yet scored."""
+
+    sample: Sample
+    taken: dict[str, Vector]  # the readings after the faults have been applied
+
+
 class Collector:
-    """A step counts once all who are up in it have finished it, so scores are always paired."""
+    """Connects a clock to the data source, the scorer and the record.
+
+    A step is complete once every participant that is up in it has reported it. Only complete
+    steps are scored, so all the estimators are always compared over the same steps.
+
+    Args:
+        data_source: The simulation or the log.
+        scorer: What scores each complete step.
+        run_state: Where the progress, the timing and the traffic are counted.
+        writer: The record, or None if the run has none.
+
+    Attributes:
+        generated: The number of steps that have been taken from the data source.
+        ended: Whether the data source has no more steps.
+    """
 
     def __init__(
-        self, scorer: Scorer, data_source: DataSource, writer: Writer | None, launched: float
+        self,
+        data_source: DataSource,
+        scorer: Scorer,
+        run_state: LiveRunState,
+        writer: Writer | None = None,
     ) -> None:
-        self.fault_schedule, self.pids = scorer.fault_schedule, scorer.pids
-        self.generated, self.ended = (
-            0,
-            False,
-        )  # how many steps have been, and whether there are no more
-        self._scorer, self._writer, self._launched = scorer, writer, launched
-        self._data_source, self._sensor_faults = (
-            iter(data_source),
-            SensorFaults(scorer.fault_schedule),
-        )
-        # The steps that are drawn and not yet settled, with the readings that are really taken.
-        self._open: dict[int, tuple[Sample, dict[str, Vector]]] = {}
+        self.fault_schedule = run_state.fault_schedule
+        self.pids = run_state.pids
+        self.generated = 0
+        self.ended = False
+        self._samples = iter(data_source)
+        self._scorer = scorer
+        self._run_state = run_state
+        self._writer = writer
+        self._sensor_faults = SensorFaults(run_state.fault_schedule)
+        self._pending: dict[int, _PendingStep] = {}
         self._reports: dict[str, deque[StepReport]] = {
-            n: deque() for n in scorer.builder.config.participants
+            name: deque() for name in run_state.config.participants
         }
         self._fates: dict[int, list[Fate]] = defaultdict(list)  # by step
-        self._last_step = launched  # when it was scored
 
     @property
     def scored(self) -> int:
-        return self._scorer.steps
+        """The number of steps that have been scored."""
+        return self._run_state.steps
 
     @property
     def done(self) -> bool:
-        return self.ended and not self._open
+        return self.ended and not self._pending
 
     def start(self, lead: float = 0.0) -> None:
-        """Every process is ready, and step 0 starts in `lead` seconds."""
-        self._scorer.began = time.monotonic() + lead
-        self._scorer.startup = self._scorer.began - self._launched
+        """Note that every process is ready, and that step 0 starts in `lead` seconds."""
+        self._run_state.start(lead)
 
     def draw(self, count: int) -> None:
-        """From here on no fault can be ordered for these steps."""
-        samples = list(islice(self._data_source, count))
-        self._open |= {
-            sample.step: (sample, self._sensor_faults.taken(sample)) for sample in samples
-        }
+        """Generate up to `count` more steps. No live fault can be added to them afterwards."""
+        samples = list(islice(self._samples, count))
+        for sample in samples:
+            self._pending[sample.step] = _PendingStep(sample, self._sensor_faults.taken(sample))
         self.generated += len(samples)
-        self.ended = len(samples) < count or self.generated == self._scorer.builder.config.steps
+        self.ended = len(samples) < count or self.generated == self._run_state.config.steps
 
     def reading(self, name: str, step: int) -> Vector | None:
-        return self._open[step][1].get(name) if step in self._open else None
+        """The reading that sensor `name` takes in a pending step, or None if it takes none."""
+        pending = self._pending.get(step)
+        return pending.taken.get(name) if pending else None
 
     def add_reports(self, name: str, reports: Iterable[StepReport]) -> None:
+        """Take in the next reports of the participant `name`, in the order of their steps."""
         for report in reports:
             self._reports[name].append(report)
-            self._scorer.progress[name] = report.step + 1
-            for slot, to, size in report.unsent:
-                fate = Fate(
-                    report.step, slot, name, to, -1, 0, size, DROPPED, "netem down", None, None
-                )
-                self._fates[report.step].append(fate)
+            self._run_state.add_report(name, report.step)
+            if report.unsent:
+                self.add_fates(_unsent_fates(name, report))
 
     def add_fates(self, fates: Iterable[Fate], rejected: Mapping[str, int] | None = None) -> None:
+        """Take in the fates of packets, and the numbers of rejected messages by reason."""
         for fate in fates:
             self._fates[fate.step].append(fate)
         if rejected:
-            self._scorer.traffic.rejected.update(rejected)
+            self._run_state.traffic.rejected.update(rejected)
 
     def reported(self, name: str) -> int:
-        """The first step of which nothing has been heard from a party, and that is still open."""
-        return max(self._scorer.progress[name], self.scored)
+        """The first step that is not scored and that the participant `name` has not reported."""
+        return self._run_state.reported(name)
 
     def laggards(self) -> list[str]:
-        """The parties that the next step is waiting for."""
-        return [name for name in self._present() if not self._reports[name]]
-
-    def finish(self) -> None:
-        """The run is over. Steps that some party did not finish are left out, packets and all."""
-        self.settle()
-        self._scorer.ended = self._last_step
+        """The participants that the next step is waiting for."""
+        return [name for name in self._participants_up() if not self._reports[name]]
 
     def settle(self, until: int | None = None) -> None:
         """Score and record the steps that are complete, and their packets.
 
-        A step in which nobody is up is complete at once, so real time gives `until`.
+        Args:
+            until: The step to stop before. A step in which nobody is up is complete at once, so
+                real time needs this limit to keep from running ahead.
         """
-        scorer, writer = self._scorer, self._writer
-        while scorer.steps in self._open and scorer.steps != until and not self.laggards():
-            reports = {name: self._reports[name].popleft() for name in self._present()}
-            sample, taken = self._open.pop(scorer.steps)
-            if sensed := {name: r.sensed[0] for name, r in reports.items() if r.sensed}:
-                taken = {name: y for name, y in (taken | sensed).items() if y is not None}
-                scorer.sensing |= sensed.keys()
-            marked = scorer.score(sample, taken, reports)
-            if writer:
-                sample = sample._replace(readings=taken)
-                writer.add_step(sample, reports, marked, scorer.central_estimate, scorer.away)
-            self._last_step = time.monotonic()
-        for step in sorted(step for step in self._fates if step < scorer.steps):
-            ripe = self._fates.pop(step)
-            for fate in ripe:
-                scorer.traffic.add(fate)
-            if writer:
-                writer.add_fates(ripe)
+        while self.scored in self._pending and self.scored != until and not self.laggards():
+            self._score_next_step()
+        for step in sorted(step for step in self._fates if step < self.scored):
+            fates = self._fates.pop(step)
+            for fate in fates:
+                self._run_state.traffic.add(fate)
+            if self._writer:
+                self._writer.add_fates(fates)
 
-    def _present(self) -> Iterable[str]:
+    def finish(self) -> None:
+        """End the run. Steps that are not complete are left out, and so are their packets."""
+        self.settle()
+        self._run_state.finish()
+
+    def _score_next_step(self) -> None:
+        reports = {name: self._reports[name].popleft() for name in self._participants_up()}
+        sample, taken = self._pending.pop(self.scored)
+        own_readings = {name: report.sensed[0] for name, report in reports.items() if report.sensed}
+        if own_readings:
+            taken = {name: y for name, y in (taken | own_readings).items() if y is not None}
+        scored = self._scorer.score(sample, taken, reports)
+        if self._writer:
+            self._writer.add_step(sample._replace(readings=taken), reports, scored)
+        self._run_state.add_step(reports)
+
+    def _participants_up(self) -> Iterable[str]:
+        """Those that are up in the next step to be scored."""
         if self.fault_schedule.quiet:
             return self._reports
-        return [
-            name for name in self._reports if self.fault_schedule.state(name, self.scored) == "up"
-        ]
+        step = self.scored
+        return [name for name in self._reports if self.fault_schedule.state(name, step) == "up"]
+
+
+def _unsent_fates(sender: str, report: StepReport) -> list[Fate]:
+    """The fates of the packets that could not be sent because netem was down."""
+    return [
+        Fate(
+            step=report.step,
+            slot=slot,
+            sender=sender,
+            receiver=receiver,
+            number=-1,
+            copy=0,
+            size=size,
+            fate=DROPPED,
+            reason="netem down",
+            delay=None,
+            delay_error=None,
+        )
+        for slot, receiver, size in report.unsent
+    ]

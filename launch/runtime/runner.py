@@ -1,46 +1,69 @@
 """One run from start to finish: its record, its clock, its view and how it ends."""
 
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from estimation import ModelError
+from estimation import ModelError, Prediction
 from launch.errors import RunError
 from launch.outputs import claim_record
+from launch.results.metrics.live_state import LiveRunState
 from launch.results.metrics.predictions import quick_predictions
+from launch.results.metrics.run_state import RunState
 from launch.results.metrics.scorer import Scorer
+from launch.results.metrics.summary import run_metrics
 from launch.results.metrics.warnings import result_warnings
 from launch.results.record.writer import Writer
 from launch.runtime.collector import Collector
 from launch.runtime.fault_server import FaultServer
 from launch.runtime.inline import run_inline
+from launch.runtime.interrupts import deferred_interrupts
 from launch.runtime.live_faults import add_live_fault
-from launch.runtime.local.cpu_load import foreseen_overload, remedy
+from launch.runtime.local.cpu_load import foreseen_overload
 from launch.runtime.local.resource_check import reserve
 from launch.runtime.remote.key_files import key_files
 from launch.runtime.remote.placement import Placement
 from launch.runtime.remote.process_manager import ProcessManager
 from launch.runtime.supervisor import run_processes
+from launch.runtime.timing_warnings import TimingWarnings
 from launch.scenario import Scenario
 from launch.system.config import ClockError
 from launch.system.faults.parse import CRASH
 from launch.system.names import title_of
-from netem.errors import listed
 
 _COMMIT_EVERY = 0.4  # seconds
-_GRACE = 2.0  # seconds of a run before its timing is judged
-_HOPELESS = 0.05  # the share of deadlines missed
+
+
+def _ignore(_: object) -> None:
+    pass
 
 
 class Runner:
-    """Making one claims the record's file, and is the last thing that can raise InputError."""
+    """Runs one scenario.
+
+    The constructor creates the record file and may raise InputError. Later failures raise RunError.
+
+    Args:
+        scenario: What to run.
+        out: The record's file, or None for a new one under runs/.
+        overwrite: Whether `out` may be replaced if it exists.
+        launched: When the user asked for the run, in seconds on the monotonic clock.
+        command: The command line, for the summary.
+        placement: Where the sensors run. By default they all run on this machine.
+        warn: Called with a warning that cannot wait for the end of the run.
+        say: Called with a note for the user, such as the command with which a device joins.
+
+    Attributes:
+        path: The record's file.
+        run_state: What views draw.
+        status: "running", and then "finished", "stopped", "interrupted" or "failed".
+        warnings: The warnings of the summary so far. The list only grows.
+    """
 
     def __init__(
         self,
@@ -48,172 +71,168 @@ class Runner:
         out: Path | None,
         overwrite: bool,
         launched: float,
+        *,
         command: str | None = None,
         placement: Placement | None = None,
+        warn: Callable[[str], object] = _ignore,
+        say: Callable[[str], object] = _ignore,
     ) -> None:
+        builder = scenario.builder
+        self._scenario = scenario
+        self._builder = builder
+        self._command = command
         self._placement = placement or Placement()
-        self.scenario = scenario
-        self.scorer = Scorer(scenario.builder, scenario.data_source)
+        self._warn = warn
+        self._say = say
+        self._scorer = Scorer(builder, scenario.data_source)
+        self.run_state = LiveRunState(builder, self._scorer.scores, launched)
         self.status = "running"
         self.warnings = list(scenario.warnings)
-        self.error: str | None = None
-        self.command = command
-        self.warn: Callable[[str], object] = lambda warning: None  # for what cannot wait
-        self.say: Callable[[str], object] = lambda note: None
-        reserve(scenario.builder, here := not self._placement.cluster)
-        self.scorer.overload = foreseen_overload(scenario.builder) if here else None
-        self.warnings += filter(None, [self.scorer.overload])
+        self._error: str | None = None
+        self._predictions: dict[str, Prediction] = {}
+        self._manager: ProcessManager | None = None
+        self._timing_warnings = TimingWarnings(builder, self.run_state, self._placement.outside)
+        self._check_resources()
         self.path = claim_record(out, scenario.name, overwrite, scenario.inputs)
-        self._writer = Writer(self.path, scenario.builder, self.summary())
-        self._collector = Collector(self.scorer, scenario.data_source, self._writer, launched)
-        self._committed = 0.0
+        self._writer = Writer(self.path, builder, self.summary())
+        self._committed_at = 0.0
+        self._collector = Collector(
+            scenario.data_source, self._scorer, self.run_state, self._writer
+        )
+
+    @property
+    def scorer(self) -> RunState:
+        """Another name for `run_state`."""
+        return self.run_state
 
     def summary(self) -> dict[str, Any]:
-        builder = self.scenario.builder
+        """The summary of the run so far, as `--json` prints it."""
+        hosts = self._manager.figures() if self._manager else {}
         return {
             "run": str(self.path),
-            "name": self.scenario.name,
-            "command": self.command,
+            "name": self._scenario.name,
+            "command": self._command,
             "status": self.status,
-            "clock": builder.config.clock,
-            "seed": builder.config.seed,
-            **self.scorer.figures(),
-            "notes": self.scenario.notes,
+            "clock": self._builder.config.clock,
+            "seed": self._builder.config.seed,
+            **run_metrics(self._scorer, self.run_state, predictions=self._predictions, hosts=hosts),
+            "notes": self._scenario.notes,
             "warnings": self.warnings,
-            "error": self.error,
+            "error": self._error,
         }
 
-    def run(self, show: Callable[[Scorer], None] = lambda scorer: None) -> None:
-        """Run to the end or to Ctrl-C. The record is complete afterwards, even after RunError."""
-        # One BLAS thread, as in the children, so that the clocks agree to the last bit.
+    def run(self, show: Callable[[RunState], None] = _ignore) -> None:
+        """Run to the end or to Ctrl-C. The record is complete afterwards, even after an error.
+
+        Args:
+            show: Called often during the run, to draw its state.
+
+        Raises:
+            RunError: The run failed.
+        """
         with (
-            _interruption() as interrupted,
+            deferred_interrupts() as interrupted,
+            # One BLAS thread, as in the child processes, so that the clocks agree to the last bit.
             threadpool_limits(1),
             np.errstate(all="ignore"),
             closing(FaultServer(self.path)) as fault_server,
         ):
 
-            def go_on() -> bool:
+            def keep_going() -> bool:
                 self._commit_if_due()
-                fault_server.serve(self._order)
-                self._watch_the_time()
-                show(self.scorer)
+                fault_server.serve(self._add_live_fault)
+                self._warn_of_overload()
+                show(self.run_state)
                 return not interrupted.is_set()
 
             try:
-                self._run(go_on)
-                self._judge()
+                self._run_clock(keep_going)
+                self._check_outcome()
                 self.status = "interrupted" if interrupted.is_set() else "finished"
             except BaseException as error:
                 self.status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
-                known = isinstance(error, RunError | ModelError)
-                self.error = str(error) if known else repr(error)
-                if isinstance(error, ModelError):  # from a user's function, in the world
-                    raise RunError(self.error) from error
+                has_message = isinstance(error, RunError | ModelError)
+                self._error = str(error) if has_message else repr(error)
+                if isinstance(error, ModelError):  # A user's function failed in the simulation.
+                    raise RunError(self._error) from error
                 raise
             finally:
-                self._conclude()
+                self._finish()
 
-    def _run(self, go_on: Callable[[], bool]) -> None:
-        builder, scorer = self.scenario.builder, self.scorer
-        if builder.config.clock == "inline":
-            return run_inline(builder, self._collector, go_on)
+    def _check_resources(self) -> None:
+        on_this_machine = not self._placement.cluster
+        reserve(self._builder, on_this_machine)
+        overload = foreseen_overload(self._builder) if on_this_machine else None
+        if overload:
+            self.run_state.overload = overload
+            self.warnings.append(overload)
+
+    def _run_clock(self, keep_going: Callable[[], bool]) -> None:
+        if self._builder.config.clock == "inline":
+            run_inline(self._builder, self._collector, keep_going)
+            return
         with (
-            ProcessManager(builder, self._placement, self.warnings.append) as manager,
-            key_files(manager, self.path) as commands,
+            ProcessManager(self._builder, self._placement, self.warnings.append) as manager,
+            key_files(manager, self.path) as join_commands,
         ):
-            scorer.hosts, scorer.join_commands = manager.figures, commands
-            for command in commands:
-                self.say(f"Waiting for: {command}")
-            return run_processes(manager, builder, self._collector, go_on)
+            self._manager = manager
+            self.run_state.join_commands = join_commands
+            for command in join_commands:
+                self._say(f"Waiting for: {command}")
+            run_processes(manager, self._builder, self._collector, keep_going)
 
-    def _judge(self) -> None:
-        """RunError if a run that reached its end has failed all the same."""
-        if crashes := [
-            fault for fault in self.scorer.fault_schedule.faults if fault.action == CRASH
-        ]:
-            lines = (f"{title_of(*f.who)} {f.value} in step {f.step}." for f in crashes)
-            raise RunError("\n".join(lines))
-        if self.scenario.builder.config.strict and not self.scorer.keeping_time:
+    def _check_outcome(self) -> None:
+        """Raise RunError if a run that reached its end has failed all the same."""
+        crashes = [
+            f"{title_of(*fault.who)} {fault.value} in step {fault.step}."
+            for fault in self.run_state.fault_schedule.faults
+            if fault.action == CRASH
+        ]
+        if crashes:
+            raise RunError("\n".join(crashes))
+        if self._builder.config.strict and not self.run_state.keeping_time:
             raise RunError("it did not keep time, and --strict was given.")
 
-    def _order(self, text: str, step: int | None, folder: Path) -> str:
-        builder, fault_schedule = self.scenario.builder, self.scorer.fault_schedule
-        fault = add_live_fault(
-            builder, fault_schedule, text, step, self._collector.generated, folder
-        )
+    def _add_live_fault(self, text: str, step: int | None, folder: Path) -> str:
+        schedule = self.run_state.fault_schedule
+        earliest = self._collector.generated
+        fault = add_live_fault(self._builder, schedule, text, step, earliest, folder)
         return f"{fault}, in step {fault.step}"
 
-    def _watch_the_time(self) -> None:
-        """Say within the first seconds if the machine is far from keeping up."""
-        scorer, builder = self.scorer, self.scenario.builder
-        if builder.config.clock != "realtime" or scorer.elapsed < _GRACE:
+    def _warn_of_overload(self) -> None:
+        if self.run_state.overload:
             return
-        if not scorer.overload and (scorer.missed_deadlines > _HOPELESS or scorer.slowdown > 1.5):
-            scorer.overload = f"This run is not keeping time. {self._advice()}"
-            self.warn(scorer.overload)
-
-    def _advice(self) -> str:
-        scorer, outside = self.scorer, self._placement.outside
-        late = {name: share.value or 0 for name, share in scorer.missed.items()}
-        behind = [n for n in outside if late[n] > _HOPELESS or scorer.is_silent(n)]
-        if behind and all(share < _HOPELESS for n, share in late.items() if n not in outside):
-            return f"Only devices are behind: {listed(behind)}. Quicken them, or raise --period."
-        return remedy(self.scenario.builder, max(0.5, scorer.slowdown))
+        if warning := self._timing_warnings.while_running():
+            self.run_state.overload = warning
+            self._warn(warning)
 
     def _commit_if_due(self) -> None:
-        if self.scorer.began and time.monotonic() - self._committed > _COMMIT_EVERY:
-            self._writer.commit(self.summary(), self.scorer.fault_schedule.faults)
-            self._committed = time.monotonic()
+        if self.run_state.began and time.monotonic() - self._committed_at > _COMMIT_EVERY:
+            self._commit()
 
-    def _conclude(self) -> None:
-        scorer = self.scorer
+    def _commit(self) -> None:
+        self._writer.commit(self.summary(), self.run_state.fault_schedule.faults)
+        self._committed_at = time.monotonic()
+
+    def _finish(self) -> None:
         self._collector.finish()
-        sensors = self.scenario.builder.config.sensors
-        punctual = all(sensor.clock in (None, ClockError()) for sensor in sensors)
-        as_modelled = (
-            punctual and scorer.fault_schedule.quiet and not (scorer.on_log or scorer.sensing)
-        )
-        if self.status in ("finished", "interrupted") and as_modelled:
-            scorer.predictions = quick_predictions(self.scenario.builder)
-        if self.status == "finished" and self.scenario.data_source.stopped:
+        if self.status in ("finished", "interrupted") and self._ran_as_modelled():
+            self._predictions = quick_predictions(self._builder)
+        reason_to_stop = self._scenario.data_source.stopped
+        if self.status == "finished" and reason_to_stop:
             self.status = "stopped"
-            self.warnings.append(self.scenario.data_source.stopped)
-        if not scorer.keeping_time:
-            self.warnings.append(
-                f"This machine did not keep time: {scorer.missed_deadlines:.1%} of deadlines were "
-                f"missed and {scorer.late.value or 0:.1%} of packets reached a later slot than "
-                "their link chose, so the scores reflect the host as well as the network. "
-                + self._advice()
-            )
-        self.warnings += result_warnings(scorer)
+            self.warnings.append(reason_to_stop)
+        if warning := self._timing_warnings.at_end():
+            self.warnings.append(warning)
+        self.warnings += result_warnings(self._scorer, self.run_state)
         try:
-            self._writer.commit(self.summary(), self.scorer.fault_schedule.faults)
+            self._commit()
         finally:
             self._writer.close()
 
-
-@contextmanager
-def _interruption() -> Iterator[threading.Event]:
-    """Turn Ctrl-C and its like into a flag, so that a run ends between steps and not within one."""
-    flag, first = threading.Event(), 0.0
-
-    def raise_flag(*_: object) -> None:
-        nonlocal first
-        first = first or time.monotonic()
-        flag.set()
-        # An estimator that hangs under the inline clock never looks at the flag.
-        if time.monotonic() - first > 2:
-            raise KeyboardInterrupt
-
-    # Only the main thread can take signals.
-    main = threading.current_thread() is threading.main_thread()
-    endings = [signal.SIGINT, signal.SIGTERM]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
-        endings.append(signal.SIGHUP)  # A closed terminal, unless under nohup
-    before = {n: signal.signal(n, raise_flag) for n in endings if main}
-    try:
-        yield flag
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    def _ran_as_modelled(self) -> bool:
+        """Whether the run met the assumptions under which the estimators predict their errors."""
+        state = self.run_state
+        exact_clocks = all(sensor.clock in (None, ClockError()) for sensor in state.config.sensors)
+        simulated = not state.on_log and not state.self_sensing
+        return exact_clocks and simulated and state.fault_schedule.quiet

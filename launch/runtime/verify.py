@@ -16,30 +16,30 @@ from launch.system.builder import SystemBuilder
 from launch.system.faults.parse import UNORDERED
 from launch.system.files import ScenarioFiles
 from launch.system.names import title_of
-from launch.system.stepper import Stepper, StepperSet
+from launch.system.stepper import Stepper, StepperSet, StepReport
 from netem.packet import Packet
 
 TOLERANCE = 1e-9  # relative. On the machine that made the record, the difference is 0.
 
 _Packets = dict[tuple[str, str, int], Packet]  # of one step, by sender, receiver and slot
+# By receiver and slot: the sender, step and slot of each packet that was received.
+_Inboxes = dict[tuple[str, int], list[tuple[str, int, int]]]
 
 
-class Verdict(NamedTuple):
-    compared: int
-    largest_difference: float
-    disagreement: str | None  # the first
-    steps: int  # that could be checked
+class CheckResult(NamedTuple):
+    compared: int  # the number of estimates
+    largest_difference: float  # relative
+    disagreement: str | None  # where the first estimate that does not agree is
+    steps: int  # the number that could be checked
 
 
-def check(record: Record) -> Verdict:
+def check(record: Record) -> CheckResult:
+    """Compute the estimates again, and compare them with the record until one does not agree."""
     builder = SystemBuilder(record.config, ScenarioFiles(record.files))
-    fault_schedule = builder.fault_schedule(record.faults)
-    stepper_set, sent = StepperSet(builder, fault_schedule), dict[int, _Packets]()
-    longest_wait = record.value("SELECT max(step - sent_step) FROM inbox") or 0
-    # A process that crashed took the record of its last steps with it, though others heard them.
-    steps = min(
-        [record.steps, *(fault.step for fault in record.faults if fault.action in UNORDERED)]
-    )
+    replay = _Replay(builder, record)
+    # A process that crashed did not report its last steps, although others got its packets.
+    crashes = [fault.step for fault in record.faults if fault.action in UNORDERED]
+    steps = min([record.steps, *crashes])
     tables = zip(
         range(steps),
         _by_step(record, "sensor, y FROM readings"),
@@ -47,72 +47,85 @@ def check(record: Record) -> Verdict:
         _by_step(record, "place, estimator, x, variance FROM estimates"),
         strict=False,
     )
-    compared, largest = 0, 0.0
-    for step, readings, inboxes, estimates in tables:
-        sent.pop(step - longest_wait - 1, None)
-        steppers = [
-            stepper_set.at(n, step)
-            for n in builder.config.participants
-            if fault_schedule.state(n, step) == "up"
-        ]
+    compared = 0
+    largest = 0.0
+    for step, reading_rows, inbox_rows, estimate_rows in tables:
         with np.errstate(all="ignore"):
-            _replay(steppers, {sensor: from_blob(y) for sensor, y in readings}, inboxes, sent, step)
-        recorded = {(place, label): blobs for place, label, *blobs in estimates}
-        for stepper in steppers:
-            (report,) = stepper_set.take_reports(stepper.name)
-            for label, (x, P) in zip(
-                builder.config.labels(stepper.name), report.estimates, strict=True
-            ):
-                their_x, their_variance = map(
-                    from_blob, recorded.get((stepper.name, label), [b""] * 2)
+            reports = replay.run_step(step, reading_rows, inbox_rows)
+        recorded = {(place, label): (x, variance) for place, label, x, variance in estimate_rows}
+        for name, report in reports.items():
+            for label, (x, P) in zip(record.config.labels(name), report.estimates, strict=True):
+                x_blob, variance_blob = recorded.get((name, label), (None, None))
+                variances = np.empty(0) if P is None else P.diagonal()
+                difference = max(
+                    _difference(x, from_blob(x_blob)),
+                    _difference(variances, from_blob(variance_blob)),
                 )
-                variance = np.empty(0) if P is None else P.diagonal()
-                difference = max(_difference(x, their_x), _difference(variance, their_variance))
-                compared, largest = compared + 1, max(largest, difference)
+                compared += 1
+                largest = max(largest, difference)
                 if difference > TOLERANCE:
-                    where = f"{label} at {title_of(stepper.name)} in step {step}"
-                    return Verdict(compared, largest, where, steps)
-    return Verdict(compared, largest, None, steps)
+                    where = f"{label} at {title_of(name)} in step {step}"
+                    return CheckResult(compared, largest, where, steps)
+    return CheckResult(compared, largest, None, steps)
 
 
-def _replay(
-    steppers: list[Stepper],
-    readings: dict[str, Vector],
-    inboxes: list[Any],
-    sent: dict[int, _Packets],
-    step: int,
-) -> None:
-    """One step, in which each gets the packets that the record says it had, made afresh."""
-    had: dict[tuple[str, int], list[Any]] = defaultdict(list)
-    for place, slot, *which in inboxes:
-        had[place, slot].append(which)
-    sent[step] = {}
-    while playing := [stepper for stepper in steppers if stepper.step == step]:
-        # The base station's one slot ends with the sensors' last.
-        sensing = [stepper for stepper in playing if stepper.name != BASE]
-        for stepper in playing if not sensing or sensing[0].slot == 0 else sensing:
+class _Replay:
+    """Runs the participants again. Each gets the packets that the record says it received.
+
+    The record does not hold the contents of packets, so their senders make them again.
+    """
+
+    def __init__(self, builder: SystemBuilder, record: Record) -> None:
+        self._participants = builder.config.participants
+        self._fault_schedule = builder.fault_schedule(record.faults)
+        self._steppers = StepperSet(builder, self._fault_schedule)
+        self._longest_wait = record.value("SELECT max(step - sent_step) FROM inbox") or 0
+        self._sent: dict[int, _Packets] = {}  # by step
+
+    def run_step(
+        self, step: int, reading_rows: list[Any], inbox_rows: list[Any]
+    ) -> dict[str, StepReport]:
+        """Run the next step, and return the report of each participant that is up in it."""
+        readings = {sensor: from_blob(y) for sensor, y in reading_rows}
+        inboxes: _Inboxes = defaultdict(list)
+        for place, slot, sender, sent_step, sent_slot in inbox_rows:
+            inboxes[place, slot].append((sender, sent_step, sent_slot))
+        self._sent.pop(step - self._longest_wait - 1, None)
+        self._sent[step] = {}
+        up = [name for name in self._participants if self._fault_schedule.state(name, step) == "up"]
+        steppers = [self._steppers.at(name, step) for name in up]
+        sensors = [stepper for stepper in steppers if stepper.name != BASE]
+
+        # The base station has one slot, which starts with the sensors' first and ends with their
+        # last.
+        self._send(steppers, readings)
+        self._receive(sensors, inboxes)
+        while sensors and sensors[0].step == step:
+            self._send(sensors, readings)
+            self._receive(sensors, inboxes)
+        self._receive([stepper for stepper in steppers if stepper.name == BASE], inboxes)
+        return {name: self._steppers.take_reports(name)[0] for name in up}
+
+    def _send(self, steppers: list[Stepper], readings: dict[str, Vector]) -> None:
+        for stepper in steppers:
+            sent = self._sent[stepper.step]
             for packet in stepper.send(readings.get(stepper.name)):
-                sent[step] |= {(packet.sender, to, packet.slot): packet for to in packet.to or ()}
-        for stepper in sensing:
-            _receive(stepper, had, sent)
-        if all(stepper.step > step for stepper in sensing):
-            for stepper in (stepper for stepper in playing if stepper.name == BASE):
-                _receive(stepper, had, sent)
+                for receiver in packet.to or ():
+                    sent[packet.sender, receiver, packet.slot] = packet
 
-
-def _receive(
-    stepper: Stepper, had: dict[tuple[str, int], list[Any]], sent: dict[int, _Packets]
-) -> None:
-    found = (
-        sent.get(k, {}).get((sender, stepper.name, slot))
-        for sender, k, slot in had[stepper.name, stepper.slot]
-    )
-    stepper.receive(list(filter(None, found)))
+    def _receive(self, steppers: list[Stepper], inboxes: _Inboxes) -> None:
+        for stepper in steppers:
+            packets = [
+                self._sent.get(sent_step, {}).get((sender, stepper.name, sent_slot))
+                for sender, sent_step, sent_slot in inboxes[stepper.name, stepper.slot]
+            ]
+            stepper.receive([packet for packet in packets if packet])
 
 
 def _by_step(record: Record, columns_and_table: str) -> Iterator[list[Any]]:
-    """For every step, its rows, which may be none."""
-    groups = groupby(record.rows(f"SELECT step, {columns_and_table} ORDER BY rowid"), itemgetter(0))
+    """Yield a list of rows for every step. The list is empty if the step has none."""
+    rows = record.rows(f"SELECT step, {columns_and_table} ORDER BY rowid")
+    groups = groupby(rows, itemgetter(0))
     group = next(groups, None)
     for step in range(record.steps):
         if group and group[0] == step:
@@ -128,4 +141,6 @@ def _difference(ours: Vector, theirs: Vector) -> float:
     if not np.array_equal(finite, np.isfinite(theirs)):
         return np.inf
     gap = np.abs(ours[finite] - theirs[finite]).max(initial=0)
-    return float(gap and gap / np.abs([ours[finite], theirs[finite]]).max())
+    if not gap:
+        return 0.0
+    return float(gap / np.abs([ours[finite], theirs[finite]]).max())

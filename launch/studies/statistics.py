@@ -4,18 +4,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtrit
 
 from estimation import Vector
+from launch.results.metrics.confidence import confidence_margin
 
 
-def mean_and_margin(
-    values: Sequence[float] | Vector, confidence: float = 0.95
-) -> tuple[float, float]:
-    """The mean, and half the width of its confidence interval, which is NaN for one value."""
-    count = len(values)
-    if count < 2:
-        return float(values[0]) if count else math.nan, math.nan
+def mean_and_margin(values: Sequence[float] | Vector) -> tuple[float, float]:
+    """The mean, and half the width of its 95% confidence interval, which is NaN for one value."""
+    if len(values) == 0:
+        return math.nan, math.nan
+    if len(values) == 1:
+        return float(values[0]), math.nan
     with np.errstate(all="ignore"):
-        error = np.std(values, ddof=1) / math.sqrt(count)
-        return float(np.mean(values)), float(stdtrit(count - 1, (1 + confidence) / 2) * error)
+        return float(np.mean(values)), confidence_margin(values)

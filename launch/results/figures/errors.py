@@ -1,6 +1,7 @@
 """A run's estimates and their errors."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from textwrap import shorten
 from typing import Any
 
@@ -13,55 +14,82 @@ from estimation import Vector
 from launch.results.figures import style
 from launch.results.record.series import Series
 
-_MOST_STATES, _MOST_ESTIMATORS = 4, 4
-_MOST_FAULTS, _MOST_LABELS = 200, 20
-_FAULT = "#b2182b"
+_MOST_PANELS = 4
+_MOST_ESTIMATORS = 4
+_MOST_FAULTS = 200
+_MOST_LABELS = 20
+_FAULT_COLOUR = "#b2182b"
+_MARKERS = "osD^vP*X"
 
 
 def trajectories(series: Series) -> Figure:
-    record, pens = series.record, style.pens(series.keys)
-    states = np.unique(np.linspace(0, record.states - 1, _MOST_STATES).astype(int)).tolist()
-    names = series.names[:: max(1, len(series.names) // _MOST_STATES)][:_MOST_STATES]
-    figure, panels = style.panels(len(names if series.on_log else states), height=2.3)
-    for axes, state, name in zip(panels, [*states, 0, 0, 0], [*names, "", "", ""], strict=False):
-        if series.on_log:
-            row = np.ravel(np.array(record.config.sensors_by_id[name].C))
-            state, seen = int(np.abs(row).argmax()), series.readings(name) / np.abs(row).max()
-            axes.plot(
-                series.steps, seen, ".", color="black", markersize=2, label="readings", zorder=5
-            )
-        else:
-            seen = series.truth[:, state]
-            axes.plot(series.steps, seen, color="black", linewidth=1, label="truth", zorder=5)
-        for key in series.keys[:_MOST_ESTIMATORS]:
-            x, deviation = (
-                each[:, state] for each in series.estimates(key, series.place_of(key, state))
-            )
-            axes.plot(series.steps, x, linewidth=1, **pens[key])
-            axes.fill_between(
-                series.steps,
-                x - 2 * deviation,
-                x + 2 * deviation,
-                color=pens[key]["color"],
-                alpha=0.12,
-                linewidth=0,
-            )
-        # An estimator that has gone astray must not flatten the others.
-        if np.isfinite(seen).any() and (span := np.nanmax(seen) - np.nanmin(seen)):
-            low, high = axes.get_ylim()
-            axes.set_ylim(max(low, np.nanmin(seen) - span), min(high, np.nanmax(seen) + span))
-        axes.set(title=f"Sensor {name}" if series.on_log else f"x{state}", xlabel="step")
-        _mark_faults(axes, series)
+    """The estimates of a few states, with the truth or with a log's readings."""
+    figure = _log_trajectories(series) if series.on_log else _state_trajectories(series)
     style.legend(figure)
     return figure
 
 
+def _state_trajectories(series: Series) -> Figure:
+    spread_out = np.linspace(0, series.record.states - 1, _MOST_PANELS)
+    states = np.unique(spread_out.astype(int)).tolist()
+    figure, panels = style.panels(len(states), height=2.3)
+    for axes, state in zip(panels, states, strict=True):
+        truth = series.truth[:, state]
+        axes.plot(series.steps, truth, color="black", linewidth=1, label="truth", zorder=5)
+        _draw_estimates(axes, series, state, reference=truth, title=f"x{state}")
+    return figure
+
+
+def _log_trajectories(series: Series) -> Figure:
+    stride = max(1, len(series.names) // _MOST_PANELS)
+    names = series.names[::stride][:_MOST_PANELS]
+    figure, panels = style.panels(len(names), height=2.3)
+    for axes, name in zip(panels, names, strict=True):
+        # A sensor is drawn against the state that has the largest weight in its reading.
+        weights = np.abs(np.ravel(np.array(series.record.config.sensors_by_id[name].C)))
+        readings = series.readings(name) / weights.max()
+        axes.plot(
+            series.steps, readings, ".", color="black", markersize=2, label="readings", zorder=5
+        )
+        state = int(weights.argmax())
+        _draw_estimates(axes, series, state, reference=readings, title=f"Sensor {name}")
+    return figure
+
+
+def _draw_estimates(
+    axes: Axes, series: Series, state: int, *, reference: Vector, title: str
+) -> None:
+    """Draw each estimate of `state`, with a band of two standard deviations."""
+    pens = style.pens(series.keys)
+    for key in series.keys[:_MOST_ESTIMATORS]:
+        estimates, deviations = series.estimates(key, series.place_of(key, state))
+        x = estimates[:, state]
+        band = 2 * deviations[:, state]
+        axes.plot(series.steps, x, linewidth=1, **pens[key])
+        axes.fill_between(
+            series.steps, x - band, x + band, color=pens[key]["color"], alpha=0.12, linewidth=0
+        )
+    # An estimator that has diverged must not flatten the others.
+    if np.isfinite(reference).any():
+        lowest = np.nanmin(reference)
+        highest = np.nanmax(reference)
+        span = highest - lowest
+        if span:
+            bottom, top = axes.get_ylim()
+            axes.set_ylim(max(bottom, lowest - span), min(top, highest + span))
+    axes.set(title=title, xlabel="step")
+    _mark_faults(axes, series)
+
+
 def errors_over_time(series: Series) -> Figure:
+    """The smoothed squared error of each estimator and of the central filter."""
     figure, (axes,) = style.panels(1)
-    pens, window = style.pens(series.keys), smoothing(series)
+    pens = style.pens(series.keys)
+    window = smoothing(series)
     for key in series.keys:
-        axes.plot(series.steps, _averaged(series.errors(key)[0], window), **pens[key])
-    axes.plot(series.steps, _averaged(series.central_errors(), window), **pens["central"])
+        errors, _ = series.errors(key)
+        axes.plot(series.steps, _moving_average(errors, window), **pens[key])
+    axes.plot(series.steps, _moving_average(series.central_errors(), window), **pens["central"])
     axes.set(xlabel="step", ylabel="squared error")
     _mark_faults(axes, series, labelled=True)
     style.log_scale(axes)
@@ -70,32 +98,40 @@ def errors_over_time(series: Series) -> Figure:
 
 
 def honesty(series: Series, keys: list[str]) -> Figure:
-    """The limits are for one step, so a long run's NEES is sampled rather than averaged."""
+    """The NEES of each of `keys`, with the band that holds 95% of a consistent estimator's.
+
+    The band is for single steps, so a long run's NEES is sampled rather than averaged.
+    """
     figure, panels = style.panels(len(keys), height=1.9)
-    pens, record = style.pens(series.keys), series.record
+    pens = style.pens(series.keys)
+    record = series.record
     for axes, key in zip(panels, keys, strict=True):
-        place, label = series.place_of(key), key.partition("/")[2]
-        freedom = len(record.state_indices.get(label, {}).get(place, range(record.states))) or 1
+        state_indices = record.state_indices.get(key.partition("/")[2], {})
+        states = state_indices.get(series.place_of(key), range(record.states))
+        freedom = len(states) or 1
         low, high = chdtri(freedom, [0.975, 0.025]) / freedom
-        nees = series.errors(key)[1]
+        _, nees = series.errors(key)
         axes.axhspan(low, high, color="#dddddd", alpha=0.6, linewidth=0)
         axes.plot(series.steps, nees, color=pens[key]["color"], linewidth=0.9)
         _mark_faults(axes, series)
         within = np.sum((nees >= low) & (nees <= high)) / max(np.isfinite(nees).sum(), 1)
-        axes.set(
-            title=f"{key}: {within:.0%} within",
-            xlabel="step",
-            ylim=(0, None),
-        )
+        axes.set(title=f"{key}: {within:.0%} within", xlabel="step", ylim=(0, None))
     return figure
 
 
 def error_against_bytes(
     rows: Mapping[str, Mapping[str, Any]], metric: str, floor: float | None
 ) -> Figure:
+    """Each estimator's error against the bytes that it sent.
+
+    Args:
+        rows: The estimators of a summary.
+        metric: "mse" or "rmse_unseen".
+        floor: The same metric of the reference, which is drawn as a line.
+    """
     figure, (axes,) = style.panels(1)
     pens = style.pens(rows)
-    for (key, row), marker in zip(rows.items(), "osD^vP*X" * len(rows), strict=False):
+    for (key, row), marker in zip(rows.items(), cycle(_MARKERS), strict=False):
         if row.get(metric):
             pen: dict[str, Any] = {**pens[key], "linestyle": "none"}
             axes.plot(
@@ -104,10 +140,12 @@ def error_against_bytes(
     if floor:
         pens["central"]["label"] = "central filter" if metric == "mse" else "holding the last value"
         axes.axhline(floor, **pens["central"])
-    most = max(row["bytes"] for row in rows.values()) / 1000
+    most_kilobytes = max(row["bytes"] for row in rows.values()) / 1000
     axes.set_xscale("symlog", linthresh=1)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(xlabel="kilobytes sent", ylabel=style.METRICS[metric], xlim=(0, 2 * most + 1))
+    axes.set(
+        xlabel="kilobytes sent", ylabel=style.METRICS[metric], xlim=(0, 2 * most_kilobytes + 1)
+    )
     style.log_scale(axes)
     style.legend(figure)
     return figure
@@ -121,19 +159,26 @@ def smoothing(series: Series) -> int:
 def _mark_faults(axes: Axes, series: Series, labelled: bool = False) -> None:
     faults = [fault for fault in series.record.faults if fault.step < series.record.steps]
     for step in sorted({fault.step for fault in faults})[:_MOST_FAULTS]:
-        axes.axvline(step, color=_FAULT, linewidth=0.7, linestyle=":")
+        axes.axvline(step, color=_FAULT_COLOUR, linewidth=0.7, linestyle=":")
     if not labelled or len(faults) > _MOST_LABELS:
         return
-    labels: dict[int, list[str]] = {}  # Faults too close together for a label each share one.
-    for fault in sorted(faults, key=lambda f: f.step):
-        near = labels and fault.step - max(labels) < series.record.steps / 50
-        labels.setdefault(max(labels) if near else fault.step, []).append(str(fault))
-    pen: dict[str, Any] = {"rotation": 90, "va": "top", "ha": "right", "size": 7, "color": _FAULT}
+    labels: dict[int, list[str]] = {}  # by step. Faults that are close together share a label.
+    for fault in sorted(faults, key=lambda fault: fault.step):
+        is_close = labels and fault.step - max(labels) < series.record.steps / 50
+        step = max(labels) if is_close else fault.step
+        labels.setdefault(step, []).append(str(fault))
+    pen: dict[str, Any] = {
+        "rotation": 90,
+        "va": "top",
+        "ha": "right",
+        "size": 7,
+        "color": _FAULT_COLOUR,
+    }
     for step, words in labels.items():
         text = shorten("; ".join(words), 44, placeholder=" …")
         axes.text(step, 1, text, transform=axes.get_xaxis_transform(), **pen)
 
 
-def _averaged(values: Vector, window: int) -> Vector:
+def _moving_average(values: Vector, window: int) -> Vector:
     ones = np.ones(window)
     return np.convolve(values, ones, "same") / np.convolve(np.ones(len(values)), ones, "same")

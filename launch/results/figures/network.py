@@ -15,24 +15,27 @@ from launch.results.figures import style
 from launch.results.figures.layout import layout
 from launch.results.record.series import Series
 
-MOST_STEPS, MOST_LINKS = 300, 60  # in the raster
+# The raster shows at most so many.
+MOST_STEPS = 300
+MOST_LINKS = 60
 
-_MOST_NAMED = 60
+_MOST_NAMED = 60  # sensors
+_UNUSED_LINK = (0.85, 0.85, 0.85, 1.0)
 
 
 def topology(series: Series) -> Figure:
+    """The network, coloured by loss. The rim of a sensor shows the loss on its uplink."""
     figure, (axes,) = style.panels(1, height=4.4)
-    losses, names = series.link_losses(), series.names
+    losses = series.link_losses()
+    names = series.names
     arcs = series.record.config.network.ends
     points = dict(zip(names, layout(names, arcs), strict=True))
     colours = ScalarMappable(Normalize(0, max([0.1, *losses.values()])), colormaps["viridis"])
 
     def colour(ends: tuple[str, str]) -> Any:
-        return (
-            tuple(colours.to_rgba(np.array(losses[ends])))
-            if ends in losses
-            else (0.85, 0.85, 0.85, 1.0)
-        )
+        if ends not in losses:
+            return _UNUSED_LINK
+        return tuple(colours.to_rgba(np.array(losses[ends])))
 
     # Each direction is the half of the line that is next to its sender.
     halves = [(points[a], (points[a] + points[b]) / 2) for a, b in arcs]
@@ -42,15 +45,10 @@ def topology(series: Series) -> Figure:
     size = min(420, 12_000 / len(names))
     rims = [colour((name, BASE)) for name in names]
     axes.scatter(x, y, size, "white", edgecolors=rims, linewidths=min(4, size / 50 + 1), zorder=3)
-    for name, point in points.items() if len(names) <= _MOST_NAMED else ():
-        axes.text(
-            point[0],
-            point[1],
-            name[-8:],
-            ha="center",
-            va="center",
-            fontsize=8 if len(names) < 30 else 6,
-        )
+    if len(names) <= _MOST_NAMED:
+        font_size = 8 if len(names) < 30 else 6
+        for name, point in points.items():
+            axes.text(point[0], point[1], name[-8:], ha="center", va="center", fontsize=font_size)
     axes.set(
         aspect="equal", xlim=(x.min() - 0.15, x.max() + 0.15), ylim=(y.min() - 0.15, y.max() + 0.15)
     )
@@ -60,14 +58,16 @@ def topology(series: Series) -> Figure:
 
 
 def raster(series: Series) -> Figure | None:
-    steps, order = (
-        min(series.record.steps, MOST_STEPS),
-        {n: i for i, n in enumerate([BASE, *series.names])},
-    )
+    """What became of each link's first packet in each step, or None if nothing was sent."""
+    steps = min(series.record.steps, MOST_STEPS)
     arrivals = series.arrivals(steps)
-    links = sorted(arrivals, key=lambda ends: (ends[1] != BASE, order[ends[0]], order[ends[1]]))[
-        :MOST_LINKS
-    ]
+    position = {name: index for index, name in enumerate([BASE, *series.names])}
+
+    def uplinks_first(ends: tuple[str, str]) -> tuple[bool, int, int]:
+        sender, receiver = ends
+        return receiver != BASE, position[sender], position[receiver]
+
+    links = sorted(arrivals, key=uplinks_first)[:MOST_LINKS]
     if not links:
         return None
     late = np.array([[arrivals[ends].get(step, np.nan) for step in range(steps)] for ends in links])

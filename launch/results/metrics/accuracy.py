@@ -1,21 +1,25 @@
-"""An estimator's running score."""
+"""The running scores of the estimators."""
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-import numpy as np
-
+from estimation import Vector
 from estimation.linalg import ROUND_OFF
+from launch.results.metrics.confidence import confidence_margin
 from launch.results.metrics.rejections import Rejections
 
 HISTORY = 200  # steps that views can look back on
 
-_SHORTEST_BATCH, _FEWEST_BATCHES = 10, 10
+_SHORTEST_BATCH = 10  # values
+_FEWEST_BATCHES = 10
 
 
 @dataclass
 class Mean:
+    """A sum, and the number of values in it."""
+
     total: float = 0.0
     count: int = 0
 
@@ -25,7 +29,7 @@ class Mean:
 
     @property
     def value(self) -> float | None:
-        """None if there is nothing to average, or the sum is no longer finite."""
+        """The mean, or None if there is nothing to average or the sum is not finite."""
         return self.total / self.count if self.count and math.isfinite(self.total) else None
 
     @property
@@ -33,64 +37,89 @@ class Mean:
         return None if self.value is None else math.sqrt(self.value)
 
 
-class Batches:
-    """Means of consecutive stretches of a series, which are nearly independent if they are long."""
+class BatchMeans:
+    """The means of consecutive parts of a series, which are nearly independent if they are long."""
 
     def __init__(self) -> None:
         self._means: list[float] = []
         self._length = _SHORTEST_BATCH
-        self._open = Mean()
+        self._current = Mean()
 
     def add(self, value: float) -> None:
-        self._open.add(value)
-        if self._open.count == self._length:
-            self._means.append(self._open.total / self._length)
-            self._open = Mean()
+        self._current.add(value)
+        if self._current.count == self._length:
+            self._means.append(self._current.total / self._length)
+            self._current = Mean()
         if len(self._means) == 2 * _FEWEST_BATCHES:
             pairs = zip(self._means[::2], self._means[1::2], strict=True)
-            self._means, self._length = [(a + b) / 2 for a, b in pairs], 2 * self._length
+            self._means = [(first + second) / 2 for first, second in pairs]
+            self._length *= 2
 
     @property
     def margin(self) -> float | None:
         """Half the width of the mean's 95% interval, or None if the series is too short."""
-        if (count := len(self._means)) < _FEWEST_BATCHES:
+        if len(self._means) < _FEWEST_BATCHES:
             return None
-        margin = student(count - 1) * float(np.std(self._means, ddof=1)) / math.sqrt(count)
+        margin = confidence_margin(self._means, approximate=True)
         return margin if math.isfinite(margin) else None
-
-
-def student(freedom: int) -> float:
-    """The 97.5% point of Student's t, by its expansion about the normal's. Good to 0.1% from 9."""
-    return 1.959964 + 2.372271 / freedom + 2.8225 / freedom**2 + 2.556 / freedom**3
 
 
 @dataclass
 class Score:
-    """Averages over steps and over the places where the estimator runs."""
+    """One estimator's averages, over the steps and over the places where it runs."""
 
     squared_error: Mean = field(default_factory=Mean)
     nees: Mean = field(default_factory=Mean)
-    unseen: Mean = field(default_factory=Mean)  # squared error on readings that had not arrived
-    nis: Mean = field(default_factory=Mean)  # the same, over the variance that was claimed
+    unseen: Mean = field(default_factory=Mean)  # the squared error on a log's held-out readings
+    nis: Mean = field(default_factory=Mean)  # the same, divided by the reported variance
     gated: dict[str, Rejections] = field(default_factory=dict)  # by sensor
     sent_bytes: int = 0
-    diverged_at: int | None = None
+    diverged_at: int | None = None  # the first step with an estimate that is not finite
     negative_at: int | None = None  # the first step with a variance below zero
     history: deque[float] = field(default_factory=lambda: deque(maxlen=HISTORY))
-    batches: Batches = field(default_factory=Batches)
-    _before: tuple[float, int] = (0.0, 0)
+    batches: BatchMeans = field(default_factory=BatchMeans)
+    _earlier_total: float = 0.0  # of the error, up to the end of the previous step
+    _earlier_count: int = 0
 
     def check_variances(self, step: int, variances: list[float]) -> None:
+        """Note the first step in which a variance is negative by more than round-off."""
         lowest = min(variances, default=0.0)
         if lowest < 0 and self.negative_at is None and lowest < -ROUND_OFF * max(variances):
             self.negative_at = step
 
+    def mark_diverged(self, step: int) -> None:
+        if self.diverged_at is None:
+            self.diverged_at = step
+
+    def add_rejection(self, sensor: str, step: int) -> None:
+        """Count the reading of `sensor` in `step` as rejected by the estimator's gate."""
+        if sensor not in self.gated:
+            self.gated[sensor] = Rejections(step)
+        self.gated[sensor].add(step)
+
     def end_step(self) -> None:
         """Add the step's mean squared error to the history."""
-        mean = self.squared_error if self.squared_error.count else self.unseen
-        total, count = self._before
-        step = Mean(mean.total - total, mean.count - count)
-        self.history.append(math.nan if step.value is None else step.value)
-        if step.count:
+        error = self.squared_error if self.squared_error.count else self.unseen
+        in_step = Mean(error.total - self._earlier_total, error.count - self._earlier_count)
+        value = in_step.value
+        self.history.append(math.nan if value is None else value)
+        if in_step.count:
             self.batches.add(self.history[-1])
-        self._before = mean.total, mean.count
+        self._earlier_total = error.total
+        self._earlier_count = error.count
+
+
+class RunScores:
+    """The scores of all the estimators of a run, and of the references that views compare with.
+
+    Args:
+        keys: The estimators, each as "location/label", such as "base/kalman".
+    """
+
+    def __init__(self, keys: Iterable[str]) -> None:
+        self.estimators = {key: Score() for key in keys}
+        self.central = Score()
+        # On a log, by location: the squared error of repeating the last value that arrived.
+        self.hold = {"nodes": Mean(), "base": Mean()}
+        # For each step: the truth (or a log's readings), and each estimator's x at its first place.
+        self.recent: deque[tuple[Vector, dict[str, Vector]]] = deque(maxlen=HISTORY)

@@ -1,89 +1,106 @@
-"""Scoring without truth: how well were the readings guessed that had not yet arrived?"""
+"""Scoring without the truth, by how well the readings that had not arrived were predicted."""
 
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
-from estimation import Estimate, Matrix, Model, Vector, update
+from estimation import Estimate, Matrix, Setting, Vector, update
 from estimation.linalg import whitener
 from estimation.setting import BASE
 from launch.results.metrics.accuracy import Mean
+from launch.results.metrics.information_flow import InformationFlow
 from launch.system.data_source import LogSource
 from launch.system.names import location_of
 from launch.system.stepper import StepReport
 
+Mask = NDArray[np.bool_]  # an entry for each sensor
+
 
 class HeldOutScore:
-    """Tracks which of a log's readings had reached each party by the end of their step."""
+    """Scores estimates on a log's held-out readings.
 
-    def __init__(self, model: Model, log: LogSource, hold: dict[str, Mean]) -> None:
-        self.hold = hold  # by side, the squared error of holding the last value
-        self.nis = Mean()  # of the central filter's innovations, which says if the model is honest
-        self._log, self._model, self._R = log, model, model.R.diagonal()
+    A reading is held out at a participant if it cannot have arrived there by the end of its step.
+
+    Args:
+        setting: The model and the network.
+        log: The readings.
+        hold: By location, where to add the squared error of repeating the last value.
+
+    Attributes:
+        central_nis: The normalised innovation squared (NIS) of the central filter. It is near 1
+            if the model's variances match the data.
+    """
+
+    def __init__(self, setting: Setting, log: LogSource, hold: Mapping[str, Mean]) -> None:
+        self.central_nis = Mean()
+        self._hold = hold
+        self._log = log
+        self._model = setting.model
+        self._C = setting.model.C
+        self._R = setting.model.R.diagonal()
         self._central: Estimate | None = None
-        self._C = model.C
         self._column = {name: index for index, name in enumerate(log.names)}
-        self._held = {name: log.earlier.copy() for name in [*log.names, BASE]}
-        self._held_step = np.full(len(log.names), -1)  # at the base station
-        self._unseen: dict[str, np.typing.NDArray[np.bool_]] = {}
+        # A late packet cannot bring a reading of the present step, so no memory is needed.
+        self._flow = InformationFlow(
+            log.names, rounds=setting.rounds, links=set(setting.graph.arcs), memory=0
+        )
+        self._last_values = {name: log.earlier.copy() for name in [*log.names, BASE]}
+        self._last_steps_at_base = np.full(len(log.names), -1)
+        self._row: Vector = np.empty(0)  # the readings of the present step
+        self._held_out: dict[str, Mask] = {}  # by participant
 
     def advance(
         self, step: int, readings: Mapping[str, Vector], reports: Mapping[str, StepReport]
     ) -> None:
-        """Take in a step's inboxes, and score holding the last value."""
-        self._row = row = self._log.values[step]
-        present = np.isfinite(row)
-        prior = self._model.plant.prior(step, self._central)
-        z, H = observation = self._model.observation(step, readings, prior.x)
-        if len(z):
-            white = whitener(H @ prior.P @ H.T + np.eye(len(z))) @ (z - H @ prior.x)
-            self.nis.add(float(white @ white), len(z))
-        self._central = update(prior, observation)
-        reached = self._reached_nodes(step, reports)
-        for name, seen in reached.items():
-            np.copyto(self._held[name], row, where=seen & present)
+        """Take in the inboxes of the next step, and score repeating the last value."""
+        self._row = self._log.values[step]
+        present = np.isfinite(self._row)
+        self._advance_central_filter(step, readings)
+        self._flow.advance(step, reports)
+        arrived = {name: self._flow.known[name] == step for name in self._log.names}
+        for name, mask in arrived.items():
+            np.copyto(self._last_values[name], self._row, where=mask & present)
         if BASE in reports:
-            reached[BASE] = self._reached_base(step, reports[BASE])
-        for name, seen in ((name, reached[name]) for name in reports):
-            self._unseen[name] = present & ~seen
-            self.hold[location_of(name)].add(*self._miss(name, self._held[name]))
+            self._store_uplinked_values(reports[BASE])
+            arrived[BASE] = self._last_steps_at_base == step
+        for name in reports:
+            self._held_out[name] = present & ~arrived[name]
+            total, count = self._squared_error_of(name, self._last_values[name])
+            self._hold[location_of(name)].add(total, count)
 
-    def miss(self, name: str, x: Vector) -> tuple[float, int]:
-        """The summed squared error of an estimate on a party's unseen readings, and their count."""
-        return self._miss(name, self._C @ x)
+    def squared_error(self, name: str, x: Vector) -> tuple[float, int]:
+        """The summed squared error of C x on the readings held out at `name`, and their count."""
+        return self._squared_error_of(name, self._C @ x)
 
-    def surprise(self, name: str, x: Vector, P: Matrix) -> tuple[float, int]:
-        """As `miss`, with each square divided by the variance that the estimate claims for it."""
-        C, unseen = self._C[self._unseen[name]], self._unseen[name]
-        variances = ((C @ P) * C).sum(axis=1) + self._R[unseen]
-        return float(((C @ x - self._row[unseen]) ** 2 / variances).sum()), len(C)
+    def nis(self, name: str, x: Vector, P: Matrix) -> tuple[float, int]:
+        """As `squared_error`, but each square is divided by its variance in C P C' + R."""
+        held_out = self._held_out[name]
+        C = self._C[held_out]
+        variances = ((C @ P) * C).sum(axis=1) + self._R[held_out]
+        errors = C @ x - self._row[held_out]
+        return float((errors**2 / variances).sum()), len(C)
 
-    def _miss(self, name: str, guess: Vector) -> tuple[float, int]:
-        error = (guess - self._row)[self._unseen[name]]
-        return float(error @ error), len(error)
+    def _squared_error_of(self, name: str, predicted: Vector) -> tuple[float, int]:
+        errors = (predicted - self._row)[self._held_out[name]]
+        return float(errors @ errors), len(errors)
 
-    def _reached_base(self, step: int, report: StepReport) -> np.typing.NDArray[np.bool_]:
-        for _, sender, sent, _ in report.inbox:
+    def _advance_central_filter(self, step: int, readings: Mapping[str, Vector]) -> None:
+        prior = self._model.plant.prior(step, self._central)
+        observation = self._model.observation(step, readings, prior.x)
+        z, H = observation
+        if len(z):
+            innovation = whitener(H @ prior.P @ H.T + np.eye(len(z))) @ (z - H @ prior.x)
+            self.central_nis.add(float(innovation @ innovation), len(z))
+        self._central = update(prior, observation)
+
+    def _store_uplinked_values(self, report: StepReport) -> None:
+        """Keep each sensor's newest value. A packet counts only for its sender's own reading."""
+        for _, sender, sent_step, _ in report.inbox:
             column = self._column[sender]
-            if sent > self._held_step[column] and np.isfinite(self._log.values[sent, column]):
-                self._held_step[column] = sent
-                self._held[BASE][column] = self._log.values[sent, column]
-        return np.asarray(self._held_step == step)
-
-    def _reached_nodes(
-        self, step: int, reports: Mapping[str, StepReport]
-    ) -> dict[str, np.typing.NDArray[np.bool_]]:
-        """A reading has reached a node if a chain of this step's packets could have brought it."""
-        known = dict(zip(self._log.names, np.eye(len(self._column), dtype=bool), strict=True))
-        hops = sorted(
-            (slot, sent_slot, sender, name)
-            for name in known.keys() & reports.keys()
-            for slot, sender, sent, sent_slot in reports[name].inbox
-            if sent == step and sender != BASE
-        )
-        at_start = [known.copy()]  # of each slot
-        for slot, sent_slot, sender, name in hops:
-            while len(at_start) <= slot:
-                at_start.append(known.copy())
-            known[name] = known[name] | at_start[sent_slot][sender]
-        return known
+            if sent_step <= self._last_steps_at_base[column]:
+                continue
+            value = self._log.values[sent_step, column]
+            if np.isfinite(value):
+                self._last_steps_at_base[column] = sent_step
+                self._last_values[BASE][column] = value

@@ -10,43 +10,61 @@ from launch.results.metrics.accuracy import Score
 
 
 class PartialStateScore:
-    """A state's error is the mean over those who hold it, so the sum compares with a full MSE."""
+    """Averages each state's error over the sensors that estimate it.
 
-    def __init__(self, held: dict[str, list[int]], x0: Vector) -> None:
-        self.away = 0.0  # of the last step's squared error, the share of those who were away
-        self._states = {name: np.array(states, np.intp) for name, states in held.items()}
-        self._shares = 1 / np.bincount(np.concatenate(list(self._states.values())))
-        self._whole = np.zeros(len(self._shares))
-        self._squared: dict[str, float] = {}
-        self._last = {name: x0[states] for name, states in self._states.items()}
-        self._heard: set[str] = set()
+    The sum over the states can then be compared with the MSE of a full estimate. A sensor that is
+    absent from a step (down, paused or asleep) counts with its last estimate.
+
+    Args:
+        state_indices: By sensor, the states that it estimates.
+        x0: The initial estimate of the whole state.
+        score: Where to add the errors.
+
+    Attributes:
+        absent_error: The part of the last step's squared error that came from absent sensors.
+    """
+
+    def __init__(self, state_indices: dict[str, list[int]], x0: Vector, score: Score) -> None:
+        self.absent_error = 0.0
+        self._score = score
+        self._indices = {name: np.array(each, np.intp) for name, each in state_indices.items()}
+        self._weights = 1 / np.bincount(np.concatenate(list(self._indices.values())))
+        self._last_estimates = {name: x0[indices] for name, indices in self._indices.items()}
+        # These three are for the present step.
+        self._combined = np.zeros(len(self._weights))
+        self._squared_errors: dict[str, float] = {}
+        self._reported: set[str] = set()
 
     def add(
-        self, name: str, x: Vector, P: Matrix | None, truth: Vector | None, score: Score
+        self, name: str, x: Vector, P: Matrix | None, truth: Vector | None
     ) -> tuple[float | None, float | None]:
-        """One sensor's part. Returns its share of the squared error, and its NEES."""
-        states, self._last[name] = self._states[name], x
-        self._heard.add(name)
-        self._whole[states] += self._shares[states] * x
+        """Take in one sensor's part, and return its share of the squared error and its NEES."""
+        indices = self._indices[name]
+        weights = self._weights[indices]
+        self._last_estimates[name] = x
+        self._reported.add(name)
+        self._combined[indices] += weights * x
         if truth is None:
             return None, None
-        error = x - truth[states]
-        self._squared[name] = float(self._shares[states] @ error**2)
+        error = x - truth[indices]
+        self._squared_errors[name] = float(weights @ error**2)
         normalised = None if P is None or not len(x) else nees(error, P)
         if normalised is not None and not math.isnan(normalised):
-            score.nees.add(normalised)
-        return self._squared[name], normalised
+            self._score.nees.add(normalised)
+        return self._squared_errors[name], normalised
 
-    def close(self, step: int, truth: Vector | None, score: Score) -> Vector:
-        """End the step, and put the parts together. One that is away counts as it last was."""
-        self.away = 0.0
-        for name in sorted(self._last.keys() - self._heard):
-            self.away += self.add(name, self._last[name], None, truth, score)[0] or 0
-        self._heard.clear()
-        whole, self._whole = self._whole, np.zeros(len(self._whole))
-        if self._squared:
-            score.squared_error.add(sum(self._squared.values()))
-            self._squared = {}
-        if score.diverged_at is None and not np.isfinite(whole).all():
-            score.diverged_at = step
-        return whole
+    def end_step(self, step: int, truth: Vector | None) -> Vector:
+        """Score the step, and return the parts combined into an estimate of the whole state."""
+        self.absent_error = 0.0
+        for name in sorted(self._last_estimates.keys() - self._reported):
+            squared_error, _ = self.add(name, self._last_estimates[name], None, truth)
+            self.absent_error += squared_error or 0
+        if self._squared_errors:
+            self._score.squared_error.add(sum(self._squared_errors.values()))
+        combined = self._combined
+        if not np.isfinite(combined).all():
+            self._score.mark_diverged(step)
+        self._combined = np.zeros(len(combined))
+        self._squared_errors.clear()
+        self._reported.clear()
+        return combined

@@ -13,17 +13,19 @@ _MOST_STATES = 50  # Beyond this a prediction can take longer than the run: see 
 
 
 def quick_predictions(builder: SystemBuilder) -> dict[str, Prediction]:
+    """The prediction of each estimator that has one, by its key. A large plant gets none."""
     if builder.model.plant.states > _MOST_STATES:
         return {}
-    choices = builder.specs["base"]
-    found = {f"base/{c.label}": predict(c.build(builder.setting)) for c in choices}
+    found = {}
+    for spec in builder.specs["base"]:
+        found[f"base/{spec.label}"] = predict(spec.build(builder.setting))
     for spec in builder.specs["nodes"]:
         found[f"nodes/{spec.label}"] = predict(spec.build(builder.setting, builder.config.names[0]))
     return {key: prediction for key, prediction in found.items() if prediction}
 
 
 def predict(estimator: Any) -> Prediction | None:
-    """None if there is no figure, or if its solver gave up."""
+    """The estimator's prediction, or None if it has none or its solver failed."""
     with suppress(ModelError, np.linalg.LinAlgError), np.errstate(all="ignore"):
         prediction: Prediction | None = estimator.predict()
         return prediction
@@ -31,6 +33,7 @@ def predict(estimator: Any) -> Prediction | None:
 
 
 def described(prediction: Prediction | None) -> dict[str, Any]:
+    """A prediction under the keys that it has in a summary."""
     if prediction is None:
         return {"predicted_mse": None, "predicted_kind": None, "bounded": None}
     return {

@@ -1,39 +1,46 @@
-"""Whom a gate has kept out, and when."""
+"""Which readings an estimator's gate has rejected, and when."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-_PAUSE = 20  # steps without a rejection, after which a spell is over
+_LONGEST_GAP = 20  # steps without a rejection, after which a burst is over
 
 
-@dataclass
-class Rejections:
-    """One sensor's, by one estimator."""
+class _Burst(NamedTuple):
+    """Rejections that follow each other closely. A burst with more of them compares greater."""
 
-    count: int
+    rejections: int
     first: int
     last: int
-    spell: tuple[int, int]  # the first step of the present spell, and the count before it
-    longest: tuple[int, int, int]  # the spell with the most: its count, first step and last
 
-    @classmethod
-    def at(cls, step: int) -> "Rejections":
-        return cls(0, step, step, (step, 0), (0, step, step))
+
+class Rejections:
+    """The readings of one sensor that one estimator has rejected.
+
+    Args:
+        step: The step of the first one, which must still be given to `add`.
+    """
+
+    def __init__(self, step: int) -> None:
+        self.count = 0
+        self.first = step
+        self.last = step
+        self._burst = _Burst(rejections=0, first=step, last=step)
+        self._worst_burst = self._burst
 
     def add(self, step: int) -> None:
-        if step > self.last + _PAUSE:
-            self.spell = step, self.count
-        self.count, self.first, self.last = (
-            self.count + 1,
-            min(self.first, step),
-            max(self.last, step),
-        )
-        self.longest = max(self.longest, (self.count - self.spell[1], self.spell[0], self.last))
+        """Count the reading of `step`. Late readings can come out of order."""
+        if step > self.last + _LONGEST_GAP:
+            self._burst = _Burst(rejections=0, first=step, last=step)
+        self.count += 1
+        self.first = min(self.first, step)
+        self.last = max(self.last, step)
+        self._burst = _Burst(self._burst.rejections + 1, self._burst.first, self.last)
+        self._worst_burst = max(self._worst_burst, self._burst)
 
-    def figures(self) -> dict[str, Any]:
+    def metrics(self) -> dict[str, Any]:
         return {
             "count": self.count,
             "first": self.first,
             "last": self.last,
-            "worst_spell": list(self.longest[1:]),
+            "worst_spell": [self._worst_burst.first, self._worst_burst.last],
         }

@@ -38,6 +38,7 @@ CREATE TABLE inbox (
 """
 
 _DOUBLE = np.dtype("<f8")
+_SQLITE_HEADER = b"SQLite format 3\0"
 
 
 def to_blob(vector: Vector | None) -> bytes | None:
@@ -53,5 +54,5 @@ def is_record(path: Path) -> bool:
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
-                return file.read(16) == b"SQLite format 3\0"
+                return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
     return False

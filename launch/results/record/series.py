@@ -1,5 +1,6 @@
 """What figures need of a record, in memory that does not grow with its length."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ from estimation import Matrix, Vector
 from estimation.setting import BASE
 from launch.results.record.reader import Record
 from launch.results.record.schema import from_blob
+from netem.packet import DELIVERED, LOST, SECOND
 
 _MOST_POINTS = 400
 
@@ -19,7 +21,7 @@ class Series:
         self.record = record
         self.names = record.config.names
         self.keys: list[str] = list(record.summary["estimators"])
-        self.stride = max(1, -(-record.steps // _MOST_POINTS))
+        self.stride = max(1, math.ceil(record.steps / _MOST_POINTS))
         self.steps = np.arange(0, record.steps, self.stride)
         self.on_log = record.config.log is not None
 
@@ -28,28 +30,24 @@ class Series:
         return self._thinned("SELECT step, x FROM truth WHERE 1")
 
     def place_of(self, key: str, state: int = 0) -> str:
-        """Where an estimator is looked at: the first place that has this state."""
+        """The place at which an estimator is shown: the first one that estimates `state`."""
         location, _, label = key.partition("/")
-        held = self.record.state_indices.get(label, {})
-        return (
-            BASE
-            if location == "base"
-            else next((n for n in held if state in held[n]), self.names[0])
-        )
+        if location == "base":
+            return BASE
+        state_indices = self.record.state_indices.get(label, {})
+        places = (name for name, indices in state_indices.items() if state in indices)
+        return next(places, self.names[0])
 
     def estimates(self, key: str, place: str) -> tuple[Matrix, Matrix]:
-        """x and its standard deviations."""
-        label, query = (
-            key.partition("/")[2],
-            "SELECT step, {} FROM estimates WHERE place = ? AND estimator = ?",
-        )
-        x, variance = (
-            self._thinned(query.format(column), place, label) for column in ("x", "variance")
-        )
-        return x, np.sqrt(np.abs(variance))
+        """An estimator's x at `place`, and its standard deviations."""
+        label = key.partition("/")[2]
+        query = "SELECT step, {} FROM estimates WHERE place = ? AND estimator = ?"
+        x = self._thinned(query.format("x"), place, label)
+        variances = self._thinned(query.format("variance"), place, label)
+        return x, np.sqrt(np.abs(variances))
 
     def readings(self, name: str) -> Vector:
-        """A sensor's first component."""
+        """The first component of a sensor's readings."""
         values = np.full(len(self.steps), np.nan)
         query = "SELECT step, y FROM readings WHERE sensor = ? AND step % ? = 0 AND step < ?"
         for step, y in self.record.rows(query, name, self.stride, self.record.steps):
@@ -57,7 +55,7 @@ class Series:
         return values
 
     def errors(self, key: str) -> tuple[Vector, Vector]:
-        """In each bin: the mean squared error over all places, and its first NEES at one place."""
+        """Each bin's mean squared error over all places, and its first NEES at one place."""
         location, _, label = key.partition("/")
         query = (
             "SELECT step / ?1, total(squared_error), count(DISTINCT step), count(squared_error), "
@@ -67,18 +65,23 @@ class Series:
         rows = self.record.rows(
             query, self.stride, self.place_of(key), label, location == "base", self.record.steps
         )
-        errors, honesty = np.full((2, len(self.steps)), np.nan)
-        in_pieces = location == "nodes" and label in self.record.state_indices
+        is_partial = location == "nodes" and label in self.record.state_indices
         query = "SELECT step / ?, total(squared_error) FROM away WHERE estimator = ? GROUP BY 1"
-        away = dict(self.record.rows(query, self.stride, label)) if in_pieces else {}
-        for index, total, steps, count, nees in rows:
+        absent_errors = dict(self.record.rows(query, self.stride, label)) if is_partial else {}
+        errors = np.full(len(self.steps), np.nan)
+        nees = np.full(len(self.steps), np.nan)
+        for index, total, steps, count, first_nees in rows:
             if count:
-                total += away.get(index, 0)
-                errors[index], honesty[index] = total / (steps if in_pieces else count), nees
-        return errors, honesty
+                total += absent_errors.get(index, 0)
+                # The sensors' shares of a partial estimate add up to one error in each step.
+                errors[index] = total / (steps if is_partial else count)
+                nees[index] = first_nees
+        return errors, nees
 
     def central_errors(self) -> Vector:
-        total, count = np.zeros((2, len(self.steps)))
+        """The central filter's mean squared error in each bin."""
+        total = np.zeros(len(self.steps))
+        count = np.zeros(len(self.steps))
         query = (
             "SELECT step, truth.x, central.x FROM truth JOIN central USING (step) WHERE step < ?"
         )
@@ -88,32 +91,33 @@ class Series:
         return total / np.maximum(count, 1)
 
     def link_losses(self) -> dict[tuple[str, str], float]:
+        """By directed link, the share of its packets that were lost or dropped."""
         query = (
-            "SELECT sender, receiver, avg(fate IN ('lost', 'dropped')) FROM packets WHERE copy = "
-            "0 GROUP BY 1, 2"
+            "SELECT sender, receiver, avg(fate IN ('lost', 'dropped')) FROM packets "
+            "WHERE copy = 0 GROUP BY 1, 2"
         )
         return {(sender, receiver): loss for sender, receiver, loss in self.record.rows(query)}
 
     def arrivals(self, most_steps: int) -> dict[tuple[str, str], dict[int, float]]:
         """By link and step, how many steps late its first packet was: ∞ if lost, −∞ if dropped."""
-        period, found = (
-            self.record.config.period * 1e9,
-            dict[tuple[str, str], dict[int, float]](),
-        )
+        period_ns = self.record.config.period * SECOND
+        lateness: dict[tuple[str, str], dict[int, float]] = {}
         query = (
             "SELECT sender, receiver, step, min(slot), fate, delay_ns FROM packets "
             "WHERE step < ? AND copy = 0 AND fate != 'in_flight' GROUP BY 1, 2, 3"
         )
         for sender, receiver, step, _, fate, delay in self.record.rows(query, most_steps):
-            found.setdefault((sender, receiver), {})[step] = (
-                delay // period if fate == "delivered" else np.inf if fate == "lost" else -np.inf
-            )
-        return found
+            if fate == DELIVERED:
+                steps_late = delay // period_ns
+            else:
+                steps_late = np.inf if fate == LOST else -np.inf
+            lateness.setdefault((sender, receiver), {})[step] = steps_late
+        return lateness
 
-    def _thinned(self, query: str, *where: str) -> Matrix:
-        record, matrix = self.record, np.full((len(self.steps), self.record.states), np.nan)
-        for step, blob in record.rows(
-            f"{query} AND step % ? = 0 AND step < ?", *where, self.stride, record.steps
-        ):
-            matrix[step // self.stride] = record.vector(blob, *where)
+    def _thinned(self, query: str, *place_and_label: str) -> Matrix:
+        record = self.record
+        matrix = np.full((len(self.steps), record.states), np.nan)
+        query += " AND step % ? = 0 AND step < ?"
+        for step, blob in record.rows(query, *place_and_label, self.stride, record.steps):
+            matrix[step // self.stride] = record.vector(blob, *place_and_label)
         return matrix

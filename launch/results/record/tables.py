@@ -2,57 +2,82 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from estimation import Vector
 from launch.results.record.schema import from_blob
+from launch.system.faults.parse import Fault
 from netem.errors import InputError, suggest
 from netem.packet import MILLISECOND
 
-if TYPE_CHECKING:
-    from launch.results.record.reader import Record
+_BYTES_PER_NUMBER = 8
 
 
-class Table(NamedTuple):
+class TableSource(Protocol):
+    """The queries that the tables are made from. An open record provides them."""
+
+    steps: int
+    states: int
+
+    @property
+    def faults(self) -> list[Fault]: ...
+
+    def rows(self, query: str, *parameters: object) -> Iterator[Any]: ...
+
+    def value(self, query: str, *parameters: object) -> Any: ...
+
+    def vector(self, blob: bytes | None, place: str = "", label: str = "") -> Vector: ...
+
+
+class RecordTable(NamedTuple):
+    """One table of a record. Its rows can be read only once."""
+
     columns: dict[str, type]  # int, float or str. NaN is an empty cell.
     rows: Iterator[tuple[Any, ...]]
 
     def array(self) -> NDArray[np.void]:
         """All the rows as one structured array."""
         rows = list(self.rows)
-        dtype = [
-            (name, f"U{max((len(row[at]) for row in rows), default=1)}" if kind is str else kind)
-            for at, (name, kind) in enumerate(self.columns.items())
-        ]
+        dtype: list[tuple[str, type | str]] = []
+        for index, (name, kind) in enumerate(self.columns.items()):
+            if kind is str:
+                longest = max((len(row[index]) for row in rows), default=1)
+                dtype.append((name, f"U{longest}"))
+            else:
+                dtype.append((name, kind))
         return np.array(rows, dtype)
 
 
-def table(record: "Record", name: str) -> Table:
+def read_table(record: TableSource, name: str) -> RecordTable:
+    """The table called `name`. Raises InputError if there is no such table."""
     if name not in TABLES:
         raise InputError(f'"{name}" is not a table. {suggest(name, TABLES)}')
     return TABLES[name](record)
 
 
-def _estimates(record: "Record") -> Table:
-    n = record.states
-    query = "SELECT step, place, estimator, x, variance FROM estimates WHERE step < ?"
-    return Table(
-        {"step": int, "where": str, "estimator": str} | _numbered("x", n) | _numbered("var", n),
-        (
-            (*keys, *(v for blob in blobs for v in record.vector(blob, *keys[1:]).tolist()))
-            for keys, blobs in ((row[:3], row[3:]) for row in record.rows(query, record.steps))
-        ),
-    )
+def _estimates(record: TableSource) -> RecordTable:
+    def rows() -> Iterator[tuple[Any, ...]]:
+        query = "SELECT step, place, estimator, x, variance FROM estimates WHERE step < ?"
+        for step, place, label, x_blob, variance_blob in record.rows(query, record.steps):
+            x = record.vector(x_blob, place, label).tolist()
+            variances = record.vector(variance_blob, place, label).tolist()
+            yield step, place, label, *x, *variances
+
+    columns: dict[str, type] = {"step": int, "where": str, "estimator": str}
+    columns |= _numbered("x", record.states)
+    columns |= _numbered("var", record.states)
+    return RecordTable(columns, rows())
 
 
-def _packets(record: "Record") -> Table:
+def _packets(record: TableSource) -> RecordTable:
     query = (
         "SELECT step, slot, sender, receiver, fate, delay_ns FROM packets WHERE step < ? "
         "ORDER BY step, slot, sender, receiver, copy"
     )
-    return Table(
+    return RecordTable(
         {"step": int, "slot": int, "from": str, "to": str, "fate": str, "delay_ms": float},
         (
             (*keys, math.nan if delay is None else delay / MILLISECOND)
@@ -61,32 +86,35 @@ def _packets(record: "Record") -> Table:
     )
 
 
-def _readings(record: "Record") -> Table:
-    p = (record.value("SELECT max(length(y)) FROM readings") or 8) // 8
+def _readings(record: TableSource) -> RecordTable:
+    longest_blob = record.value("SELECT max(length(y)) FROM readings") or _BYTES_PER_NUMBER
+    p = longest_blob // _BYTES_PER_NUMBER
     query = "SELECT step, sensor, y FROM readings WHERE step < ?"
-    return Table(
+    return RecordTable(
         {"step": int, "sensor": str} | _numbered("y", p),
         ((step, sensor, *_cells(y, p)) for step, sensor, y in record.rows(query, record.steps)),
     )
 
 
-def _truth(record: "Record") -> Table:
+def _truth(record: TableSource) -> RecordTable:
     n = record.states
     query = "SELECT step, x FROM truth WHERE step < ?"
-    return Table(
+    return RecordTable(
         {"step": int} | _numbered("x", n),
         ((step, *_cells(x, n)) for step, x in record.rows(query, record.steps)),
     )
 
 
-def _faults(record: "Record") -> Table:
+def _faults(record: TableSource) -> RecordTable:
     faults = sorted(record.faults, key=lambda fault: fault.step)
-    return Table({"step": int, "do": str}, ((fault.step, str(fault)) for fault in faults))
+    return RecordTable({"step": int, "do": str}, ((fault.step, str(fault)) for fault in faults))
 
 
-def _gated(record: "Record") -> Table:
+def _gated(record: TableSource) -> RecordTable:
     query = "SELECT step, estimator, sensor FROM gated WHERE step < ? ORDER BY 1, 2, 3"
-    return Table({"step": int, "estimator": str, "sensor": str}, record.rows(query, record.steps))
+    return RecordTable(
+        {"step": int, "estimator": str, "sensor": str}, record.rows(query, record.steps)
+    )
 
 
 def _numbered(letter: str, count: int) -> dict[str, type]:
@@ -98,7 +126,7 @@ def _cells(blob: bytes | None, count: int) -> list[float]:
     return values + [math.nan] * (count - len(values))
 
 
-TABLES: dict[str, Callable[["Record"], Table]] = {
+TABLES: dict[str, Callable[[TableSource], RecordTable]] = {
     "estimates": _estimates,
     "packets": _packets,
     "readings": _readings,

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from estimation import Vector
 from launch.errors import RunError
+from launch.results.metrics.scorer import ScoredStep
 from launch.results.record.schema import APPLICATION_ID, FORMAT, TABLES, to_blob
 from launch.system.builder import SystemBuilder
 from launch.system.data_source import Sample
@@ -19,20 +19,24 @@ from launch.system.stepper import StepReport
 from launch.system.version import __version__
 from netem.packet import Fate
 
-if TYPE_CHECKING:
-    from launch.results.metrics.scorer import EstimateRow
-
 _ROWS_AT_ONCE = 64
 
 
 class Writer:
-    """Holds rows until `commit`, which writes them and the summary in one transaction."""
+    """Holds rows until `commit`, which writes them and the summary in one transaction.
+
+    Args:
+        path: An empty file.
+        builder: The system that is run, whose scenario and files are stored.
+        summary: The summary before the first step.
+    """
 
     def __init__(self, path: Path, builder: SystemBuilder, summary: Mapping[str, Any]) -> None:
-        """`path` is an empty file."""
         self.path = path
         self._rows: dict[str, list[Any]] = defaultdict(list)
-        self._files, self._written = builder.files.contents, (0, 0)
+        self._files = builder.files.contents  # A live fault can add to these.
+        self._files_written = 0
+        self._faults_written = 0
         self._rows["meta"] += [
             ("kalmesh", json.dumps(__version__)),
             ("scenario", json.dumps(builder.config.to_tables())),
@@ -50,46 +54,47 @@ class Writer:
         self.commit(summary)
 
     def add_step(
-        self,
-        sample: Sample,
-        reports: Mapping[str, StepReport],
-        marked: list["EstimateRow"],
-        central: tuple[Vector, Vector] | None,
-        away: Mapping[str, float],
+        self, sample: Sample, reports: Mapping[str, StepReport], scored: ScoredStep
     ) -> None:
-        rows, step = self._rows, sample.step
-        if central is not None:
+        """Add a complete step. `sample` has the readings that the sensors really took."""
+        rows = self._rows
+        step = sample.step
+        if scored.central is not None:
+            x, variances = scored.central
             rows["truth"].append((step, to_blob(sample.truth)))
-            rows["central"].append((step, *map(to_blob, central)))
+            rows["central"].append((step, to_blob(x), to_blob(variances)))
         rows["readings"] += [(step, name, to_blob(y)) for name, y in sample.readings.items()]
         rows["estimates"] += [
-            (step, name, label, to_blob(x), to_blob(variance), squared, nees)
-            for name, label, x, variance, squared, nees in marked
+            (step, place, label, to_blob(x), to_blob(variances), squared_error, nees)
+            for place, label, x, variances, squared_error, nees in scored.estimates
         ]
-        rows["away"] += [(step, *each) for each in away.items()]
-        rows["gated"] += [(k, label, s) for r in reports.values() for label, k, s in r.gated]
-        rows["inbox"] += [(step, name, *entry) for name, r in reports.items() for entry in r.inbox]
+        rows["away"] += [(step, label, error) for label, error in scored.absent_errors.items()]
+        rows["gated"] += [
+            (rejected_step, label, sensor)
+            for report in reports.values()
+            for label, rejected_step, sensor in report.gated
+        ]
+        rows["inbox"] += [
+            (step, name, *entry) for name, report in reports.items() for entry in report.inbox
+        ]
 
     def add_fates(self, fates: list[Fate]) -> None:
         self._rows["packets"] += fates
 
     def commit(self, summary: Mapping[str, Any], faults: Sequence[Fault] = ()) -> None:
-        """`faults` are all that there have been so far."""
-        files, count = self._written
-        self._rows["files"] += list(self._files.items())[files:]
-        self._rows["faults"] += [
-            (number, step, action, json.dumps(who), value)
-            for number, (step, action, who, value) in enumerate(faults[count:], count)
-        ]
-        self._written = len(self._files), len(faults)
+        """Write the waiting rows and the summary. `faults` are all that there have been so far."""
+        self._rows["files"] += list(self._files.items())[self._files_written :]
+        self._files_written = len(self._files)
+        for number in range(self._faults_written, len(faults)):
+            step, action, who, value = faults[number]
+            self._rows["faults"].append((number, step, action, json.dumps(who), value))
+        self._faults_written = len(faults)
         self._rows["meta"].append(("summary", json.dumps(summary, allow_nan=False)))
         with self._writing(), self._db:
             for table, rows in self._rows.items():
-                # Many rows to a statement cost half as much as one each.
+                # One statement with many rows costs half as much as a statement for each row.
                 for start in range(0, len(rows), _ROWS_AT_ONCE):
-                    some = rows[start : start + _ROWS_AT_ONCE]
-                    marks = ", ".join([f"({', '.join('?' * len(some[0]))})"] * len(some))
-                    self._db.execute(f"REPLACE INTO {table} VALUES {marks}", [*chain(*some)])
+                    self._insert(table, rows[start : start + _ROWS_AT_ONCE])
         self._rows.clear()
 
     def close(self) -> None:
@@ -97,6 +102,11 @@ class Writer:
         with suppress(sqlite3.Error):
             self._db.execute("PRAGMA journal_mode = DELETE")
         self._db.close()
+
+    def _insert(self, table: str, rows: list[Any]) -> None:
+        one_row = ", ".join("?" * len(rows[0]))
+        placeholders = ", ".join([f"({one_row})"] * len(rows))
+        self._db.execute(f"REPLACE INTO {table} VALUES {placeholders}", list(chain(*rows)))
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -19,7 +19,7 @@ from launch.ui.cli.options import OutputFlags, ReadyFlags, ScenarioFlags, groupe
 if TYPE_CHECKING:
     from launch.scenario import Scenario
 
-_READY = {
+_PRESET_HELP = {
     "ring": "Run a ring of sensors.",
     "line": "Run a line of sensors.",
     "star": "Run a star, with sensor 0 at its centre.",
@@ -56,21 +56,23 @@ class StudyFlags:
     save_scenario: Annotated[Path | None, option("FILE", "Save the fit, to run or sweep.")] = None
 
 
-def _ready(topology: str) -> Callable[..., None]:
+def _preset_command(topology: str) -> Callable[..., None]:
+    """Make the command that runs the preset called `topology`."""
+
     def command(
-        context: typer.Context, ready: ReadyFlags, flags: ScenarioFlags, output: OutputFlags
+        context: typer.Context, preset: ReadyFlags, flags: ScenarioFlags, output: OutputFlags
     ) -> None:
-        _prepare(context, flags)
+        _start_interpreters_early(context, flags)
         from launch.scenario import load
 
-        _perform(load(topology, asdict(flags), **asdict(ready)), output, context)
+        _run_scenario(load(topology, asdict(flags), **asdict(preset)), output, context)
 
-    command.__doc__ = _READY[topology]
+    command.__doc__ = _PRESET_HELP[topology]
     return command
 
 
 @dataclass
-class MeshFlags:
+class NetworkFileFlags:
     range: Annotated[float | None, option("DISTANCE", "The radio's, if FILE has positions.")] = None
     channel: Annotated[int | None, option("N", "Of a k7 trace. Default: hop over all.")] = None
     directed: Annotated[bool, typer.Option("--directed", help="Edges go one way.")] = False
@@ -80,15 +82,16 @@ class MeshFlags:
 def mesh(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(metavar="FILE")],
-    reading: MeshFlags,
+    network: NetworkFileFlags,
     flags: ScenarioFlags,
     output: OutputFlags,
 ) -> None:
     """Run on an edge list, positions or a k7 trace."""
     from launch.scenario.from_network import from_network_file
 
-    given = asdict(flags) | {"range": reading.range, "channel": reading.channel}
-    _perform(from_network_file(file, given, reading.plant, reading.directed), output, context)
+    overrides = asdict(flags) | {"range": network.range, "channel": network.channel}
+    scenario = from_network_file(file, overrides, network.plant, network.directed)
+    _run_scenario(scenario, output, context)
 
 
 def run(
@@ -98,16 +101,16 @@ def run(
     output: OutputFlags,
 ) -> None:
     """Run your own scenario file, or a record's scenario again."""
-    _prepare(context, flags)
+    _start_interpreters_early(context, flags)
     from launch.scenario import load
 
-    _perform(load(scenario, asdict(flags)), output, context)
+    _run_scenario(load(scenario, asdict(flags)), output, context)
 
 
 def data(
     context: typer.Context,
     log: Annotated[Path, typer.Argument(metavar="LOG")],
-    reading: LogFlags,
+    log_flags: LogFlags,
     study: StudyFlags,
     flags: ScenarioFlags,
     output: OutputFlags,
@@ -117,35 +120,34 @@ def data(
     from launch.scenario import resolve
     from launch.scenario.from_log import Study, from_log, scenario_text
 
-    if saved := study.save_scenario:
-        if saved.resolve() in (
-            path.resolve() for path in (log, study.positions, output.out) if path
-        ):
+    saved = study.save_scenario
+    if saved:
+        in_use = [path.resolve() for path in (log, study.positions, output.out) if path]
+        if saved.resolve() in in_use:
             raise launch.InputError(f"{saved} is in use by this run. Choose another name.")
         refuse_existing(saved, output.overwrite)
-    options = {name: value for name, value in asdict(reading).items() if value is not None}
-    origin = from_log(log, options, Study(study.positions, study.range, study.gate))
+    options = {name: value for name, value in asdict(log_flags).items() if value is not None}
+    raw = from_log(log, options, Study(study.positions, study.range, study.gate))
     if study.gate is not None and flags.base:
-        flags.base = [
-            *(n for n in flags.base if n != "none"),
-            origin.tables["estimators"]["base"][-1],
-        ]
-    scenario = resolve(origin, asdict(flags))
+        gated_filter = raw.tables["estimators"]["base"][-1]
+        flags.base = [label for label in flags.base if label != "none"] + [gated_filter]
+    scenario = resolve(raw, asdict(flags))
     if saved:
         with new_file(saved, output.overwrite) as draft:
             draft.write_text(scenario_text(scenario, saved.parent) + "\n", encoding="utf-8")
         scenario.notes.append(f"Saved the scenario as {saved}.")
-    _perform(scenario, output, context)
+    _run_scenario(scenario, output, context)
 
 
-def _prepare(context: typer.Context, flags: ScenarioFlags) -> None:
+def _start_interpreters_early(context: typer.Context, flags: ScenarioFlags) -> None:
+    """Let the interpreters of the child processes start while the scenario is being loaded."""
     from launch.runtime.local.interpreters import head_start
 
     if flags.clock != "inline":
         context.with_resource(head_start())
 
 
-def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) -> None:
+def _run_scenario(scenario: "Scenario", output: OutputFlags, context: typer.Context) -> None:
     from launch.runtime.remote.placement import placing
     from launch.runtime.runner import Runner
     from launch.ui.terminal import print_summary, watching
@@ -153,20 +155,27 @@ def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) 
 
     if output.web:
         require_bokeh()
-    launched, command = context.obj or time.monotonic(), shlex.join(["launch", *sys.argv[1:]])
+    launched = context.obj or time.monotonic()
     placement = context.with_resource(
         placing(scenario.builder, output.scheduler, output.outside, output.bind)
     )
-    runner = Runner(scenario, output.out, output.overwrite, launched, command, placement)
+    runner = Runner(
+        scenario,
+        out=output.out,
+        overwrite=output.overwrite,
+        launched=launched,
+        command=shlex.join(["launch", *sys.argv[1:]]),
+        placement=placement,
+        warn=_warn,
+        say=say,
+    )
     for note in scenario.notes:
         say(note)
-    for warning in (early := list(runner.warnings)):
-        say(f"Warning: {warning}")
-    runner.say, runner.warn = say, lambda warning: say(f"Warning: {warning}")
-    screen, realtime = (
-        sys.stderr if output.json else sys.stdout,
-        scenario.builder.config.clock == "realtime",
-    )
+    early_warnings = list(runner.warnings)
+    for warning in early_warnings:
+        _warn(warning)
+    screen = sys.stderr if output.json else sys.stdout
+    realtime = scenario.builder.config.clock == "realtime"
     try:
         with ExitStack() as stack:
             address = stack.enter_context(serving_beside(runner.path)) if output.web else None
@@ -181,13 +190,17 @@ def _perform(scenario: "Scenario", output: OutputFlags, context: typer.Context) 
             print(json.dumps(runner.summary()))
         else:
             print_summary(runner.summary(), screen)
-        for warning in runner.warnings[len(early) :]:
-            say(f"Warning: {warning}")
+        for warning in runner.warnings[len(early_warnings) :]:
+            _warn(warning)
         if output.web:
             say(f"Play it again with: launch watch {shlex.quote(str(runner.path))} --web")
     if runner.status == "interrupted":
         raise typer.Exit(INTERRUPTED)
 
 
-COMMANDS = {name: grouped(_ready(name)) for name in _READY}
+def _warn(warning: str) -> None:
+    say(f"Warning: {warning}")
+
+
+COMMANDS = {name: grouped(_preset_command(name)) for name in _PRESET_HELP}
 COMMANDS |= {"mesh": grouped(mesh), "run": grouped(run), "data": grouped(data)}

@@ -12,8 +12,20 @@ _MOST_ROWS = 5000  # of estimates in one tick, so that catching up never freezes
 
 
 class Player:
+    """Advances a `RecordedRunState` with the wall clock.
+
+    Args:
+        path: The record's file.
+        speed: The speed of the playback, where 1 is real time.
+
+    Attributes:
+        live: Whether the run is still going.
+    """
+
     def __init__(self, path: Path, speed: float = 1.0) -> None:
-        self.path, self.speed, self.paused = path, speed, False
+        self.path = path
+        self.speed = speed
+        self.paused = False
         self.live = contact_of(path) is not None
         self.rewind()
 
@@ -23,24 +35,29 @@ class Player:
 
     def rewind(self) -> None:
         self.run_state = RecordedRunState(Record(self.path))
-        self._position, self._ticked = 0.0, time.monotonic()
+        self._position = 0.0  # in steps
+        self._ticked_at = time.monotonic()
 
     def tick(self) -> None:
-        """Bring the board up to the present moment."""
-        run_state, period = self.run_state, self.run_state.config.period
+        """Bring `run_state` up to the present moment."""
+        run_state = self.run_state
         if run_state.record.summary["status"] == "running":
             self.live = contact_of(self.path) is not None
-            run_state.take_news(Record(self.path))
+            run_state.refresh(Record(self.path))
         else:
             self.live = False
-        before, self._ticked = self._ticked, time.monotonic()
+        now = time.monotonic()
+        seconds = now - self._ticked_at
+        self._ticked_at = now
         if self.paused:
             return
-        latest = run_state.record.steps
-        self._position += (self._ticked - before) * self.speed / period
+        period = run_state.config.period
+        recorded = run_state.record.steps
+        self._position += seconds * self.speed / period
         if self.live:
-            self._position = max(self._position, latest - _LAG / period)
-        self._position = min(self._position, latest)
-        until = min(int(self._position), run_state.steps + 1 + _MOST_ROWS // len(run_state.names))
+            self._position = max(self._position, recorded - _LAG / period)
+        self._position = min(self._position, recorded)
+        most_steps = 1 + _MOST_ROWS // len(run_state.names)
+        until = min(int(self._position), run_state.steps + most_steps)
         if until > run_state.steps:
             run_state.advance(until)
