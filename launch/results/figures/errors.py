@@ -71,8 +71,8 @@ def _draw_estimates(
         )
     # An estimator that has diverged must not flatten the others.
     if np.isfinite(reference).any():
-        lowest = np.nanmin(reference)
-        highest = np.nanmax(reference)
+        lowest = float(np.nanmin(reference))
+        highest = float(np.nanmax(reference))
         span = highest - lowest
         if span:
             bottom, top = axes.get_ylim()

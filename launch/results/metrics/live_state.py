@@ -28,13 +28,13 @@ class LiveRunState(RunState):
     def __init__(self, builder: SystemBuilder, scores: RunScores, launched: float) -> None:
         super().__init__(builder.config, builder.fault_schedule(), scores)
         self.missed = {name: Mean() for name in builder.config.participants}
+        self.ended: float | None = None  # when the last step was scored, on the monotonic clock
         self.netem_shards = builder.shards.names
         self.self_sensing: set[str] = set()  # the sensors that take their own readings
         self._local_clocks = builder.local_clocks()
         self._reported: Counter[str] = Counter()  # by participant, a number of steps
         self._launched = launched
         self._last_step_at = launched
-        self._finished = False
 
     def start(self, lead: float) -> None:
         """Note that step 0 starts in `lead` seconds."""
@@ -59,7 +59,7 @@ class LiveRunState(RunState):
 
     def finish(self) -> None:
         """Stop `elapsed` at the time of the last complete step."""
-        self._finished = True
+        self.ended = self._last_step_at
 
     def reported(self, name: str) -> int:
         """The first step that is not complete and that `name` has not reported."""
@@ -74,7 +74,7 @@ class LiveRunState(RunState):
     def elapsed(self) -> float:
         if self.began is None:
             return 0.0
-        now = self._last_step_at if self._finished else time.monotonic()
+        now = self.ended or time.monotonic()
         return max(0, now - self.began)
 
     @property
@@ -90,7 +90,7 @@ class LiveRunState(RunState):
         return (self.elapsed - _REPORT_DELAY) / planned
 
     def is_silent(self, name: ProcessName) -> bool:
-        if name not in self._local_clocks:  # Only participants send reports.
+        if not isinstance(name, str) or name not in self._local_clocks:  # netem sends no reports.
             return False
         step = self.reported(name)
         has_finished = 0 < self.config.steps <= step

@@ -73,7 +73,7 @@ class RunState(ABC):
             return state
         if self.is_silent(name):
             return "silent"
-        missed = self.missed[name].value if name in self.missed else None
+        missed = self.missed[name].value if isinstance(name, str) and name in self.missed else None
         return "late" if (missed or 0) > MOST_MISSED else "on time"
 
     @property

@@ -21,7 +21,7 @@ def result_warnings(scorer: Scorer, run_state: LiveRunState) -> Iterator[str]:
 
 def _about_the_run(scorer: Scorer, run_state: LiveRunState) -> Iterator[str]:
     faults = run_state.fault_schedule.faults
-    gone = dict.fromkeys(fault.who[0] for fault in faults if fault.action == GONE)
+    gone = dict.fromkeys(str(fault.who[0]) for fault in faults if fault.action == GONE)
     if gone:
         yield f"These sensors went down when their host was lost: {listed(gone)}."
     if run_state.self_sensing:

@@ -63,7 +63,8 @@ class Record:
         """The faults in the order in which they were given. Those of one step apply in it."""
         rows = self.rows("SELECT step, action, who, value FROM faults ORDER BY number")
         return [
-            Fault(step, action, tuple(json.loads(who)), value) for step, action, who, value in rows
+            Fault.from_stored(step, action, json.loads(who), value)
+            for step, action, who, value in rows
         ]
 
     def rows(self, query: str, *parameters: object) -> Iterator[Any]:

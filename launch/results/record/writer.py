@@ -86,7 +86,7 @@ class Writer:
         self._rows["files"] += list(self._files.items())[self._files_written :]
         self._files_written = len(self._files)
         for number in range(self._faults_written, len(faults)):
-            step, action, who, value = faults[number]
+            step, action, who, value = faults[number].to_stored()
             self._rows["faults"].append((number, step, action, json.dumps(who), value))
         self._faults_written = len(faults)
         self._rows["meta"].append(("summary", json.dumps(summary, allow_nan=False)))

@@ -75,7 +75,11 @@ class RecordedRunState(RunState):
         for fault in record.faults[len(self.fault_schedule.faults) :]:
             self.fault_schedule.add(fault)
         pids = summary["pids"]
-        every_pid = {NETEM: pids["netem"], BASE: pids["base"], **pids["nodes"]}
+        every_pid: dict[ProcessName, int | None] = {
+            NETEM: pids["netem"],
+            BASE: pids["base"],
+            **pids["nodes"],
+        }
         self.pids = {name: pid for name, pid in every_pid.items() if pid}
         missed_by = summary["timing"]["missed_by"]
         self.missed = {name: Mean(share, 1) for name, share in missed_by.items()}

@@ -17,7 +17,7 @@ def runner_of(scenario, **flags):
 def state_after(scenario, **flags):
     runner = runner_of(scenario, **flags)
     runner.run()
-    return runner.scorer
+    return runner.run_state
 
 
 def test_a_links_loss_bursts_and_delay_are_those_of_the_packets_that_met_its_model():
@@ -49,7 +49,7 @@ def test_health_and_cuts_are_those_of_the_last_step_that_was_scored():
 
 @pytest.mark.parametrize(("elapsed", "silent"), [(11.9, False), (12.1, True)])
 def test_a_sensor_is_silent_two_seconds_after_its_report_was_due(elapsed, silent):
-    state = runner_of(random_walk(2), period=10, fault=["0: kill b"]).scorer
+    state = runner_of(random_walk(2), period=10, fault=["0: kill b"]).run_state
     assert state.elapsed == 0
     state.ended = time.monotonic()
     state.began = state.ended - elapsed
