@@ -62,13 +62,41 @@ def decode_text(data: bytes, fallback: str | None = "cp1252") -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def decode_noting(data: bytes, notes: list[str]) -> str:
-    """As `decode_text`, for a file with ids in it: a guess at the code page goes into `notes`."""
+def decode_guessing(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
+    """Decode a file whose code page may have to be guessed.
+
+    Args:
+        data: The contents of the file.
+        encoding: The encoding that the user named, if any.
+
+    Returns:
+        The text, and whether its code page is a guess.
+
+    Raises:
+        InputError: The file is binary, or `encoding` is unknown or does not fit it.
+    """
+    if encoding is None:
+        try:
+            return decode_text(data, fallback=None), False
+        except InputError:
+            return decode_text(data), True
     try:
-        return decode_text(data, fallback=None)
-    except InputError:
+        return decode_text(data.decode(encoding).encode()), False
+    except LookupError:
+        raise InputError(
+            f'--encoding: "{encoding}" is not an encoding. Give one such as cp1252 or shift_jis.'
+        ) from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"line {line} is not {encoding} text. Give another --encoding.") from None
+
+
+def decode_noting(data: bytes, notes: list[str]) -> str:
+    """Decode a file that has ids in it, and add to `notes` if its code page is a guess."""
+    text, guessed = decode_guessing(data)
+    if guessed:
         notes.append("It is not Unicode, and was read as Windows-1252. Save it as UTF-8.")
-        return decode_text(data)
+    return text
 
 
 def _unicode_encoding(data: bytes) -> str:

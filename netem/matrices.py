@@ -9,7 +9,7 @@ import numpy as np
 from netem.errors import InputError
 from netem.files import decode_text
 from netem.markov import Array
-from netem.tables import Row, is_number, loose_rows, numbers
+from netem.tables import Row, is_number, numbers, read_rows
 
 
 class Grid(NamedTuple):
@@ -30,7 +30,7 @@ def read_matrix(data: bytes, square: bool = False) -> Grid:
     text = decode_text(data)
     if text.lstrip().startswith("["):
         return inline_matrix(text)
-    rows = _body(loose_rows(text), square)
+    rows = _body(read_rows(text).rows, square)
     return Grid(_values(rows, "line"), [row.line for row in rows])
 
 

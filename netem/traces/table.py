@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from netem.errors import InputError, listed
 from netem.packet import MILLISECOND
-from netem.tables import Table, find_table, numbers
+from netem.tables import TextTable, find_table, numbers
 from netem.traces.recording import MOST_PACKETS, Recording, Sighting, split_series
 from netem.words import LONGEST_DELAY
 
@@ -34,14 +34,14 @@ def read_table(text: str, period: int | None) -> Recording | None:
     return recording
 
 
-def _column(table: Table, names: tuple[str, ...], what: str) -> int | None:
+def _column(table: TextTable, names: tuple[str, ...], what: str) -> int | None:
     found = [index for index, column in enumerate(table.columns) if column in names]
     if len(found) > 1:
         raise InputError(f"there is more than one column of {what}. Keep one.")
     return found[0] if found else None
 
 
-def _delays(table: Table, column: int, period: int | None) -> list[int | None]:
+def _delays(table: TextTable, column: int, period: int | None) -> list[int | None]:
     unit = period if table.columns[column] == "delaysteps" else MILLISECOND
     if unit is None:
         raise InputError("a delay in steps needs the length of a step. Give a period.")
@@ -55,7 +55,7 @@ def _delays(table: Table, column: int, period: int | None) -> list[int | None]:
     return [delays.get(line) for line, _ in cells]
 
 
-def _fill_gaps(recording: Recording, table: Table, column: int) -> None:
+def _fill_gaps(recording: Recording, table: TextTable, column: int) -> None:
     """Put the rows in order of sending, with a loss for every number that is missing."""
     for index, name in enumerate(table.columns):
         if name in _SENDERS and len(senders := {row.cell(index) for row in table.rows}) > 1:

@@ -3,18 +3,11 @@
 import re
 from collections.abc import Callable, Iterable
 
-from launch.inputs.logs.cells import (
-    folded,
-    is_clock,
-    is_date,
-    is_missing,
-    is_number,
-    is_time_name,
-    quoted,
-)
+from launch.inputs.logs.cells import is_missing
 from launch.inputs.logs.limits import MOST_SENSORS
-from launch.inputs.logs.table import Table
+from launch.inputs.logs.table import LogTable
 from netem.errors import InputError
+from netem.tables.cells import folded, is_clock, is_date, is_time_name, looks_numeric, quoted
 
 _SAMPLE = 200  # cells
 _ROW_NUMBER_NAMES = ("", "#", "index", "row", "no", "no.", "nr", "record", "id", "unnamed:0")
@@ -23,7 +16,7 @@ _ID_NAME = re.compile(r"(sensor|node|mote|station|device)(id|name)?|id")
 _LONG_STAMP = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d+)?|(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}")
 
 
-def time_columns(table: Table, time: str | None, notes: list[str]) -> list[int]:
+def time_columns(table: LogTable, time: str | None, notes: list[str]) -> list[int]:
     """The column of times, or the date's column and then the clock's."""
     if time is not None:
         chosen = table.find("--time", time)
@@ -48,12 +41,14 @@ def time_columns(table: Table, time: str | None, notes: list[str]) -> list[int]:
     return evident
 
 
-def long_columns(table: Table, times: list[int], sensor: str, value: str | None) -> tuple[int, int]:
+def long_columns(
+    table: LogTable, times: list[int], sensor: str, value: str | None
+) -> tuple[int, int]:
     """The column of ids and the column of readings."""
     ids = table.find("--sensor", sensor)
     if value is None:
         others = [at for at in table.positions if at not in times + ids]
-        values = [at for at in others if _mostly(table, at, is_number)]
+        values = [at for at in others if _mostly(table, at, looks_numeric)]
     else:
         values = table.find("--value", value)
     if len(ids) != 1:
@@ -68,7 +63,7 @@ def long_columns(table: Table, times: list[int], sensor: str, value: str | None)
 
 
 def wide_columns(
-    table: Table, times: list[int], value: str | None, missing: list[str], notes: list[str]
+    table: LogTable, times: list[int], value: str | None, missing: list[str], notes: list[str]
 ) -> list[int]:
     """The columns that each hold one sensor's readings."""
     others = [at for at in table.positions if at not in times]
@@ -83,8 +78,8 @@ def wide_columns(
         name = folded(table.header[at]) if table.header else None
         if cells.empty and not name and table[at].eq("").all():
             continue  # Only a trailing separator, or a margin in a sheet.
-        if len(cells) and not _mostly(table, at, is_number, missing):
-            why = f"it holds text such as {quoted(next(c for c in cells if not is_number(c)))}"
+        if len(cells) and not _mostly(table, at, looks_numeric, missing):
+            why = f"it holds text such as {quoted(next(c for c in cells if not looks_numeric(c)))}"
         elif is_time_name(table.name(at)) or name in _ROW_NUMBER_NAMES:
             why = "its name is not a sensor's (--value can choose it)"
         else:
@@ -98,7 +93,7 @@ def wide_columns(
     return chosen
 
 
-def _refuse_long(table: Table, times: list[int], others: list[int], chosen: bool) -> None:
+def _refuse_long(table: LogTable, times: list[int], others: list[int], chosen: bool) -> None:
     """Read as wide, a long table would have its ids taken for readings."""
     rows = table.cells.drop_duplicates() if table.cells.duplicated(times).any() else table.cells
     repeats = rows.duplicated(times).sum()
@@ -125,7 +120,7 @@ def _refuse_long(table: Table, times: list[int], others: list[int], chosen: bool
             )
 
 
-def _check_distinct(table: Table, chosen: list[int]) -> None:
+def _check_distinct(table: LogTable, chosen: list[int]) -> None:
     if twice := [at for at in chosen if chosen.count(at) > 1]:
         raise InputError(
             f"{_label(table, twice[0])} has two roles. "
@@ -134,7 +129,7 @@ def _check_distinct(table: Table, chosen: list[int]) -> None:
 
 
 def _mostly(
-    table: Table, position: int, test: Callable[[str], object], missing: Iterable[str] = ()
+    table: LogTable, position: int, test: Callable[[str], object], missing: Iterable[str] = ()
 ) -> bool:
     cells = table[position][~is_missing(table[position], missing)]
     sample = cells.iloc[:: 1 + len(cells) // _SAMPLE].tolist()
@@ -146,6 +141,6 @@ def _has_own_clock(cell: str) -> bool:
     return re.search(r"\d:\d\d|\d{10}", re.sub(r" 00:00:00(\.0+)?$", "", cell)) is not None
 
 
-def _label(table: Table, position: int) -> str:
+def _label(table: LogTable, position: int) -> str:
     named = table.header and table.header[position]
     return f"column {quoted(table.name(position)) if named else position + 1}"

@@ -8,8 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from launch.inputs.logs.cells import MONTHS, TEXT, Column, Floats, Mask, first, floats_of
+from launch.inputs.logs.cells import TEXT, Column, Floats, Mask, cite, floats_of
 from netem.errors import InputError
+from netem.tables.cells import MONTHS
 
 DAY = 86_400
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -60,7 +61,7 @@ def parse_dates(
 def _check(cells: Column, wrong: Mask) -> None:
     if wrong.any():
         raise InputError(
-            f"{first(cells, wrong)} is not a date or time. "
+            f"{cite(cells, wrong)} is not a date or time. "
             "Write it as 2025-01-31 14:30:00, or give another column to --time."
         )
 
@@ -86,7 +87,7 @@ def _days(cells: Column, dates: Column, order: str | None, notes: list[str]) -> 
     best = order or min(failures, key=lambda name: failures[name].sum())
     if failures[best].any():
         raise InputError(
-            f"{first(cells, failures[best][codes])} is not a date with the {DATE_ORDERS[best]}. "
+            f"{cite(cells, failures[best][codes])} is not a date with the {DATE_ORDERS[best]}. "
             "Write every date in the same order, and check --date-order."
         )
     rivals = [
@@ -101,7 +102,7 @@ def _days(cells: Column, dates: Column, order: str | None, notes: list[str]) -> 
         else:
             differ = (readings[rivals[0]] != readings[best])[codes]
             raise InputError(
-                f"{first(cells, differ)} may have the {DATE_ORDERS[best]} or the "
+                f"{cite(cells, differ)} may have the {DATE_ORDERS[best]} or the "
                 f"{DATE_ORDERS[rivals[0]]}. Give --date-order {best} or --date-order {rivals[0]}."
             )
     days: Floats = readings[best][codes]

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from launch.inputs.logs.cells import Floats, Integers, first, quoted
+from launch.inputs.logs.cells import Floats, Integers, cite
 from launch.inputs.logs.limits import MOST_CELLS
 from launch.inputs.logs.times import Times
 from launch.inputs.logs.zones import ZONE_REMEDY
 from netem.errors import InputError, counted
+from netem.tables.cells import quoted
 
 _STRAY_GAP = 10_000  # steps
 
@@ -51,7 +52,7 @@ def _check_span(times: Times, steps: Floats, sensors: int, notes: list[str]) -> 
     gaps = np.diff(taken)
     before = int(gaps.argmax()) + 1
     after = len(taken) - before
-    edge = first(times.cells, steps == taken[before - 1 if before < after else before])
+    edge = cite(times.cells, steps == taken[before - 1 if before < after else before])
     empty = int(gaps.max()) - 1
     stray = min(before, after) <= max(1, len(taken) / 100)
     too_large = (taken[-1] + 1) * sensors > MOST_CELLS

@@ -8,33 +8,22 @@ import numpy as np
 import pandas as pd
 
 from launch.inputs.logs.cells import (
-    TEXT,
     Column,
     Floats,
-    first,
+    cite,
     floats_of,
     is_missing,
     matches,
-    quoted,
 )
-from launch.inputs.logs.table import Table
+from launch.inputs.logs.table import LogTable
 from netem.errors import InputError
-
-_SPACERS = " \xa0\u202f\u2009'’"
-_OTHER = {".": ",", ",": "."}
-
-
-def _pattern(mark: str) -> str:
-    group = f"[{_OTHER[mark]}{_SPACERS}]"
-    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+)"
-    return f"[-+−]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"
-
-
-_NUMBER = {mark: _pattern(mark) for mark in _OTHER}
+from netem.tables.cells import quoted
+from netem.tables.dialect import TOP_LINES
+from netem.tables.number_formats import NUMBER_PATTERNS, THOUSANDS_MARKS, evident_decimal_mark
 
 
 def _without_unit(cells: Column) -> Column:
-    """As in "20.5 °C", if every cell has the same one."""
+    """Remove a unit, as in "20.5 °C", if every cell has the same one."""
     unit = re.search(r"(?<=\d)\s*((?:[^\W\d_]|[°%/])+)$", cells.iloc[0]) if len(cells) else None
     if unit and cells.str.endswith(unit[1]).all():
         return cells.str.removesuffix(unit[1]).str.rstrip()
@@ -42,10 +31,10 @@ def _without_unit(cells: Column) -> Column:
 
 
 @dataclass(frozen=True)
-class Numbers:
+class NumberReader:
     """How the numbers of one table are read."""
 
-    table: Table
+    table: LogTable
     decimal: str | None
     missing: list[str]
 
@@ -65,27 +54,29 @@ class Numbers:
 
     def parse(self, cells: Column, where: str, remedy: str) -> Floats:
         """The cells as finite numbers. `where` and `remedy` go in the message if one is not."""
-        fits = {mark: matches(cells, pattern) for mark, pattern in _NUMBER.items()}
-        if (neither := ~fits["."] & ~fits[","]).any():
-            raise InputError(f"{first(cells, neither)}{where} is not a number. {remedy}")
+        fits = {mark: matches(cells, pattern) for mark, pattern in NUMBER_PATTERNS.items()}
+        neither = ~fits["."] & ~fits[","]
+        if neither.any():
+            raise InputError(f"{cite(cells, neither)}{where} is not a number. {remedy}")
         mark = self.decimal or self._mark(cells, fits["."].sum() - fits[","].sum(), where)
         if not fits[mark].all():
             raise InputError(
-                f'{first(cells, ~fits[mark])}{where} does not have "{mark}" as its decimal mark. '
+                f'{cite(cells, ~fits[mark])}{where} does not have "{mark}" as its decimal mark. '
                 "Use one mark throughout, and check --decimal."
             )
-        plain = cells.str.replace(f"[+{_OTHER[mark]}{_SPACERS}]", "", regex=True)
+        plain = cells.str.replace(f"[+{THOUSANDS_MARKS[mark]}]", "", regex=True)
         plain = plain.str.replace(mark, ".").str.replace("−", "-")
         values = floats_of(plain)
         if not np.isfinite(values).all():
-            raise InputError(f"{first(cells, ~np.isfinite(values))}{where} is too large. {remedy}")
+            raise InputError(f"{cite(cells, ~np.isfinite(values))}{where} is too large. {remedy}")
         return values
 
     def _mark(self, cells: Column, lead_of_point: int, where: str) -> str:
         """The decimal mark, from the column, or else from the rest of the table."""
         if lead_of_point:
             return "." if lead_of_point > 0 else ","
-        points, commas = matches(cells, r".*\..*"), matches(cells, ".*,.*")
+        points = matches(cells, r".*\..*")
+        commas = matches(cells, ".*,.*")
         if not points.any() and not commas.any():
             return "."
         if self._table_mark:
@@ -94,15 +85,11 @@ class Numbers:
         if not commas.any() and self.table.separator != ";":
             return "."
         raise InputError(
-            f"{first(cells, commas if commas.any() else points)}{where} may have a decimal mark "
+            f"{cite(cells, commas if commas.any() else points)}{where} may have a decimal mark "
             "or a thousands mark. Give --decimal . or --decimal , to say which is the decimal one."
         )
 
     @cached_property
     def _table_mark(self) -> str | None:
         """The decimal mark, if the top of the table shows one and only one."""
-        sample = pd.Series(self.table.cells.head(200).to_numpy().ravel(), dtype=TEXT)
-        point, comma = matches(sample, _NUMBER["."]), matches(sample, _NUMBER[","])
-        if (point & ~comma).any() == (comma & ~point).any():
-            return None
-        return "." if (point & ~comma).any() else ","
+        return evident_decimal_mark(self.table.cells.head(TOP_LINES).to_numpy().ravel().tolist())

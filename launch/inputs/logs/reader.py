@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from launch.inputs.logs.cells import is_missing, matches
 from launch.inputs.logs.columns import long_columns, time_columns, wide_columns
+from launch.inputs.logs.data_rows import set_aside
 from launch.inputs.logs.dates import DATE_ORDERS
 from launch.inputs.logs.grid import fill, steps_of
-from launch.inputs.logs.header import set_aside
 from launch.inputs.logs.limits import MOST_BYTES
-from launch.inputs.logs.numbers import Numbers
+from launch.inputs.logs.numbers import NumberReader
 from launch.inputs.logs.sensors import check_spelling, column_names, gather, identify
 from launch.inputs.logs.spacing import infer_interval, parse_interval, spell_interval
-from launch.inputs.logs.table import Table, read_table
+from launch.inputs.logs.table import LogTable, read_table
 from launch.inputs.logs.times import Times, read_times, time_cells
 from launch.inputs.logs.zones import find_zone
 from netem.errors import InputError, counted, located, suggest
@@ -75,7 +75,7 @@ def read_log(
         if table.encoding_guessed:
             check_spelling(names)
 
-        numbers = Numbers(table, decimal, words)
+        numbers = NumberReader(table, decimal, words)
         values = np.column_stack([numbers.readings(column) for column in columns])
         readings = gather(names, sensors, values, notes)
         times = read_times(time_cells(table, clock), series, numbers, date_order, zone, notes)
@@ -90,7 +90,7 @@ def read_log(
     return Log(tuple(readings.names), grid, (*_summary(times, spacing, grid), *notes))
 
 
-def _timed_rows(table: Table, clock: list[int], notes: list[str]) -> Table:
+def _timed_rows(table: LogTable, clock: list[int], notes: list[str]) -> LogTable:
     """The table without the rows that have no time, or are totals and remarks at its foot."""
     cells = time_cells(table, clock)
     untimed = is_missing(cells)

@@ -5,11 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from launch.inputs.logs.cells import Column, Floats, Integers, folded, quoted
+from launch.inputs.logs.cells import Column, Floats, Integers
 from launch.inputs.logs.grid import Readings
 from launch.inputs.logs.limits import check_sensors
-from launch.inputs.logs.table import ENCODING_REMEDY, Table
+from launch.inputs.logs.table import ENCODING_REMEDY, LogTable
 from netem.errors import InputError, counted, listed
+from netem.tables.cells import folded, quoted
 
 _USUAL_CODES = (-9999, -999.9, -999, -99.9, 9999, 999.9)
 
@@ -34,7 +35,7 @@ def identify(ids: Column, times: Column, notes: list[str]) -> tuple[list[str], I
     return spellings[kept].str.normalize("NFC").tolist(), positions[codes].astype(np.int64)
 
 
-def column_names(table: Table, positions: list[int]) -> list[str]:
+def column_names(table: LogTable, positions: list[int]) -> list[str]:
     check_sensors(len(positions))
     names = [table.name(position) for position in positions]
     if twice := [name for name in names if names.count(name) > 1]:

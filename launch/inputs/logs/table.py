@@ -5,18 +5,20 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from launch.inputs.logs import delimited
-from launch.inputs.logs.cells import Column, folded, frame_of
-from launch.inputs.logs.header import separate
+from launch.inputs.logs.cells import Column, frame_of
+from launch.inputs.logs.data_rows import split_header
 from launch.inputs.logs.parquet import read_parquet
 from launch.inputs.logs.workbook import read_workbook
 from netem.errors import InputError, listed, suggest
+from netem.files import decode_guessing
+from netem.tables.cells import folded
+from netem.tables.reader import stream_rows
 
 ENCODING_REMEDY = "Name its code page with --encoding, such as cp1252, cp1251 or shift_jis."
 
 
 @dataclass(frozen=True)
-class Table:
+class LogTable:
     """Rows of data. Columns go by position from 0, and rows by line number."""
 
     header: list[str] | None
@@ -66,18 +68,22 @@ class Table:
 
 def read_table(
     data: bytes, sheet: str | None, encoding: str | None, decimal: str | None, notes: list[str]
-) -> Table:
+) -> LogTable:
     """The table in a file's bytes. They tell the format, since names often mislead."""
     if data.startswith(b"PK\x03\x04"):
-        return Table(*separate(read_workbook(data, sheet, decimal or ".", notes), None, notes))
+        sheet_cells = read_workbook(data, sheet, decimal or ".", notes)
+        header, cells = split_header(sheet_cells, separator=None, notes=notes)
+        return LogTable(header, cells)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls workbook, or has a password. Save it as plain .xlsx.")
     if sheet is not None:
         raise InputError("--sheet is for .xlsx workbooks, and this is not one. Leave it out.")
     if data.startswith(b"PAR1\x15"):
-        return Table(*read_parquet(data, decimal or "."))
-    text, guessed = delimited.decode(data, encoding)
+        header, cells = read_parquet(data, decimal or ".")
+        return LogTable(header, cells)
+    text, guessed = decode_guessing(data, encoding)
     if guessed:
         notes.append("The file is not Unicode, and was read as cp1252; --encoding changes that.")
-    rows, separator = delimited.split(text)
-    return Table(*separate(frame_of(rows), separator, notes), separator, guessed)
+    dialect, rows = stream_rows(text)
+    header, cells = split_header(frame_of(rows), dialect.separator, notes)
+    return LogTable(header, cells, separator=dialect.separator, encoding_guessed=guessed)

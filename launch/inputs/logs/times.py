@@ -5,12 +5,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from launch.inputs.logs.cells import Column, Floats, Integers, first, is_number, matches
+from launch.inputs.logs.cells import Column, Floats, Integers, cite, matches
 from launch.inputs.logs.dates import DAY, parse_dates
-from launch.inputs.logs.numbers import Numbers
-from launch.inputs.logs.table import Table
+from launch.inputs.logs.numbers import NumberReader
+from launch.inputs.logs.table import LogTable
 from launch.inputs.logs.zones import ZONE_REMEDY, note_skipped_hour, to_utc
 from netem.errors import InputError
+from netem.tables.cells import looks_numeric
 
 _COMPACT = (
     r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
@@ -29,7 +30,7 @@ class Times:
     in_seconds: bool
 
 
-def time_cells(table: Table, positions: list[int]) -> Column:
+def time_cells(table: LogTable, positions: list[int]) -> Column:
     """The text of each row's time, with a date and a clock in separate columns joined."""
     cells = table[positions[0]]
     for position in positions[1:]:
@@ -45,13 +46,13 @@ def time_cells(table: Table, positions: list[int]) -> Column:
 def read_times(
     cells: Column,
     sensors: Integers,
-    numbers: Numbers,
+    numbers: NumberReader,
     order: str | None,
     zone: ZoneInfo | None,
     notes: list[str],
 ) -> Times:
     sample = cells.iloc[:: 1 + len(cells) // 500]
-    if np.mean([is_number(cell) for cell in sample]) > 0.5:
+    if np.mean([looks_numeric(cell) for cell in sample]) > 0.5:
         if matches(sample, rf"{_COMPACT}(?:\.0+)?").mean() < 0.9:
             return _from_numbers(cells, numbers)
         cells = cells.str.replace(r"\.0+$", "", regex=True)
@@ -65,7 +66,7 @@ def read_times(
         values[local] = to_utc(cells[local], wall[local], sensors[local], zone, notes)
     elif local.any() and names.nunique() > 1:
         raise InputError(
-            f"{first(cells, local)} has no offset from UTC, and other times are in another zone. "
+            f"{cite(cells, local)} has no offset from UTC, and other times are in another zone. "
             f"Say where it was taken with {ZONE_REMEDY}."
         )
     elif local.any():
@@ -73,11 +74,11 @@ def read_times(
     return Times(cells, values, in_seconds=True)
 
 
-def _from_numbers(cells: Column, numbers: Numbers) -> Times:
+def _from_numbers(cells: Column, numbers: NumberReader) -> Times:
     remedy = "Mend it, or give another column to --time."
     values = numbers.parse(cells, " among the times", remedy)
     if (huge := np.abs(values) > 1e20).any():
-        raise InputError(f"{first(cells, huge)} is too large for a time. {remedy}")
+        raise InputError(f"{cite(cells, huge)} is too large for a time. {remedy}")
     for per_second in (1, 1e3, 1e6, 1e9):
         if _UNIX_SECONDS[0] < np.median(values) / per_second < _UNIX_SECONDS[1]:
             return Times(cells, values / per_second, in_seconds=True)
@@ -92,7 +93,7 @@ def _from_clocks(cells: Column, notes: list[str]) -> Times:
         raise InputError(str(error).replace("1970-01-01 ", "")) from None
     if np.diff(np.unique(wall)).max(initial=0) > DAY / 2:
         raise InputError(
-            f"{first(cells, wall == wall.min())} has no date, and the log seems to pass midnight. "
+            f"{cite(cells, wall == wall.min())} has no date, and the log seems to pass midnight. "
             "Give the date's column too, as in --time date,time."
         )
     return Times(cells, wall - np.nan_to_num(offsets), in_seconds=True)

@@ -10,9 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from launch.inputs.logs.cells import Row, folded, frame_of, is_datum
+from launch.inputs.logs.cells import frame_of
 from launch.inputs.logs.limits import check_expanded, check_table
 from netem.errors import InputError, listed, suggest
+from netem.tables.cells import folded, is_datum
+from netem.tables.rows import RawRow
 
 
 def read_workbook(data: bytes, sheet: str | None, decimal: str, notes: list[str]) -> pd.DataFrame:
@@ -54,7 +56,7 @@ def _holds_data(page: Any) -> bool:
     return sum(sum(map(is_datum, cells)) > 1 for _, cells in islice(_rows(page, "."), 200)) > 1
 
 
-def _rows(page: Any, decimal: str) -> Iterator[Row]:
+def _rows(page: Any, decimal: str) -> Iterator[RawRow]:
     page.reset_dimensions()  # Some programs declare a wrong size, which would cut the sheet short.
     for number, values in enumerate(page.iter_rows(values_only=True), start=1):
         cells = [_spell(value, decimal) for value in values]

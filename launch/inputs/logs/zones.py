@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
-from launch.inputs.logs.cells import Column, Floats, Integers, Mask, first
+from launch.inputs.logs.cells import Column, Floats, Integers, Mask, cite
 from launch.inputs.logs.dates import DAY
 from netem.errors import InputError, counted, suggest
 
@@ -32,7 +32,7 @@ def to_utc(
     one, other = read_as(True), read_as(False)
     if np.isnan(one).any():
         raise InputError(
-            f"{first(cells, np.isnan(one))} never happened in {zone}, where the clocks went "
+            f"{cite(cells, np.isnan(one))} never happened in {zone}, where the clocks went "
             "forward. If the logger's clock does not change, leave out --timezone."
         )
     times, late = np.minimum(one, other), np.maximum(one, other)
@@ -45,7 +45,7 @@ def to_utc(
         doubtful = rows[twice[rows]][:: -1 if (moves < 0).any() else 1]
         if len(doubtful) and (moves < 0).any() and (moves > 0).any():
             raise InputError(
-                f"{first(cells, twice)} happened twice in {zone}, and the rows are not in an "
+                f"{cite(cells, twice)} happened twice in {zone}, and the rows are not in an "
                 "order that tells which is meant. Add offsets such as +01:00 to these times."
             )
         for night in np.unique(wall[doubtful] // DAY):

@@ -2,7 +2,7 @@
 
 from launch.inputs.networks.network import NetworkFile, chances, in_order
 from netem.errors import InputError
-from netem.tables import Row, column_name, find_table, is_number, loose_rows
+from netem.tables import Row, column_name, find_table, is_number, read_rows
 
 _ENDS = (
     ("from", "to"),
@@ -56,7 +56,7 @@ def _rows(text: str) -> tuple[list[Row], bool, list[str]]:
         ]
         rows = [Row(row.line, [row.cell(at) for at in places]) for row in table.rows]
         return rows, wanted[-1] in _LOSS, notes
-    rows = loose_rows(text)
+    rows = read_rows(text).rows
     if len(rows) < 2:
         return rows, False, []
     (line, first), rest = rows[0], rows[1:]

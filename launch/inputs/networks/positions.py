@@ -7,7 +7,7 @@ import numpy as np
 from estimation import Matrix
 from launch.inputs.networks.network import NetworkFile
 from netem.errors import InputError
-from netem.tables import Row, find_table, is_number, loose_rows, numbers
+from netem.tables import Row, find_table, is_number, numbers, read_rows
 
 _EARTH = 6_371_000  # metres
 _AXES = (
@@ -71,7 +71,7 @@ def _rows(text: str) -> tuple[list[Row], bool]:
         rows = [Row(row.line, [row.cell(at) for at in columns]) for row in table.rows]
         numbered, on_earth = not ids, axes[0].startswith("lat")
     else:
-        rows = loose_rows(text)
+        rows = read_rows(text).rows
         while len(rows) > 1 and not all(map(is_number, rows[0].cells[-2:])):
             if len(rows[0].cells) == len(rows[-1].cells) and any(map(is_number, rows[0].cells)):
                 break  # It is a position with a mistake in it, and not a title.

@@ -1,0 +1,102 @@
+"""From text to rows of cells, with a record of how the text was understood."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+from netem.errors import InputError
+from netem.tables.cells import column_name
+from netem.tables.dialect import Dialect, general_dialect, numeric_dialect
+from netem.tables.header import find_named_header
+from netem.tables.rows import SPACES, RawRow, Row, content_rows, delimited_rows, spaced_rows
+
+_MARKUP = re.compile(r'\s*(\[\s*)?\{\s*"|\s*<[?!a-z]')
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """The rows of a table, without empty lines and comments.
+
+    Attributes:
+        dialect: How the lines were divided into cells.
+        rows: The rows below the header, or all rows if no header was looked for.
+        header: The header as the file spells it, with its line number.
+        columns: The names in the header, as `column_name` spells them.
+    """
+
+    dialect: Dialect
+    rows: list[Row]
+    header: Row | None = None
+    columns: list[str] = field(default_factory=list)
+
+
+def find_table(text: str, is_header: Callable[[list[str]], bool]) -> TextTable | None:
+    """Read the table under a header that the caller can recognise.
+
+    Args:
+        text: The whole file.
+        is_header: Says whether these names, as `column_name` spells them, are the header.
+
+    Returns:
+        The table, or None if there is no such header.
+
+    Raises:
+        InputError: A row has more cells than the header.
+    """
+    lines = text.split("\n")
+    found = find_named_header(lines, is_header)
+    if found is None:
+        return None
+    header, dialect = found
+    columns = [column_name(cell) for cell in header.cells]
+    rows = content_rows(lines[header.line :], dialect.separator, first_line=header.line + 1)
+    return TextTable(dialect, list(_data_rows(columns, rows)), header, columns)
+
+
+def read_rows(text: str) -> TextTable:
+    """Read a table that may have no header. Titles and any header stay among the rows."""
+    lines = text.split("\n")
+    dialect = general_dialect(lines)
+    rows = list(content_rows(lines, dialect.separator))
+    for row in rows:
+        row.cells[-1] = row.cells[-1].rstrip(";")  # MATLAB ends each row with a semicolon.
+        while row.cells and not row.cells[-1]:
+            row.cells.pop()
+    rows = [row for row in rows if row.cells and not row.cells[0].startswith(("%", "sep="))]
+    # A sheet may have empty columns as a left margin.
+    while rows and not any(row.cells[0] for row in rows):
+        rows = [Row(line, cells[1:]) for line, cells in rows]
+    return TextTable(dialect, rows)
+
+
+def stream_rows(text: str) -> tuple[Dialect, Iterator[RawRow]]:
+    """Split a large table of times and numbers, for a caller that stores its cells in bulk.
+
+    Returns:
+        The dialect, and all rows, with titles and comments. The cells are not trimmed.
+
+    Raises:
+        InputError: The text is not a table, or a quotation mark is never closed.
+    """
+    if _MARKUP.match(text[:200]):
+        raise InputError("this is JSON, XML or HTML, not a table. Save it as CSV.")
+    lines = text.split("\n")
+    dialect = numeric_dialect(lines)
+    if dialect.declared:
+        lines[0] = ""
+    if dialect.separator == SPACES:
+        return dialect, spaced_rows(lines, dialect.width)
+    return dialect, delimited_rows(lines, dialect.separator)
+
+
+def _data_rows(columns: list[str], rows: Iterable[Row]) -> Iterator[Row]:
+    for row in rows:
+        if any(row.cells[len(columns) :]):
+            raise InputError(
+                f"line {row.line} has more cells than the header. "
+                "Write decimals with a point, or separate the cells with semicolons."
+            )
+        # Files that were joined repeat their header.
+        is_repeat = row.cells[0][:1].isalpha() and list(map(column_name, row.cells)) == columns
+        if not is_repeat:
+            yield row
