@@ -3,8 +3,8 @@
 from netem.emulator import Emulator
 from netem.endpoint import Delivery, Endpoint
 from netem.errors import InputError
+from netem.inbox import Inbox, Message
 from netem.link import LinkModel
-from netem.mailbox import Inbox, Message
 from netem.markov import StepChain
 from netem.spec import parse_link
 

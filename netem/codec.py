@@ -27,12 +27,16 @@ def encode(value: object) -> bytes:
 
 
 def decode(data: bytes) -> Any:
-    """Unpack `data`, with sequences as tuples and arrays read-only. ValueError if malformed."""
+    """Unpack `data`. Sequences become tuples, and arrays are read-only.
+
+    Raises:
+        ValueError: The data is malformed.
+    """
     return msgpack.unpackb(data, ext_hook=_unpack_array, use_list=False)
 
 
 def decode_finite(data: bytes) -> Any:
-    """As `decode`, but NaN or an infinity anywhere is a ValueError too."""
+    """Unpack as `decode` does, but also raise ValueError for any NaN or infinity."""
     return _finite_number(
         msgpack.unpackb(
             data,
@@ -50,12 +54,15 @@ def _pack_numpy(value: object) -> object:
             return value.item()
         raise TypeError(f"a {type(value).__name__} cannot be sent. Send numbers and real arrays.")
     array = np.asarray(value, _DOUBLE)
-    data, shape = array.tobytes(), array.shape
+    data = array.tobytes()
+    shape = array.shape
     if len(shape) == 1:
         return _extension((_VECTOR, data))
     if len(shape) == 2 and shape[0] == shape[1] and data == array.tobytes("F"):
-        return _extension((_SYMMETRIC, array.take(_triangle(shape[0])[0]).tobytes()))
-    return _extension((_ARRAY, struct.pack(f"<B{len(shape)}I", len(shape), *shape) + data))
+        in_matrix, _ = _triangle(shape[0])
+        return _extension((_SYMMETRIC, array.take(in_matrix).tobytes()))
+    header = struct.pack(f"<B{len(shape)}I", len(shape), *shape)
+    return _extension((_ARRAY, header + data))
 
 
 def _unpack_array(code: int, data: bytes) -> NDArray[np.float64]:
@@ -66,7 +73,8 @@ def _unpack_array(code: int, data: bytes) -> NDArray[np.float64]:
         size = math.isqrt(2 * len(numbers))
         if size * (size + 1) != 2 * len(numbers):
             raise ValueError("not a triangle")
-        matrix: NDArray[np.float64] = numbers.take(_triangle(size)[1])
+        _, in_triangle = _triangle(size)
+        matrix: NDArray[np.float64] = numbers.take(in_triangle)
         matrix.setflags(write=False)
         return matrix
     if code == _ARRAY and data and len(data) > 4 * data[0]:
@@ -77,7 +85,7 @@ def _unpack_array(code: int, data: bytes) -> NDArray[np.float64]:
 
 @lru_cache(maxsize=32)
 def _triangle(size: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Where the triangle's entries are in the matrix, and the matrix's in the triangle."""
+    """Return where the triangle's entries are in the matrix, and the matrix's in the triangle."""
     rows, columns = np.tril_indices(size)
     places = np.empty((size, size), np.intp)
     places[rows, columns] = places[columns, rows] = np.arange(len(rows))

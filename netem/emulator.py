@@ -23,9 +23,21 @@ _LONGEST_SLEEP = 0.2  # seconds, after which it looks whether it has been closed
 
 
 class Emulator:
-    """Carries packets over the directed `links`, in a thread, until it is closed.
+    """Carries packets over directed links, in a thread, until it is closed.
 
-    `links` maps (sender, receiver) to a spec or a model. Programs join at `address` with `token`.
+    Args:
+        links: A link spec or a `LinkModel` for each pair (sender, receiver).
+        seed: Fixes the fate of every packet.
+        bind: The TCP address to listen on, which must be on loopback. Port 0 means any free port.
+        token: The secret that programs must show to join. By default it is random.
+
+    Attributes:
+        address: The address at which programs join.
+        token: The secret that they must show.
+        fates: For each link, how many packets met each fate. It is complete after `close`.
+
+    Raises:
+        InputError: A link spec is wrong, or the address cannot be used.
     """
 
     def __init__(
@@ -42,19 +54,18 @@ class Emulator:
                 models[sender, receiver] = parse_link(link) if isinstance(link, str) else link
         _require_loopback(bind)
         self.token = secrets.token_hex(16) if token is None else token
-        # By link, how many packets met each fate. It is complete once the emulator is closed.
         self.fates: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        names = {name for ends in links for name in ends}
         try:
-            hub = RouterServer(
-                self._context, self.token, {name for ends in links for name in ends}, bind
-            )
+            server = RouterServer(self._context, self.token, names, bind)
         except zmq.ZMQError as error:
             self._context.destroy(linger=0)
             raise InputError(f"{bind} cannot be bound: {error}. Choose another port.") from None
-        self.address = hub.address
+        self.address = server.address
         epoch = time.monotonic_ns()
-        self._proxy = RealtimeProxy(hub, Switch(models, seed), lambda: time.monotonic_ns() - epoch)
+        switch = Switch(models, seed)
+        self._proxy = RealtimeProxy(server, switch, clock=lambda: time.monotonic_ns() - epoch)
         self._closing = False
         self._thread = threading.Thread(target=self._serve, name="netem", daemon=True)
         self._thread.start()
@@ -66,6 +77,7 @@ class Emulator:
         self.close()
 
     def close(self) -> None:
+        """Stop carrying packets. Those still on their way are counted as in flight."""
         self._closing = True
         self._thread.join()
         self._context.destroy(linger=0)

@@ -1,4 +1,4 @@
-"""The error that is the user's to mend, and the means to word it."""
+"""The error for bad input, and functions that help to write its message."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -21,19 +21,21 @@ def located(place: str) -> Iterator[None]:
 
 
 def listed(names: Iterable[str]) -> str:
-    """The names with commas between them, cut short when there are many."""
+    """Join the names with commas. A long list is cut short."""
     every = list(names)
     more = len(every) - _MOST_LISTED
     return ", ".join(every[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, as in "1 row" and "2 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The remedy for an unknown word: the nearest choice, or else all of them."""
+    """Return the remedy for an unknown word: the nearest choice, or else all the choices."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    if nearest := get_close_matches(word.casefold(), by_folded, n=1):
+    nearest = get_close_matches(word.casefold(), by_folded, n=1)
+    if nearest:
         return f'Did you mean "{by_folded[nearest[0]]}"?'
     return f"Choose from: {listed(by_folded.values())}."

@@ -20,7 +20,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The file's contents, expanded if gzipped. More than `limit` bytes are refused."""
+    """Return the file's contents, expanded if gzipped. More than `limit` bytes are refused."""
     too_large = InputError(
         f"{path}: the file holds more than the limit of {limit // MEGABYTE} MB. Use a part of it."
     )
@@ -43,7 +43,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode_text(data: bytes, fallback: str | None = "cp1252") -> str:
-    """Text with plain newlines, from any Unicode encoding, or else from the code page `fallback`.
+    """Decode any Unicode encoding, or else the code page `fallback`, and unify the newlines.
 
     A file does not name its code page, so pass None wherever a wrong guess could alter a result.
     """
@@ -113,7 +113,7 @@ def _unicode_encoding(data: bytes) -> str:
 
 
 def _read_at_most(file: io.BufferedIOBase, size: int) -> bytes:
-    """In pieces, since one read would reserve all of `size`, however short the file."""
+    """Read in pieces, since one read would reserve all of `size`, however short the file."""
     data = io.BytesIO()
     while piece := file.read(min(MEGABYTE, size - data.tell())):
         data.write(piece)

@@ -1,4 +1,4 @@
-"""CURVE for hubs and spokes. Alone it would admit any client, so a hub has an authenticator too."""
+"""CURVE encryption. Alone it would admit any client, so a server also has an authenticator."""
 
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
@@ -9,43 +9,47 @@ _DOMAIN = "kalmesh"
 
 
 class Key(NamedTuple):
-    """What a spoke needs. All three are in Z85."""
+    """The keys that a client needs, in Z85. Key files store them under these field names."""
 
-    hub: str  # the hub's public key
+    hub: str  # the server's public key
     public: str
     secret: str
 
 
 class Lock(NamedTuple):
-    """What a hub needs."""
+    """The keys that a server needs, in Z85."""
 
     secret: str
     holders: dict[str, str]  # for each name, the one public key that may claim it
 
 
 def new_pair() -> tuple[str, str]:
-    """A public key and its secret."""
+    """Return a new public key and its secret key."""
     public, secret = zmq.curve_keypair()
     return public.decode(), secret.decode()
 
 
 def use_key(socket: zmq.Socket[bytes], key: Key) -> None:
-    socket.curve_serverkey, socket.curve_publickey, socket.curve_secretkey = map(str.encode, key)
+    """Make a client's socket encrypt its connection with these keys."""
+    socket.curve_serverkey = key.hub.encode()
+    socket.curve_publickey = key.public.encode()
+    socket.curve_secretkey = key.secret.encode()
 
 
-class Guard:
-    """Lets no connection reach a socket without a holder's key. A context can have only one."""
+class Authenticator:
+    """Admits only connections with a known key. A ZeroMQ context can have only one."""
 
     def __init__(self, socket: zmq.Socket[bytes], lock: Lock, refuse: Callable[[], object]) -> None:
-        from zmq.auth.thread import ThreadAuthenticator  # It brings asyncio: not for sensors.
+        from zmq.auth.thread import ThreadAuthenticator  # Sensors need not load asyncio.
 
         self._known: Collection[bytes] = {key.encode() for key in lock.holders.values()}
         self._refuse = refuse
-        self._authenticator: Any = ThreadAuthenticator(socket.context)
-        self._authenticator.start()
-        self._authenticator.configure_curve_callback(_DOMAIN, self)
+        self._thread: Any = ThreadAuthenticator(socket.context)
+        self._thread.start()
+        self._thread.configure_curve_callback(_DOMAIN, self)
         socket.zap_domain = _DOMAIN.encode()
-        socket.curve_secretkey, socket.curve_server = lock.secret.encode(), True
+        socket.curve_secretkey = lock.secret.encode()
+        socket.curve_server = True
 
     def callback(self, domain: str, key: bytes) -> bool:
         if key not in self._known:
@@ -53,4 +57,4 @@ class Guard:
         return key in self._known
 
     def close(self) -> None:
-        self._authenticator.stop()
+        self._thread.stop()

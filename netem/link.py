@@ -23,16 +23,30 @@ _QUEUE = ("limit", "rate")  # the stages that a duplicate shares with the origin
 
 @dataclass(frozen=True)
 class LinkModel:
-    """What a spec describes. It has no state, so any number of links can share one."""
+    """What a spec describes. It has no state, so any number of links can share one.
 
-    impairments: dict[str, Impairment] = field(default_factory=dict)  # by keyword, in working order
-    seed: int | None = None  # instead of the run's
-    group: str | None = None  # Links of one group follow one chain.
-    warnings: tuple[str, ...] = ()  # about words that may not mean what was meant
-    notes: tuple[str, ...] = ()  # about what was read from files
+    `parse_link` makes a model from a spec. With no arguments it is a perfect link.
+
+    Args:
+        impairments: What the link does to packets, by keyword, in the order in which they act.
+        seed: The link's own seed, or None to use the run's.
+        group: The name of a group of links that follow one Markov chain, or None.
+        warnings: Remarks about words in the spec that may not mean what the user intended.
+        notes: Remarks about what was read from files.
+    """
+
+    impairments: dict[str, Impairment] = field(default_factory=dict)
+    seed: int | None = None
+    group: str | None = None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def longest_delay(self, size: int = _USUAL_SIZE) -> int:
-        """No packet is delayed by more nanoseconds, if none has more than `size` bytes."""
+        """Return the longest delay that a packet can have, in nanoseconds.
+
+        Args:
+            size: The size of the largest packet, in bytes.
+        """
         delay = sum(impairment.longest_delay(size) for impairment in self.impairments.values())
         match self.impairments:
             case {"rate": Rate() as rate, "limit": Limit(packets)}:
@@ -40,11 +54,22 @@ class LinkModel:
         return delay
 
     def mean_loss(self) -> float:
-        """The share of packets that are lost or corrupted, if the link is never full."""
+        """Return the probability that a packet is lost or corrupted, if the link is never full."""
         return 1 - math.prod(1 - each.mean_loss() for each in self.impairments.values())
 
     def step_chain(self, period: float, size: int = _USUAL_SIZE) -> StepChain:
-        """The chain over steps of `period` seconds, with one packet of `size` bytes in each."""
+        """Describe the link as a Markov chain, when it carries one packet in each step.
+
+        Args:
+            period: The length of a step, in seconds.
+            size: The size of each packet, in bytes.
+
+        Returns:
+            The chain over delays in steps and loss. Its `method` says whether it is exact.
+
+        Raises:
+            InputError: The link can delay a packet by 1000 steps or more.
+        """
         step = round(period * SECOND)
         parts = dict(self.impairments)
         longest = sum(impairment.longest_delay(size) for impairment in parts.values())
@@ -52,31 +77,44 @@ class LinkModel:
         limit = parts.get("limit")
         if isinstance(limit, Limit) and limit.packets > longest // step + 1:
             del parts["limit"]  # Only a rate or duplicates could fill it, and those are simulated.
-        law: DelayDistribution | None = DelayDistribution.memoryless(1, 0)
+        distribution: DelayDistribution | None = DelayDistribution.memoryless(1, 0)
         for impairment in parts.values():
-            law = law and impairment.amend(law, step)
-        if law:
-            return law.step_chain()
-        count, method = _SIMULATED, f"counted over {_SIMULATED:,} simulated packets"
-        if isinstance(trace := parts.get("trace"), Trace):
+            if distribution is not None:
+                distribution = impairment.amend(distribution, step)
+        if distribution is not None:
+            return distribution.step_chain()
+
+        count = _SIMULATED
+        method = f"counted over {_SIMULATED:,} simulated packets"
+        trace = parts.get("trace")
+        if isinstance(trace, Trace):
             laps = 1 if len(parts) == 1 else math.ceil(count / len(trace.delays))
-            count, method = laps * len(trace.delays), "counted over the trace"
-        link = Link(self, 0, "", "")
+            count = laps * len(trace.delays)
+            method = "counted over the trace"
+        link = Link(self, seed=0, sender="", receiver="")
         delays = [_first_arrival(link.carry(k * step, size, k), step) for k in range(count)]
         _check_lateness(max(filter(None, delays), default=0))
         return StepChain.of_sequence(delays, method)
 
     def moves_with(self, other: "LinkModel") -> bool:
-        """Whether the two can be in one group. Their loss rates in each state may differ."""
+        """Return whether two models can be in one group, which needs the same chain and seed.
 
-        def motion(model: LinkModel) -> list[object]:
+        Args:
+            other: The other model. Its loss rate in each state may differ.
+        """
+
+        def dynamics(model: LinkModel) -> list[object]:
             shared = map(model.impairments.get, ("loss", "chain", "trace"))
             return [model.seed, *(getattr(part, "transition", part) for part in shared)]
 
-        return motion(self) == motion(other)
+        return dynamics(self) == dynamics(other)
 
     def delivering(self, share: float) -> "LinkModel":
-        """This link behind a radio that passes `share` of its packets, each independently."""
+        """Return this model with independent loss added before its other impairments.
+
+        Args:
+            share: The probability, from 0 to 1, that a packet survives the added loss.
+        """
         return replace(self, impairments={"delivery": independent(1 - share), **self.impairments})
 
 
@@ -84,7 +122,8 @@ class Link:
     """One directed link. Its n-th packet's fate depends on the seed and on its two ends alone."""
 
     def __init__(self, model: LinkModel, seed: int, sender: str, receiver: str) -> None:
-        self.model, self.carried = model, 0
+        self.model = model
+        self.carried = 0  # the number of packets so far
         seed = seed if model.seed is None else model.seed
 
         def start(keyword: str, *copy: str) -> Stage:
@@ -102,23 +141,29 @@ class Link:
         self._copy = [stages[k] if k in _QUEUE else start(k, "copy") for k in keywords[split:]]
 
     def carry(self, sent: int, size: int, step: int) -> list[PacketState]:
-        """Decide the fate of the next packet, and of its duplicate if it gets one."""
+        """Decide the fate of the next packet, and of its duplicate if it gets one.
+
+        Args:
+            sent: When the packet was sent, in nanoseconds.
+            size: The size of the packet, in bytes.
+            step: The step in which it was sent.
+        """
         self.carried += 1
-        passage = PacketState(sent, size, step)
+        packet = PacketState(sent, size, step)
         for stage in self._common:
-            stage(passage)
-        copy = replace(passage) if passage.doubled else None
+            stage(packet)
+        copy = replace(packet) if packet.duplicated else None
         for stage in self._original:
-            stage(passage)
+            stage(packet)
         if copy is None:
-            return [passage]
+            return [packet]
         for stage in self._copy:
             stage(copy)
-        return [passage, copy]
+        return [packet, copy]
 
 
-def _first_arrival(passages: list[PacketState], step: int) -> int | None:
-    intact = (p.delay // step for p in passages if not p.lost and p.flipped is None)
+def _first_arrival(copies: list[PacketState], step: int) -> int | None:
+    intact = (copy.delay // step for copy in copies if not copy.lost and copy.flipped is None)
     return min(intact, default=None)
 
 

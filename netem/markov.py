@@ -11,14 +11,15 @@ Array: TypeAlias = NDArray[np.float64]
 EXACT = "exact"
 
 
-def stationary_law(transition: Array) -> Array:
-    """The long-run share of each state. If that depends on the start, it is from state 0."""
+def stationary_distribution(transition: Array) -> Array:
+    """Return each state's long-run probability. If the start matters, it is state 0."""
     if (transition == transition[0]).all():
         return np.array(transition[0])
     # Standing still half of the time changes no share, and makes a periodic chain converge.
     power = (transition + np.eye(len(transition))) / 2
     for _ in range(100):  # 2¹⁰⁰ packets, in which anything possible has happened
-        previous, power = power, power @ power
+        previous = power
+        power = power @ power
         power /= power.sum(axis=1, keepdims=True)
         power[power < 1e-150] = 0
         if np.allclose(power, previous, rtol=1e-14, atol=0):
@@ -28,23 +29,41 @@ def stationary_law(transition: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class StepChain:
-    """A chain whose states are delays of 0, 1, …, N−1 steps, and then "lost"."""
+    """A chain whose states are delays of 0, 1, …, N−1 steps, and then "lost".
+
+    Args:
+        transition: Shape (N+1, N+1). Row i holds the probabilities of the state after state i.
+        stationary: Shape (N+1,). The long-run probability of each state.
+        method: "exact", or a phrase that says how the chain was fitted.
+    """
 
     transition: Array
     stationary: Array
-    method: str  # "exact", or how it was fitted
+    method: str
 
     @classmethod
     def of_pairs(cls, pairs: Array, method: str) -> "StepChain":
-        """From how often each state follows each other. One that never occurs forgets itself."""
+        """Make a chain from how often each state follows each other state.
+
+        Args:
+            pairs: Shape (N+1, N+1). Entry (i, j) is the count or probability of i followed by j.
+                A state that never occurs gets the stationary distribution as its row.
+            method: How the pairs were found.
+        """
         totals = pairs.sum(axis=1, keepdims=True)
         stationary = totals[:, 0] / totals.sum()
         rows = np.tile(stationary, (len(pairs), 1))
-        return cls(np.divide(pairs, totals, out=rows, where=totals > 0), stationary, method)
+        transition = np.divide(pairs, totals, out=rows, where=totals > 0)
+        return cls(transition, stationary, method)
 
     @classmethod
     def of_sequence(cls, delays: list[int | None], method: str) -> "StepChain":
-        """From delays in steps, None where lost. The first is taken to follow the last."""
+        """Make a chain from consecutive packets. The first is taken to follow the last.
+
+        Args:
+            delays: Each packet's delay in steps, or None if it was lost.
+            method: Where the delays came from.
+        """
         lost = max(filter(None, delays), default=0) + 1
         states = np.array([lost if delay is None else delay for delay in delays])
         pairs = np.zeros((lost + 1, lost + 1))
@@ -53,7 +72,7 @@ class StepChain:
 
 
 class DelayDistribution(NamedTuple):
-    """A hidden chain, and in each of its states the chances of 0, 1, … steps' delay and of loss."""
+    """A hidden chain whose states each give probabilities of 0, 1, … steps' delay and of loss."""
 
     transition: Array
     outcomes: Array
@@ -63,7 +82,7 @@ class DelayDistribution(NamedTuple):
         return cls(np.ones((1, 1)), np.array([outcomes], float))
 
     def then(self, other: "DelayDistribution") -> "DelayDistribution":
-        """Two independent impairments in a row: their delays add, and either can lose a packet."""
+        """Join two independent impairments. Their delays add, and either can lose a packet."""
         rows = [
             [*np.convolve(first[:-1], second[:-1]), first[-1] + (1 - first[-1]) * second[-1]]
             for first in self.outcomes
@@ -74,8 +93,8 @@ class DelayDistribution(NamedTuple):
         )
 
     def step_chain(self) -> StepChain:
-        """The chain that has this law's outcomes, and pairs of outcomes, equally often."""
-        weighted = stationary_law(self.transition)[:, None] * self.outcomes
+        """Return the chain with the same probabilities of outcomes, and of pairs of outcomes."""
+        weighted = stationary_distribution(self.transition)[:, None] * self.outcomes
         # The outcomes are themselves a chain if each one tells all there is to know of the next.
         futures = (self.transition[possible > 0] for possible in weighted.T)
         exact = all(np.allclose(rows, rows[:1], rtol=1e-12, atol=0) for rows in futures)
@@ -83,13 +102,13 @@ class DelayDistribution(NamedTuple):
         return StepChain.of_pairs(weighted.T @ self.transition @ self.outcomes, method)
 
     def burst_lengths(self, longest: int) -> Array:
-        """The chances that a burst of losses is 1, 2, … `longest` packets long."""
+        """Return the probabilities that a burst of losses is 1, 2, … `longest` packets long."""
         lost = self.outcomes[:, -1]
-        running = (stationary_law(self.transition) * (1 - lost)) @ self.transition * lost
+        running = (stationary_distribution(self.transition) * (1 - lost)) @ self.transition * lost
         running /= running.sum() or 1
-        chances = []
+        probabilities = []
         for _ in range(longest):
             following = running @ self.transition
-            chances.append(following @ (1 - lost))
+            probabilities.append(following @ (1 - lost))
             running = following * lost
-        return np.array(chances)
+        return np.array(probabilities)

@@ -12,7 +12,9 @@ from netem.markov import Array
 from netem.tables import Row, is_number, numbers, read_rows
 
 
-class Grid(NamedTuple):
+class ParsedMatrix(NamedTuple):
+    """A matrix, and where its rows stood in the file."""
+
     values: Array
     lines: list[int]  # of each row, if it came from lines of text
 
@@ -20,25 +22,26 @@ class Grid(NamedTuple):
         return f"row {index + 1}" + (f" (line {self.lines[index]})" if self.lines else "")
 
 
-def read_matrix(data: bytes, square: bool = False) -> Grid:
-    """Titles, and names of rows and columns, are passed over.
+def read_matrix(data: bytes, square: bool = False) -> ParsedMatrix:
+    """Read a matrix from a file's bytes, skipping any titles and names of rows and columns.
 
     Names that are just 0, 1, 2, … can be told from entries only if the matrix must be `square`.
     """
     if data.startswith(b"\x93NUMPY"):
-        return Grid(_npy(data), [])
+        return ParsedMatrix(_npy(data), [])
     text = decode_text(data)
     if text.lstrip().startswith("["):
         return inline_matrix(text)
     rows = _body(read_rows(text).rows, square)
-    return Grid(_values(rows, "line"), [row.line for row in rows])
+    return ParsedMatrix(_values(rows, "line"), [row.line for row in rows])
 
 
-def inline_matrix(text: str) -> Grid:
-    """[[1, 2], [3, 4]], or MATLAB's [1 2; 3 4]."""
+def inline_matrix(text: str) -> ParsedMatrix:
+    """Read a matrix that is written as [[1, 2], [3, 4]], or as MATLAB's [1 2; 3 4]."""
     pieces = re.split(r"\]" if text.count("[") > 1 else r"[;\n]", text)
     cells = filter(None, (re.findall(r"[^][,;\s]+", piece) for piece in pieces))
-    return Grid(_values([Row(number, row) for number, row in enumerate(cells, 1)], "row"), [])
+    rows = [Row(number, row) for number, row in enumerate(cells, 1)]
+    return ParsedMatrix(_values(rows, "row"), lines=[])
 
 
 def _npy(data: bytes) -> Array:
@@ -49,28 +52,32 @@ def _npy(data: bytes) -> Array:
     if array is None or array.dtype.kind not in "biuf" or array.ndim > 2 or not array.size:
         raise InputError("this .npy file is damaged, or is not a matrix of numbers. Save it again.")
     matrix = np.atleast_2d(array).astype(float)
-    for row in np.flatnonzero(~np.isfinite(matrix).all(axis=1)):
-        raise InputError(f"row {row + 1} holds nan or inf. Give finite numbers.")
+    bad_rows = np.flatnonzero(~np.isfinite(matrix).all(axis=1))
+    if len(bad_rows):
+        raise InputError(f"row {bad_rows[0] + 1} holds nan or inf. Give finite numbers.")
     return matrix
 
 
 def _body(rows: list[Row], square: bool) -> list[Row]:
     corner, *titles = rows[0].cells if rows else ["no rows"]
-    if not corner and (_counts(titles) or not all(map(is_number, titles))):
-        return [
-            Row(line, cells[1:]) for line, cells in rows[1:]
-        ]  # An empty corner: both are named.
+    if not corner and (_is_numbering(titles) or not all(map(is_number, titles))):
+        # An empty corner shows that both the rows and the columns are named.
+        return _without_first_column(rows[1:])
     while len(rows) > 1 and _is_heading(rows[0].cells, len(rows[-1].cells)):
         rows = rows[1:]
     named = [len(cells) > 1 and not is_number(cells[0]) for _, cells in rows]
     if rows and (all(named) or rows[-1].cells[0].lower() == "lost"):
-        rows = [Row(line, cells[1:]) for line, cells in rows]
+        rows = _without_first_column(rows)
     if square and rows:
-        if len(rows) == len(rows[-1].cells) + 1 and _counts(rows[0].cells):
+        if len(rows) == len(rows[-1].cells) + 1 and _is_numbering(rows[0].cells):
             return rows[1:]
-        if len(rows) + 1 == len(rows[-1].cells) and _counts([row.cells[0] for row in rows]):
-            return [Row(line, cells[1:]) for line, cells in rows]
+        if len(rows) + 1 == len(rows[-1].cells) and _is_numbering([row.cells[0] for row in rows]):
+            return _without_first_column(rows)
     return rows
+
+
+def _without_first_column(rows: list[Row]) -> list[Row]:
+    return [Row(line, cells[1:]) for line, cells in rows]
 
 
 def _is_heading(cells: list[str], width: int) -> bool:
@@ -79,7 +86,7 @@ def _is_heading(cells: list[str], width: int) -> bool:
     return not is_number(cells[0]) and (len(cells) != width or not all(map(is_number, cells[1:])))
 
 
-def _counts(cells: list[str]) -> bool:
+def _is_numbering(cells: list[str]) -> bool:
     return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
 
 

@@ -8,8 +8,8 @@ SECOND = 1_000_000_000
 LARGEST_BODY = 32_000_000  # bytes
 
 DELIVERED = "delivered"
-LOST = "lost"  # the link model's doing
-DROPPED = "dropped"  # anything else
+LOST = "lost"  # by the link model
+DROPPED = "dropped"  # for any other reason
 IN_FLIGHT = "in_flight"  # still on its way when the run ended
 
 
@@ -27,6 +27,7 @@ class Packet(NamedTuple):
     def sealed(
         cls, sender: str, to: tuple[str, ...] | None, step: int, slot: int, body: bytes
     ) -> "Packet":
+        """Make a packet with the checksum of its body."""
         if len(body) > LARGEST_BODY:
             raise ValueError(f"a packet of {len(body)} bytes is over the limit of {LARGEST_BODY}")
         return cls(sender, to, step, slot, body, crc32(body))
@@ -36,6 +37,7 @@ class Packet(NamedTuple):
         return crc32(self.body) == self.checksum
 
     def with_flipped(self, bit: int) -> "Packet":
+        """Return a copy with one bit inverted, which its checksum will reveal."""
         if not self.body:
             return self._replace(checksum=self.checksum ^ 1)
         body = bytearray(self.body)

@@ -9,10 +9,11 @@ from netem.wire import Dispatch, delivery_fields, read_dispatch
 
 
 class Proxy:
-    """The owner calls `serve`, then sleeps on the hub for as long as that says."""
+    """The owner calls `serve`, then waits on the socket for as long as that says."""
 
     def __init__(self, hub: RouterServer, switch: Switch) -> None:
-        self.hub, self.switch = hub, switch
+        self.hub = hub
+        self.switch = switch
         self.gone: set[str] = set()  # those who have said that they will send no more
 
     def serve(self) -> float | None:
@@ -20,6 +21,7 @@ class Proxy:
         raise NotImplementedError
 
     def dispatches(self) -> Iterator[tuple[str, Dispatch]]:
+        """Yield each well-formed "send" message that is waiting, with its sender's name."""
         for name, kind, fields in self.hub.receive():
             if kind == "bye":
                 self.gone.add(name)

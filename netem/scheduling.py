@@ -8,18 +8,19 @@ import struct
 import sys
 
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274, "riscv64": 274}
-_NORMAL, _BATCH = 0, 3  # policies
+_SCHED_NORMAL = 0
+_SCHED_BATCH = 3
 _WEIGHT_PER_NICE = 1.25
-_SHORTEST_TURN = 100_000  # nanoseconds
+_SHORTEST_SLICE = 100_000  # nanoseconds
 
 
 def prefer_latency() -> None:
-    """Give this thread, and those that it starts later, short turns on the processor.
+    """Give this thread, and those that it starts later, short time slices on the processor.
 
     From Linux 6.12 such a thread interrupts others when it wakes, instead of waiting some 3 ms for
-    their turn to end. Its share of the processor stays the same.
+    their slice to end. Its share of the processor stays the same.
     """
-    _schedule(_NORMAL, _SHORTEST_TURN, 0)
+    _schedule(_SCHED_NORMAL, time_slice=_SHORTEST_SLICE, nicer=0)
 
 
 def give_way(peers: int) -> None:
@@ -27,14 +28,15 @@ def give_way(peers: int) -> None:
 
     It and its `peers` then weigh no more together than a few ordinary threads do.
     """
-    _schedule(_BATCH, 0, max(2, round(math.log(peers / 4, _WEIGHT_PER_NICE))))
+    nicer = max(2, round(math.log(peers / 4, _WEIGHT_PER_NICE)))
+    _schedule(_SCHED_BATCH, time_slice=0, nicer=nicer)
 
 
-def _schedule(policy: int, turn: int, nicer: int) -> None:
+def _schedule(policy: int, time_slice: int, nicer: int) -> None:
     if sys.platform != "linux" or platform.machine() not in _SCHED_SETATTR or sys.maxsize < 2**32:
         return
-    if os.sched_getscheduler(0) == _NORMAL:  # Any other is the user's choice.
+    if os.sched_getscheduler(0) == _SCHED_NORMAL:  # Any other is the user's choice.
         # struct sched_attr: size, policy, flags, nice, priority, runtime, deadline, period
         nice = min(os.nice(0) + nicer, 19)
-        attributes = struct.pack("IIQiIQQQ", 48, policy, 0, nice, 0, turn, 0, 0)
+        attributes = struct.pack("IIQiIQQQ", 48, policy, 0, nice, 0, time_slice, 0, 0)
         ctypes.CDLL(None).syscall(_SCHED_SETATTR[platform.machine()], 0, attributes, 0)

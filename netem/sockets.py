@@ -1,8 +1,8 @@
-"""A ZeroMQ hub and its spokes. A spoke shows the run's token once, and is known by name after.
+"""A ZeroMQ server and its clients. A client shows the run's token once, and then has a name.
 
-Every message is one msgpack frame, `[VERSION, kind, *fields]`. The hub ties a name to the
-connection that was admitted under it, so no message can claim another's name. With a
-lock, a name is also tied to one key.
+Every message is one msgpack frame, `[VERSION, kind, *fields]`. The server ties a name to the
+connection that was admitted under it, so no message can claim another's name. With CURVE
+encryption, a name is also tied to one key.
 """
 
 import hmac
@@ -16,7 +16,7 @@ import zmq
 
 from netem.codec import decode, encode
 from netem.errors import suggest
-from netem.keys import Guard, Key, Lock, use_key
+from netem.keys import Authenticator, Key, Lock, use_key
 
 VERSION = 1
 LARGEST_FRAME = 128_000_000  # bytes
@@ -25,8 +25,11 @@ LOOPBACK = "tcp://127.0.0.1:0"  # The system picks the port.
 _MOST_AT_ONCE = 256  # messages, so that a flood cannot keep a loop from its clock
 _SELECT_LIMIT = 1024  # select() takes no higher file descriptor
 # As plain integers: the enums' arithmetic costs more than the calls that take them.
-_DONTWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
-_EVENTS, _POLLIN, _RCVMORE = zmq.EVENTS, int(zmq.POLLIN), zmq.RCVMORE
+_DONTWAIT = int(zmq.DONTWAIT)
+_MORE = int(zmq.SNDMORE)
+_POLLIN = int(zmq.POLLIN)
+_EVENTS = zmq.EVENTS
+_RCVMORE = zmq.RCVMORE
 
 Fields = tuple[Any, ...]
 Options = dict[int, int]  # ZeroMQ's own
@@ -67,7 +70,16 @@ def wait(ports: Collection[Port], seconds: float | None) -> None:
 
 
 class RouterServer(Port):
-    """A ROUTER that admits each of `names` once, and counts what it turns away."""
+    """A ROUTER that admits each of `names` once, and counts what it turns away.
+
+    Args:
+        context: The ZeroMQ context.
+        token: The secret that a client must show.
+        names: The names that clients may claim.
+        bind: The address to listen on.
+        lock: The CURVE keys, if connections are encrypted.
+        options: ZeroMQ socket options.
+    """
 
     def __init__(
         self,
@@ -80,8 +92,13 @@ class RouterServer(Port):
     ) -> None:
         super().__init__(context, zmq.ROUTER, options)
         self.rejected: Counter[str] = Counter()  # by reason
-        self._lock, self._key = lock, ""  # and that of the connection that was last read
-        self._guard = lock and Guard(self.socket, lock, lambda: self.rejected.update(["wrong key"]))
+        self._lock = lock
+        self._client_key = ""  # the public key of the connection that was last read
+        self._authenticator = None
+        if lock:
+            self._authenticator = Authenticator(
+                self.socket, lock, refuse=lambda: self.rejected.update(["wrong key"])
+            )
         self.socket.router_mandatory = True
         self.socket.maxmsgsize = LARGEST_FRAME
         self.socket.backlog = max(128, len(names))
@@ -94,13 +111,13 @@ class RouterServer(Port):
         self._incarnations: dict[str, int] = {}
 
     def receive(self) -> Iterator[tuple[str, str, Fields]]:
-        """The (name, kind, fields) of the messages that are waiting. It never blocks."""
+        """Yield the (name, kind, fields) of the messages that are waiting. It never blocks."""
         for _ in range(_MOST_AT_ONCE):
             try:
                 route = self.socket.recv(_DONTWAIT)
             except zmq.Again:
                 return
-            match self._rest(route):
+            match self._read_body(route):
                 case (int(version), "hello", str(token), str(name), int(incarnation)):
                     self._greet(route, version, token, name, incarnation)
                 case _ if route not in self._names:
@@ -116,19 +133,22 @@ class RouterServer(Port):
         return "receiver absent" if route is None else self._send(route, kind, *fields)
 
     def close(self) -> None:
-        super().close()  # first, since a socket whose guard has gone lets anyone in
-        if self._guard:
-            self._guard.close()
+        super().close()  # first, since a socket whose authenticator has gone lets anyone in
+        if self._authenticator:
+            self._authenticator.close()
 
-    def _rest(self, route: bytes) -> object:
-        """What follows a message's route, or None unless that is one frame of msgpack."""
+    def _read_body(self, route: bytes) -> object:
+        """Return what follows a message's route, or None unless that is one frame of msgpack."""
         if self._lock and route not in self._names:
             whole = self.socket.recv(copy=False)
-            frame, self._key = whole.bytes, str(whole.get("User-Id"))
+            frame = whole.bytes
+            self._client_key = str(whole.get("User-Id"))
         else:
-            frame, self._key = self.socket.recv(), ""
+            frame = self.socket.recv()
+            self._client_key = ""
         while self.socket.get(_RCVMORE):
-            frame = self.socket.recv()[:0]
+            self.socket.recv()
+            frame = b""  # A message of several frames is malformed.
         try:
             return decode(frame)
         except (ValueError, TypeError):
@@ -149,24 +169,26 @@ class RouterServer(Port):
 
     def _greet(self, route: bytes, version: int, token: str, name: str, incarnation: int) -> None:
         if not hmac.compare_digest(token.encode(), self._token):
-            reason, refusal = "wrong token", "the token is wrong"
+            self._refuse(route, "wrong token", "the token is wrong")
         elif version != VERSION:
-            reason, refusal = "wrong version", f"the wire format is {VERSION}, not {version}"
+            self._refuse(route, "wrong version", f"the wire format is {VERSION}, not {version}")
         elif name not in self._expected:
             remedy = suggest(name[:100], sorted(self._expected))
-            reason, refusal = "unknown name", f'"{name[:100]}" is not in the network. {remedy}'
-        elif self._lock and self._lock.holders[name] != self._key:
-            reason, refusal = "another's key", f"this key is not that of {name}"
+            self._refuse(route, "unknown name", f'"{name[:100]}" is not in the network. {remedy}')
+        elif self._lock and self._lock.holders[name] != self._client_key:
+            self._refuse(route, "another's key", f"this key is not that of {name}")
         elif route in self._names or self._is_taken(name, incarnation):
-            reason, refusal = "name taken", f'"{name}" is already connected'
+            self._refuse(route, "name taken", f'"{name}" is already connected')
         else:
             self._names.pop(self._routes.get(name, b""), None)
-            self._routes[name], self._names[route] = route, name
+            self._routes[name] = route
+            self._names[route] = name
             self._incarnations[name] = incarnation
             self._send(route, "welcome")
-            return
+
+    def _refuse(self, route: bytes, reason: str, explanation: str) -> None:
         self.rejected[reason] += 1
-        self._send(route, "refused", refusal)
+        self._send(route, "refused", explanation)
 
     def _is_taken(self, name: str, incarnation: int) -> bool:
         """A name passes to a later incarnation, or to anyone once its holder has gone."""
@@ -176,9 +198,20 @@ class RouterServer(Port):
 
 
 class DealerClient(Port):
-    """A DEALER that has been admitted to a hub. ConnectionError if it is not.
+    """A DEALER that has been admitted to a `RouterServer`.
 
-    With a `timeout` of None it does not wait to hear, and what it sends follows its greeting.
+    Args:
+        context: The ZeroMQ context.
+        address: The server's address.
+        token: The server's secret.
+        name: The name to claim.
+        incarnation: Counts restarts. A later incarnation takes the name from an earlier one.
+        timeout: How long to wait for admission, in seconds. With None the client does not wait,
+            and what it sends follows its greeting.
+        key: The CURVE keys, if the connection is encrypted.
+
+    Raises:
+        ConnectionError: The server does not answer in time, or refuses the client.
     """
 
     def __init__(
@@ -209,21 +242,21 @@ class DealerClient(Port):
             raise ConnectionRefusedError(f"{address} refused {name}: {fields[0]}")
 
     def _prepare(self) -> None:
-        """For a subclass to do what must come before connecting."""
+        """Do whatever a subclass needs before the socket connects."""
 
     def send(self, kind: str, *fields: object) -> None:
         frame = encode((VERSION, kind, *fields))
-        # The hub would answer a larger frame by cutting the connection.
+        # The server would answer a larger frame by cutting the connection.
         if len(frame) > LARGEST_FRAME:
             raise ValueError(f"a message of {len(frame)} bytes is over {LARGEST_FRAME}")
         self.socket.send(frame)
 
     def next(self) -> tuple[str, Fields]:
-        """The next message's kind and fields. It waits as long as the socket allows."""
+        """Return the next message's kind and fields. It waits as long as the socket allows."""
         message = decode(self.socket.recv())
         return message[1], message[2:]
 
     def receive(self) -> Iterator[tuple[str, Fields]]:
-        """The messages that are waiting. It never blocks."""
+        """Yield the messages that are waiting. It never blocks."""
         while self.readable():
             yield self.next()

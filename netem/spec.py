@@ -67,9 +67,18 @@ def read_link_file(name: str | Path) -> bytes:
 def parse_link(
     spec: str, *, period: float | None = None, read: Callable[[str], bytes] = read_link_file
 ) -> LinkModel:
-    """The model that `spec` describes. InputError if it describes none.
+    """Make a link model from its description in the link language.
 
-    `period` is the length of a step in seconds, and `read` fetches the files that the spec names.
+    Args:
+        spec: The description, such as "loss 5% delay 20ms 5ms".
+        period: The length of a step in seconds, which is needed if the spec counts in steps.
+        read: Returns the contents of a file that the spec names.
+
+    Returns:
+        The model, with any warnings about the spec and notes about its files.
+
+    Raises:
+        InputError: The spec, or a file that it names, is wrong.
     """
     words = Words(spec, None if period is None else round(period * SECOND), read)
     if not words:
@@ -83,8 +92,13 @@ def parse_link(
     found = _clauses(words)
     _combine(found)
     impairments = {keyword: found[keyword] for keyword in _IMPAIRMENTS if keyword in found}
-    remarks = tuple(words.warnings), tuple(words.notes)
-    return LinkModel(impairments, found.get("seed"), found.get("group"), *remarks)
+    return LinkModel(
+        impairments=impairments,
+        seed=found.get("seed"),
+        group=found.get("group"),
+        warnings=tuple(words.warnings),
+        notes=tuple(words.notes),
+    )
 
 
 def _skip_command(words: Words) -> None:
@@ -117,7 +131,7 @@ def _clauses(words: Words) -> dict[str, Any]:
 
 
 def _combine(found: dict[str, Any]) -> None:
-    """Settle the clauses that depend on one another."""
+    """Check and merge the clauses that depend on one another."""
     if "distribution" in found:
         if "delay" not in found or not found["delay"].jitter:
             raise InputError('"distribution" shapes the jitter. Add one, as in "delay 20ms 5ms".')

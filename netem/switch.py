@@ -1,4 +1,29 @@
-"""The link switch: given packets and the time, it says who gets what. It does no I/O."""
+"""The switch decides which packets arrive, and when. It does no I/O and has no clock of its own.
+
+Theory of operation
+-------------------
+The switch holds a `Link` for each directed link, and one queue of the packets in flight, ordered
+by the time at which they are due. Its owner supplies the time, in nanoseconds since the run began.
+So the same switch serves virtual time and real time, and one seed gives the same fates in both.
+
+    offer ---> link model ---> queue ---> release ---> DELIVERED
+      |            |             |           |
+      v            v             v           v
+    DROPPED       LOST         close:      DROPPED (the receiver is absent or stalled)
+    (no link,                  IN_FLIGHT   LOST (corrupt)
+    cut, full)                 or DROPPED
+
+1. `offer` passes a packet to each link that it is addressed to. The link model decides at once
+   whether the packet is lost, delayed, duplicated or corrupted. The surviving copies join the
+   queue. A cut link still draws its random numbers, so a cut does not alter later packets' fates.
+2. `release` hands over everything that is due, in one batch for each receiver. Packets that are
+   due at the same time keep the order in which they were offered. A corrupted packet is handed
+   over too, but it counts as lost, because the receiver's checksum rejects it.
+3. `close` accounts for whatever is still in the queue.
+
+Every copy of a packet on every link ends in exactly one `Fate`, which `take_fates` collects.
+LOST is the work of the link model. DROPPED has any other cause, which the fate's reason names.
+"""
 
 import heapq
 from collections import defaultdict
@@ -20,6 +45,8 @@ _BOOKKEEPING_BYTES = 400  # what a packet in flight costs besides its body
 
 
 class _Transit(NamedTuple):
+    """One copy of a packet in flight on one link."""
+
     due: int
     order: int  # breaks ties
     receiver: str
@@ -31,7 +58,12 @@ class _Transit(NamedTuple):
 
 
 class Switch:
-    """Every directed link of a network, and the packets that are on their way."""
+    """Every directed link of a network, and the packets that are on their way.
+
+    Args:
+        links: The model of each directed link, by sender and receiver.
+        seed: Fixes every random draw of every link.
+    """
 
     def __init__(self, links: Mapping[tuple[str, str], LinkModel], seed: int) -> None:
         self.conditions: Conditions | None = None
@@ -49,37 +81,52 @@ class Switch:
         return self._queue[0].due if self._queue else None
 
     def offer(self, packet: Packet, sent: int) -> None:
-        """Put a packet on each of the links that it is addressed to."""
+        """Put a packet on each link that it is addressed to, at the time `sent` in nanoseconds."""
         links = self._links[packet.sender]
         size = len(packet.body)
         for receiver in links if packet.to is None else packet.to:
-            if (link := links.get(receiver)) is None:
-                self._settle(packet, receiver, 0, 0, DROPPED, "no such link")
+            link = links.get(receiver)
+            if link is None:
+                self._record(
+                    packet, receiver, number=0, copy=0, fate=DROPPED, reason="no such link"
+                )
                 continue
-            number, cut = link.carried, False
+            number = link.carried
+            cut = False
             if self.conditions:
                 model, cut = self.conditions(packet.sender, receiver, packet.step)
                 if model is not None and model is not link.model:
-                    link = links[receiver] = Link(model, self._seed, packet.sender, receiver)
+                    link = Link(model, self._seed, packet.sender, receiver)
                     link.carried = number
-            for copy, passage in enumerate(link.carry(sent, size, packet.step)):
+                    links[receiver] = link
+            for copy, state in enumerate(link.carry(sent, size, packet.step)):
                 if cut:
-                    self._settle(packet, receiver, number, copy, DROPPED, "cut")
-                elif passage.lost:
-                    self._settle(packet, receiver, number, copy, LOST, passage.lost)
+                    self._record(packet, receiver, number, copy, DROPPED, "cut")
+                elif state.lost:
+                    self._record(packet, receiver, number, copy, LOST, state.lost)
                 elif self._queued_bytes > _MOST_BYTES_IN_FLIGHT:
-                    self._settle(packet, receiver, number, copy, DROPPED, "proxy full")
+                    self._record(packet, receiver, number, copy, DROPPED, "proxy full")
                 else:
-                    delay, bit = passage.delay, passage.flipped
-                    carried = packet if bit is None else packet.with_flipped(bit)
-                    rest = receiver, carried, number, copy, delay, bit is not None
-                    heapq.heappush(self._queue, _Transit(sent + delay, next(self._order), *rest))
+                    delay = state.delay
+                    due = sent + delay
+                    order = next(self._order)
+                    bit = state.flipped
+                    corrupt = bit is not None
+                    arriving = packet if bit is None else packet.with_flipped(bit)
+                    transit = _Transit(due, order, receiver, arriving, number, copy, delay, corrupt)
+                    heapq.heappush(self._queue, transit)
                     self._queued_bytes += size + _BOOKKEEPING_BYTES
 
     def release(
         self, before: int, hand_over: Handover, clock: Callable[[], int] | None = None
     ) -> None:
-        """Deliver all that is due strictly before `before`. A `clock` times the deliveries."""
+        """Deliver the packets that are due.
+
+        Args:
+            before: Packets that are due strictly before this time, in nanoseconds, are delivered.
+            hand_over: Gives one receiver its packets.
+            clock: Returns the time in nanoseconds, to measure how late each delivery is.
+        """
         batches: dict[str, list[_Transit]] = defaultdict(list)
         while self._queue and self._queue[0].due < before:
             transit = heapq.heappop(self._queue)
@@ -91,24 +138,32 @@ class Switch:
             fate = DROPPED if refusal else DELIVERED
             for due, _, _, packet, number, copy, delay, corrupt in batch:
                 if corrupt:  # It is handed over, but its receiver can make nothing of it.
-                    self._settle(packet, receiver, number, copy, LOST, "corrupt")
+                    self._record(packet, receiver, number, copy, LOST, "corrupt")
                 else:
-                    error = None if now is None else now - due
-                    self._settle(packet, receiver, number, copy, fate, refusal, delay, error)
+                    delay_error = None if now is None else now - due
+                    self._record(packet, receiver, number, copy, fate, refusal, delay, delay_error)
 
     def close(self, reason: str | None = None) -> None:
-        """Whatever is still on its way stays in flight, or is dropped if there is a `reason`."""
-        for _, _, receiver, packet, number, copy, delay, _ in sorted(self._queue):
-            self._settle(
-                packet, receiver, number, copy, DROPPED if reason else IN_FLIGHT, reason, delay
+        """Record the queued packets as in flight, or as dropped if there is a `reason`."""
+        for transit in sorted(self._queue):
+            self._record(
+                transit.packet,
+                transit.receiver,
+                number=transit.number,
+                copy=transit.copy,
+                fate=DROPPED if reason else IN_FLIGHT,
+                reason=reason,
+                delay=transit.delay,
             )
         self._queue.clear()
 
     def take_fates(self) -> list[Fate]:
-        fates, self.fates = self.fates, []
+        """Return the fates that have become final since this was last called."""
+        fates = self.fates
+        self.fates = []
         return fates
 
-    def _settle(
+    def _record(
         self,
         packet: Packet,
         receiver: str,
@@ -117,9 +172,11 @@ class Switch:
         fate: str,
         reason: str | None,
         delay: int | None = None,
-        error: int | None = None,
+        delay_error: int | None = None,
     ) -> None:
         sender, _, step, slot, body, _ = packet
+        size = len(body)
+        # This runs for every packet, and keywords would double the cost of making a Fate.
         self.fates.append(
-            Fate(step, slot, sender, receiver, number, copy, len(body), fate, reason, delay, error)
+            Fate(step, slot, sender, receiver, number, copy, size, fate, reason, delay, delay_error)
         )

@@ -18,12 +18,12 @@ class Dispatch(NamedTuple):
 
 
 def dispatch_fields(sent: int | None, packets: Iterable[Packet]) -> Fields:
-    # The sender's name stays out: the proxy knows it from the connection.
+    """Return the fields of a "send" message. The proxy knows the sender from the connection."""
     return sent, [packet[1:] for packet in packets]
 
 
 def read_dispatch(sender: str, fields: Fields) -> Dispatch:
-    """ValueError unless every field is as the wire format says."""
+    """Read a "send" message, and raise ValueError if any field breaks the wire format."""
     match fields:
         case (sent, tuple(items)) if sent is None or _is_count(sent):
             return Dispatch(sent, [_read_packet(sender, item) for item in items])
@@ -31,11 +31,20 @@ def read_dispatch(sender: str, fields: Fields) -> Dispatch:
 
 
 def delivery_fields(arrivals: Iterable[Arrival]) -> Fields:
-    return ([(due, packet.sender, *packet[2:]) for due, packet in arrivals],)
+    """Return the fields of a "deliver" message, which leaves out the packets' other receivers."""
+    items = [
+        (due, sender, step, slot, body, checksum)
+        for due, (sender, _, step, slot, body, checksum) in arrivals
+    ]
+    return (items,)
 
 
 def read_delivery(fields: Fields) -> list[Arrival]:
-    return [(due, Packet(sender, None, *rest)) for due, sender, *rest in fields[0]]
+    """Return the packets in a "deliver" message, each with the time at which it was due."""
+    return [
+        (due, Packet(sender, None, step, slot, body, checksum))
+        for due, sender, step, slot, body, checksum in fields[0]
+    ]
 
 
 def _read_packet(sender: str, item: object) -> Packet:

@@ -46,7 +46,7 @@ class Words:
         return bool(self._words)
 
     def peek(self) -> str:
-        """The next word in lower case, or "" at the end."""
+        """Return the next word in lower case, or "" at the end."""
         return self._words[0].lower() if self._words else ""
 
     def take(self, wanted: str) -> str:
@@ -56,19 +56,24 @@ class Words:
 
     def skip(self, *words: str) -> bool:
         """Take the next word if it is one of `words`."""
-        return self.peek() in words and bool(self._words.popleft())
+        if self.peek() not in words:
+            return False
+        self._words.popleft()
+        return True
 
     def has_number(self) -> bool:
         return re.match(r"[-+]?\.?\d", self.peek()) is not None
 
     def quantity(self, wanted: str, units: Iterable[str]) -> tuple[Fraction, str]:
-        """An exact number that is not negative, and its unit, which may be "" or stand apart."""
+        """Take an exact number that is not negative, and its unit, which may be "" or apart."""
         word = self.take(wanted)
         match = _QUANTITY.fullmatch(word.lower())
         if not match or len(word) > 100:
             hint = "Write decimals with a point" if "," in word else f"Give {wanted}"
             raise InputError(f'"{word}" is not a number. {hint}.')
-        number, unit, units = Fraction(match[1]), match[2], tuple(units)
+        number = Fraction(match[1])
+        unit = match[2]
+        units = tuple(units)
         if not unit and self.peek() in units:
             unit = self.take("a unit").lower()
         if unit and unit not in units:
@@ -78,7 +83,7 @@ class Words:
         return number, unit
 
     def probability(self, default: float | None = None) -> float:
-        """A percentage, as a share of 1. With a default, it may be left out."""
+        """Take a percentage as a fraction of 1. With a default, it may be left out."""
         if default is not None and not self.has_number():
             return default
         word = self.peek()
@@ -107,7 +112,7 @@ class Words:
         return int(word)
 
     def bracketed(self) -> str:
-        """The words from an opening bracket to the one that closes it, as text."""
+        """Take the words from an opening bracket to the one that closes it, as text."""
         parts: list[str] = []
         depth = 0
         while depth > 0 or not parts:
@@ -116,18 +121,19 @@ class Words:
         return " ".join(parts)
 
     def duration(self) -> int:
-        """A time in nanoseconds."""
+        """Take a time, and return it in nanoseconds."""
         word = self.peek()
         number, unit = self.quantity("a time, such as 20ms or 2steps", [*_TIME_UNITS, *_STEP_UNITS])
         if not unit and number:
             self.warnings.append(f'"{word}" means {word} microseconds, as in tc. Add a unit.')
-        time = round(number * (self.step() if unit in _STEP_UNITS else _TIME_UNITS[unit or "us"]))
+        unit_length = self.step() if unit in _STEP_UNITS else _TIME_UNITS[unit or "us"]
+        time = round(number * unit_length)
         if time > LONGEST_DELAY:
             raise InputError(f'"{word}" is over the limit of a year. Check its unit.')
         return time
 
     def step(self) -> int:
-        """The length of a step in nanoseconds."""
+        """Return the length of a step in nanoseconds."""
         if self.period is None:
             raise InputError("a delay in steps needs the length of a step. Give a period.")
         return self.period

@@ -18,7 +18,7 @@ _NAMED = re.compile(r"(.+\.(?:mat|npz))(?::(\w+))?", re.IGNORECASE)
 
 
 def split_reference(reference: str) -> tuple[str, str | None]:
-    """The file, and the variable if one is named."""
+    """Return the file, and the variable if one is named."""
     match = _NAMED.fullmatch(reference)
     return (match[1], match[2]) if match else (reference, None)
 
@@ -37,7 +37,7 @@ def read_named(data: bytes, file: str, variable: str, square: bool) -> Matrix:
 
 
 def variables(data: bytes) -> dict[str, Any]:
-    """What a .mat or .npz file holds. Sparse matrices are left sparse."""
+    """Return what a .mat or .npz file holds. Sparse matrices are left sparse."""
     if data.startswith(b"MATLAB 7.3"):
         raise InputError("this is MATLAB's HDF5 format. Save it with: save(FILE, '-v7')")
     try:
@@ -51,7 +51,7 @@ def variables(data: bytes) -> dict[str, Any]:
 
 
 def dense(name: str, value: Any) -> Matrix:
-    """Doubles, from a sparse matrix or one of any real type."""
+    """Convert a sparse matrix, or one of any real type, to a dense matrix of doubles."""
     _check_size(name, value.shape)
     array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     if array.dtype.kind not in "biuf":
@@ -66,10 +66,8 @@ def _check_size(name: str, shape: tuple[int, ...]) -> None:
 
 
 def _npz(data: bytes) -> dict[str, Any]:
-    if (
-        sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        > 500 * MEGABYTE
-    ):
+    entries = zipfile.ZipFile(io.BytesIO(data)).infolist()
+    if sum(entry.file_size for entry in entries) > 500 * MEGABYTE:
         raise InputError("it expands to over the limit of 500 MB. Save the matrices alone.")
     found = dict(np.load(io.BytesIO(data), allow_pickle=False))
     if {"format", "shape", "data"} <= found.keys():  # one sparse matrix, from SciPy

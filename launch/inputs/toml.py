@@ -23,7 +23,7 @@ _USUAL_REMEDY = 'Mend it there; "launch init" writes a file to compare with.'
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
-    """The file's tables, and warnings about how it was read."""
+    """Return the file's tables, and warnings about how it was read."""
     data = read_bytes(path, LARGEST_SCENARIO)
     notes: list[str] = []
     with located(str(path)):

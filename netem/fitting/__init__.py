@@ -16,6 +16,8 @@ __all__ = ["LinkFit", "fit_link"]
 
 @dataclass(frozen=True)
 class LinkFit:
+    """What a trace shows, and the models that were fitted to it. Delays are in nanoseconds."""
+
     packets: int
     bursts: list[int]  # the length of every run of losses
     losses: list[LossFit]  # simplest first
@@ -37,24 +39,38 @@ class LinkFit:
 
     @property
     def link(self) -> str:
-        words = [self.best.spec] * bool(self.lost) + ([self.delay.spec] if self.delay else [])
-        return " ".join(words) or "none"
+        """The spec of the link that fits best."""
+        clauses = []
+        if self.lost:
+            clauses.append(self.best.spec)
+        if self.delay:
+            clauses.append(self.delay.spec)
+        return " ".join(clauses) or "none"
 
     @property
     def chain_link(self) -> str | None:
         if self.chain is None:
             return None
-        rows = (", ".join(f"{chance:.4g}" for chance in row) for row in self.chain.transition)
+        rows = (", ".join(f"{entry:.4g}" for entry in row) for row in self.chain.transition)
         return f"chain [{', '.join(f'[{row}]' for row in rows)}]"
 
 
 def fit_link(recording: Recording, period: int | None = None) -> LinkFit:
-    """With a `period`, in nanoseconds, the chain over steps is fitted too."""
+    """Fit models of loss and delay to a trace.
+
+    Args:
+        recording: The packets of the trace.
+        period: The length of a step in nanoseconds. With it, a chain over steps is fitted too.
+
+    Raises:
+        InputError: The chain would have too many states.
+    """
     lost = np.array([delay is None for delay in recording.delays])
     arrived = [delay for delay in recording.delays if delay is not None]
     chain = None
     if period:
-        if (states := max(arrived, default=0) // period + 2) > MOST_STATES:
+        states = max(arrived, default=0) // period + 2
+        if states > MOST_STATES:
             raise InputError(
                 f"the longest delay needs a chain of {states} states, and the limit is "
                 f"{MOST_STATES}. Give a longer period."
@@ -62,4 +78,11 @@ def fit_link(recording: Recording, period: int | None = None) -> LinkFit:
         steps = [None if delay is None else delay // period for delay in recording.delays]
         chain = StepChain.of_sequence(steps, "counted over the trace")
     delay = fit_delay(arrived) if any(arrived) else None
-    return LinkFit(len(lost), burst_lengths(lost), fit_loss(lost), arrived, delay, chain)
+    return LinkFit(
+        packets=len(lost),
+        bursts=burst_lengths(lost),
+        losses=fit_loss(lost),
+        delays=arrived,
+        delay=delay,
+        chain=chain,
+    )

@@ -16,26 +16,31 @@ class DelayFit(NamedTuple):
 
     @property
     def spec(self) -> str:
-        time, jitter, distribution = self.model.time, self.model.jitter, self.model.distribution
-        shape = f" distribution {distribution}" if distribution != "uniform" else ""
-        return f"delay {_written(time)}" + (f" {_written(jitter)}{shape}" if jitter else "")
+        model = self.model
+        spec = f"delay {_written(model.time)}"
+        if model.jitter:
+            spec += f" {_written(model.jitter)}"
+            if model.distribution != "uniform":
+                spec += f" distribution {model.distribution}"
+        return spec
 
 
 def fit_delay(delays: list[int]) -> DelayFit:
-    """Least squares on the quantiles, for each distribution. The mean is kept."""
+    """Fit each distribution by least squares on the quantiles, which keeps the mean."""
     if min(delays) == max(delays):
         return DelayFit(Delay(delays[0]), 0.0)
     count = min(len(delays), _QUANTILES)
-    shares = (np.arange(count) + 0.5) / count
-    measured = np.quantile(np.array(delays, float), shares, method="inverted_cdf")
+    levels = (np.arange(count) + 0.5) / count
+    measured = np.quantile(np.array(delays, float), levels, method="inverted_cdf")
     fits = []
     for name, quantile in DISTRIBUTIONS.items():
-        jitter, time = np.polyfit([quantile(u) for u in shares], measured, 1)
+        jitter, time = np.polyfit([quantile(u) for u in levels], measured, 1)
         model = Delay(max(0, round(time)), max(0, round(jitter)), name)
-        misses = np.array([model.quantile(u) for u in shares]) - measured
-        fits.append(DelayFit(model, float(np.sqrt(np.mean(misses**2)))))
+        residuals = np.array([model.quantile(u) for u in levels]) - measured
+        fits.append(DelayFit(model, float(np.sqrt(np.mean(residuals**2)))))
     return min(fits, key=lambda fit: fit.distance)
 
 
 def _written(nanoseconds: int) -> str:
-    return f"{float(f'{nanoseconds / MILLISECOND:.4g}'):.10g}ms"
+    rounded = float(f"{nanoseconds / MILLISECOND:.4g}")
+    return f"{rounded:.10g}ms"

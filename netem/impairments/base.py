@@ -1,4 +1,4 @@
-"""What every impairment is."""
+"""The interface that every impairment implements."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,16 +10,16 @@ from netem.markov import DelayDistribution
 
 @dataclass(slots=True)
 class PacketState:
-    """One packet's way across one link, which each impairment amends in turn."""
+    """One packet on one link. Each impairment changes this state in turn."""
 
-    sent: int
-    size: int
+    sent: int  # nanoseconds
+    size: int  # bytes
     step: int = 0
-    delay: int = 0
+    delay: int = 0  # nanoseconds
     lost: str | None = None  # the reason
-    doubled: bool = False
+    duplicated: bool = False
     flipped: int | None = None  # which bit
-    hurried: bool = False  # It overtakes whatever is waiting.
+    overtakes: bool = False  # It overtakes whatever is waiting.
 
 
 Stage = Callable[[PacketState], None]
@@ -30,23 +30,29 @@ class Impairment(ABC):
 
     @abstractmethod
     def start(self, random: Random) -> Stage:
-        """The impairment at work on one link. It sees every packet, lost ones too.
+        """Return the function that applies this to one link's packets, including lost ones.
 
         Draw the same amount from `random` whatever the other impairments did, so that changing
         one of them leaves this one's choices as they were.
         """
 
     def start_in_group(self, random: Random, group: str) -> Stage:
-        """As `start`, on one of several links whose common chances are all seeded by `group`."""
+        """Start on one of several links, whose shared random draws are seeded by `group`."""
         return self.start(random)
 
     def longest_delay(self, size: int) -> int:
-        """The most that it can add to the delay of packets of `size` bytes, in nanoseconds."""
+        """Return the most nanoseconds that this can add to the delay of `size` bytes."""
         return 0
 
     def mean_loss(self) -> float:
+        """Return the long-run probability that this loses a packet."""
         return 0.0
 
-    def amend(self, law: DelayDistribution, period: int) -> DelayDistribution | None:
-        """`law` with this impairment after it, or None if only simulation can tell."""
+    def amend(self, distribution: DelayDistribution, period: int) -> DelayDistribution | None:
+        """Return `distribution` followed by this impairment, or None if that needs simulation.
+
+        Args:
+            distribution: The delays in steps, and the losses, from the impairments before this.
+            period: The length of a step, in nanoseconds.
+        """
         return None

@@ -3,7 +3,7 @@
 from netem.errors import InputError, listed, located
 from netem.impairments.base import Impairment
 from netem.impairments.hidden import HiddenChain
-from netem.matrices import Grid, inline_matrix, read_matrix
+from netem.matrices import ParsedMatrix, inline_matrix, read_matrix
 from netem.words import Words
 
 MOST_STATES = 200
@@ -21,8 +21,9 @@ def parse(words: Words) -> Impairment:
         return _chain(read_matrix(data, square=True), words)
 
 
-def _chain(grid: Grid, words: Words) -> HiddenChain:
-    matrix, size = grid.values, len(grid.values)
+def _chain(parsed: ParsedMatrix, words: Words) -> HiddenChain:
+    matrix = parsed.values
+    size = len(matrix)
     if matrix.shape != (size, size) or not 2 <= size <= MOST_STATES:
         raise InputError(
             f"the chain is {size}x{matrix.shape[1]}. Give a square matrix of 2 to {MOST_STATES} "
@@ -30,7 +31,8 @@ def _chain(grid: Grid, words: Words) -> HiddenChain:
         )
     sums = matrix.sum(axis=1)
     faults = [
-        f"{grid.place(index)} " + ("has a negative entry" if min(row) < 0 else f"sums to {total:g}")
+        f"{parsed.place(index)} "
+        + ("has a negative entry" if min(row) < 0 else f"sums to {total:g}")
         for index, (row, total) in enumerate(zip(matrix, sums, strict=True))
         if min(row) < 0 or abs(total - 1) > _ROUNDING
     ]
@@ -40,4 +42,5 @@ def _chain(grid: Grid, words: Words) -> HiddenChain:
             remedy = "The columns sum to 1, so transpose the matrix."
         raise InputError(f"{listed(faults)}. {remedy}")
     rows = tuple(map(tuple, (matrix / sums[:, None]).tolist()))
-    return HiddenChain(rows, (0.0,) * (size - 1) + (1.0,), words.step() if size > 2 else 0)
+    losses = (0.0,) * (size - 1) + (1.0,)
+    return HiddenChain(transition=rows, losses=losses, step=words.step() if size > 2 else 0)

@@ -10,25 +10,28 @@ from netem.words import Words
 
 @dataclass(frozen=True)
 class Corrupt(Impairment):
-    chance: float
+    probability: float
 
     def start(self, random: Random) -> Stage:
-        def stage(passage: PacketState) -> None:
-            hit, where = random.random() < self.chance, random.random()
+        def stage(packet: PacketState) -> None:
+            hit = random.random() < self.probability
+            where = random.random()  # This is drawn for every packet, to keep later draws in step.
             if hit:
-                passage.flipped = int(where * 8 * passage.size)
+                packet.flipped = int(where * 8 * packet.size)
 
         return stage
 
     def mean_loss(self) -> float:
-        return self.chance
+        return self.probability
 
-    def amend(self, law: DelayDistribution, period: int) -> DelayDistribution:
-        return law.then(DelayDistribution.memoryless(1 - self.chance, self.chance))
+    def amend(self, distribution: DelayDistribution, period: int) -> DelayDistribution:
+        return distribution.then(
+            DelayDistribution.memoryless(1 - self.probability, self.probability)
+        )
 
 
 def parse(words: Words) -> Impairment:
     """corrupt P"""
-    chance = words.probability()
+    probability = words.probability()
     words.no_correlation("corrupt", 'For bursts, use "loss gemodel".')
-    return Corrupt(chance)
+    return Corrupt(probability)

@@ -48,24 +48,30 @@ class Delay(Impairment):
         return max(0, self.time + math.floor(self.jitter * DISTRIBUTIONS[self.distribution](u)))
 
     def start(self, random: Random) -> Stage:
-        def stage(passage: PacketState) -> None:
-            passage.delay += self.quantile(random.random())
+        def stage(packet: PacketState) -> None:
+            packet.delay += self.quantile(random.random())
 
         return stage
 
     def longest_delay(self, size: int) -> int:
         return self.quantile(_LAST)
 
-    def amend(self, law: DelayDistribution, period: int) -> DelayDistribution:
+    def amend(self, distribution: DelayDistribution, period: int) -> DelayDistribution:
         inner = range(period, self.longest_delay(0) + 1, period)
-        shares = [0.0, *map(self._share_under, inner), 1.0]
-        return law.then(DelayDistribution.memoryless(*(b - a for a, b in pairwise(shares)), 0))
+        cumulative = [0.0, *map(self._probability_under, inner), 1.0]
+        by_steps = [upper - lower for lower, upper in pairwise(cumulative)]
+        return distribution.then(DelayDistribution.memoryless(*by_steps, 0))
 
-    def _share_under(self, limit: int) -> float:
-        low, high = 0.0, _LAST
+    def _probability_under(self, limit: int) -> float:
+        """Return the probability of a delay under `limit` nanoseconds, by bisection."""
+        low = 0.0
+        high = _LAST
         for _ in range(53):  # a bit of the answer each
             middle = (low + high) / 2
-            low, high = (middle, high) if self.quantile(middle) < limit else (low, middle)
+            if self.quantile(middle) < limit:
+                low = middle
+            else:
+                high = middle
         return low
 
 

@@ -9,17 +9,17 @@ from netem.words import Words
 
 @dataclass(frozen=True)
 class Duplicate(Impairment):
-    chance: float
+    probability: float
 
     def start(self, random: Random) -> Stage:
-        def stage(passage: PacketState) -> None:
-            passage.doubled = random.random() < self.chance and not passage.lost
+        def stage(packet: PacketState) -> None:
+            packet.duplicated = random.random() < self.probability and not packet.lost
 
         return stage
 
 
 def parse(words: Words) -> Impairment:
     """duplicate P"""
-    chance = words.probability()
+    probability = words.probability()
     words.no_correlation("duplicate", "Packets are then doubled independently.")
-    return Duplicate(chance)
+    return Duplicate(probability)

@@ -10,38 +10,41 @@ from random import Random
 import numpy as np
 
 from netem.impairments.base import Impairment, PacketState, Stage
-from netem.markov import Array, DelayDistribution, stationary_law
+from netem.markov import Array, DelayDistribution, stationary_distribution
 
 # A group's chain is drawn afresh every so many steps, so a link can join it at any step quickly.
-_ERA = 100_000
+_BLOCK_STEPS = 100_000
 
 
 @dataclass(frozen=True)
 class HiddenChain(Impairment):
-    """Starts from its stationary law, and moves once a packet."""
+    """A chain that starts from its stationary distribution, and moves once for each packet."""
 
     transition: tuple[tuple[float, ...], ...]
-    losses: tuple[float, ...]  # the chance in each state
+    losses: tuple[float, ...]  # the probability in each state
     step: int = 0  # State i delays a packet by i times this many nanoseconds.
 
     def start(self, random: Random) -> Stage:
         states = _walk(self._thresholds, random)
-        return lambda passage: self._apply(next(states), random, passage)
+        return lambda packet: self._apply(next(states), random, packet)
 
     def start_in_group(self, random: Random, group: str) -> Stage:
         """The chain moves once a step, so links that carry unequal traffic stay together."""
         states: Iterator[int] = iter(())
-        reached, state, thresholds = -1, 0, self._thresholds
+        reached = -1  # the step that `state` belongs to
+        state = 0
+        thresholds = self._thresholds
 
-        def stage(passage: PacketState) -> None:
+        def stage(packet: PacketState) -> None:
             nonlocal states, reached, state
-            era = passage.step // _ERA
-            if era != reached // _ERA or passage.step < reached:
-                states, reached = _walk(thresholds, Random(f"{group}{era}")), era * _ERA - 1
-            if passage.step > reached:
-                state = next(islice(states, passage.step - reached - 1, None))
-                reached = passage.step
-            self._apply(state, random, passage)
+            block = packet.step // _BLOCK_STEPS
+            if block != reached // _BLOCK_STEPS or packet.step < reached:
+                states = _walk(thresholds, Random(f"{group}{block}"))
+                reached = block * _BLOCK_STEPS - 1
+            if packet.step > reached:
+                state = next(islice(states, packet.step - reached - 1, None))
+                reached = packet.step
+            self._apply(state, random, packet)
 
         return stage
 
@@ -51,7 +54,7 @@ class HiddenChain(Impairment):
     def mean_loss(self) -> float:
         return float(self._stationary @ self.losses)
 
-    def amend(self, law: DelayDistribution, period: int) -> DelayDistribution | None:
+    def amend(self, distribution: DelayDistribution, period: int) -> DelayDistribution | None:
         if self.step % period:
             return None
         outcomes = np.zeros((len(self.losses), self.longest_delay(0) // period + 2))
@@ -59,20 +62,20 @@ class HiddenChain(Impairment):
         for state, loss in enumerate(self.losses):
             if loss < 1:
                 outcomes[state, state * self.step // period] = 1 - loss
-        return law.then(DelayDistribution(np.array(self.transition), outcomes))
+        return distribution.then(DelayDistribution(np.array(self.transition), outcomes))
 
-    def _apply(self, state: int, random: Random, passage: PacketState) -> None:
-        passage.delay += state * self.step
+    def _apply(self, state: int, random: Random, packet: PacketState) -> None:
+        packet.delay += state * self.step
         if random.random() < self.losses[state]:
-            passage.lost = "loss"
+            packet.lost = "loss"
 
     @cached_property
     def _stationary(self) -> Array:
-        return stationary_law(np.array(self.transition, float))
+        return stationary_distribution(np.array(self.transition, float))
 
     @cached_property
     def _thresholds(self) -> list[list[float]]:
-        """The running sums of each row, and last those of the stationary law."""
+        """The running sums of each row, and last those of the stationary distribution."""
         return [list(accumulate(row)) for row in (*self.transition, self._stationary.tolist())]
 
 

@@ -16,16 +16,16 @@ class Limit(Impairment):
         dues: list[int] = []
         previous: PacketState | None = None
 
-        def stage(passage: PacketState) -> None:
+        def stage(packet: PacketState) -> None:
             nonlocal previous
             # A packet's delay is final only once the later stages have seen it.
             if previous and not previous.lost:
                 heapq.heappush(dues, previous.sent + previous.delay)
-            previous = passage
-            while dues and dues[0] <= passage.sent:
+            previous = packet
+            while dues and dues[0] <= packet.sent:
                 heapq.heappop(dues)
-            if len(dues) >= self.packets and not passage.lost:
-                passage.lost = "limit"
+            if len(dues) >= self.packets and not packet.lost:
+                packet.lost = "limit"
 
         return stage
 

@@ -9,7 +9,10 @@ from netem.words import Words
 def gilbert_elliott(
     p: float, r: float, bad_loss: float = 1.0, good_loss: float = 0.0
 ) -> HiddenChain:
-    """Good to bad with chance p, and back with r. The losses are tc's 1-h and 1-k."""
+    """Return a chain that goes from good to bad with probability p, and back with r.
+
+    The probabilities of loss in the bad and the good state are tc's 1-h and 1-k.
+    """
     return HiddenChain(((1 - p, p), (r, 1 - r)), (good_loss, bad_loss))
 
 
@@ -22,7 +25,9 @@ def parse(words: Words) -> Impairment:
     if words.skip("gemodel"):
         p = _named(words, "p")
         r = _named(words, "r", 1 - p)
-        return gilbert_elliott(p, r, _named(words, "1-h", 1.0), _named(words, "1-k", 0.0))
+        bad_loss = _named(words, "1-h", 1.0)
+        good_loss = _named(words, "1-k", 0.0)
+        return gilbert_elliott(p, r, bad_loss, good_loss)
     if words.skip("state"):
         return _four_states(words)
     if not words.skip("random") and words and not words.has_number():
@@ -30,9 +35,11 @@ def parse(words: Words) -> Impairment:
         remedy = suggest(word, ["random", "gemodel", "state"])
         raise InputError(f'"{word}" is not a loss model. {remedy}')
     loss = words.probability()
-    if correlation := words.probability(0.0):
+    correlation = words.probability(0.0)
+    if correlation:
         # The two-state chain with this mean loss and this correlation between neighbours.
-        p, r = loss * (1 - correlation), (1 - loss) * (1 - correlation)
+        p = loss * (1 - correlation)
+        r = (1 - loss) * (1 - correlation)
         raise InputError(
             "a correlation after the loss rate is not supported, because tc's formula for it "
             f'changes the rate. For such bursts write "loss gemodel {100 * p:.4g}% {100 * r:.4g}%".'
@@ -41,10 +48,12 @@ def parse(words: Words) -> Impairment:
 
 
 def _four_states(words: Words) -> HiddenChain:
-    """1 is good, 2 arrives within a burst, 3 is lost within a burst, and 4 is a lone loss."""
+    """State 1 is good, 2 arrives within a burst, 3 is lost within one, and 4 is a lone loss."""
     p13 = _named(words, "p13")
-    p31, p32 = _named(words, "p31", 1 - p13), _named(words, "p32", 0.0)
-    p23, p14 = _named(words, "p23", 1.0), _named(words, "p14", 0.0)
+    p31 = _named(words, "p31", 1 - p13)
+    p32 = _named(words, "p32", 0.0)
+    p23 = _named(words, "p23", 1.0)
+    p14 = _named(words, "p14", 0.0)
     for names, total in (("p13 and p14", p13 + p14), ("p31 and p32", p31 + p32)):
         if total > 1 + 1e-12:
             raise InputError(f"{names} add up to {100 * total:.4g}%, over 100%. Lower one of them.")
@@ -58,5 +67,5 @@ def _four_states(words: Words) -> HiddenChain:
 
 
 def _named(words: Words, name: str, default: float | None = None) -> float:
-    """A percentage, which `tc qdisc show` prints after its name."""
+    """Take a percentage, which `tc qdisc show` prints after its name."""
     return words.probability(None if words.skip(name) else default)

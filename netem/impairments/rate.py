@@ -15,19 +15,22 @@ _PREFIXES = {"": 1} | {
     for binary in ("", "i")
 }
 _UNITS = {
-    p + unit: n * bits for unit, bits in (("bit", 1), ("bps", 8)) for p, n in _PREFIXES.items()
+    prefix + unit: factor * bits
+    for unit, bits in (("bit", 1), ("bps", 8))
+    for prefix, factor in _PREFIXES.items()
 }
 _MOST_BYTES = 1_000_000  # of an overhead or a cell
 
 
 @dataclass(frozen=True)
 class Rate(Impairment):
-    bits: int  # a second
+    bits: int  # per second
     packet_overhead: int = 0  # in bytes, like the two below
     cell_size: int = 0
     cell_overhead: int = 0
 
     def transmission(self, size: int) -> int:
+        """Return the nanoseconds that it takes to transmit `size` bytes."""
         size = max(0, size + self.packet_overhead)
         if self.cell_size:
             size = math.ceil(size / self.cell_size) * max(0, self.cell_size + self.cell_overhead)
@@ -36,11 +39,11 @@ class Rate(Impairment):
     def start(self, random: Random) -> Stage:
         free = 0  # when the packets so far will all have gone
 
-        def stage(passage: PacketState) -> None:
+        def stage(packet: PacketState) -> None:
             nonlocal free
-            if not (passage.lost or passage.hurried):
-                free = max(passage.sent + passage.delay, free) + self.transmission(passage.size)
-                passage.delay = free - passage.sent
+            if not (packet.lost or packet.overtakes):
+                free = max(packet.sent + packet.delay, free) + self.transmission(packet.size)
+                packet.delay = free - packet.sent
 
         return stage
 
@@ -61,4 +64,5 @@ def parse(words: Words) -> Impairment:
         given = words.skip(name) or words.has_number()
         least = 0 if name == "cellsize" else -_MOST_BYTES
         sizes.append(words.whole("a number of bytes", least, _MOST_BYTES) if given else 0)
-    return Rate(bits, *sizes)
+    packet_overhead, cell_size, cell_overhead = sizes
+    return Rate(bits, packet_overhead, cell_size, cell_overhead)

@@ -17,10 +17,10 @@ class Trace(Impairment):
 
     def start(self, random: Random) -> Stage:
         delays = cycle(self.delays)
-        return lambda passage: _apply(next(delays), passage)
+        return lambda packet: _apply(next(delays), packet)
 
     def start_in_group(self, random: Random, group: str) -> Stage:
-        return lambda passage: _apply(self.delays[passage.step % len(self.delays)], passage)
+        return lambda packet: _apply(self.delays[packet.step % len(self.delays)], packet)
 
     def longest_delay(self, size: int) -> int:
         return self._longest
@@ -33,11 +33,11 @@ class Trace(Impairment):
         return max(filter(None, self.delays), default=0)
 
 
-def _apply(delay: int | None, passage: PacketState) -> None:
+def _apply(delay: int | None, packet: PacketState) -> None:
     if delay is None:
-        passage.lost = "trace"
+        packet.lost = "trace"
     else:
-        passage.delay += delay
+        packet.delay += delay
 
 
 def parse(words: Words) -> Impairment:

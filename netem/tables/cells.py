@@ -35,7 +35,7 @@ def is_date(cell: str) -> bool:
 
 
 def is_datum(cell: str) -> bool:
-    """Whether the cell holds a number or a time, as opposed to a name."""
+    """Return whether the cell holds a number or a time, as opposed to a name."""
     return looks_numeric(cell) or is_date(cell) or is_clock(cell)
 
 
@@ -47,12 +47,12 @@ def is_time_name(name: str) -> bool:
 
 
 def folded(name: str) -> str:
-    """The name without its letter case and spacing."""
+    """Return the name without its letter case and spacing."""
     return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def quoted(cell: str) -> str:
-    """The cell for a message: on one line, short, and free of control characters."""
+    """Quote a cell for a message: on one line, short, and free of control characters."""
     text = "".join(char if char.isprintable() else " " for char in cell[:61])
     return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
 

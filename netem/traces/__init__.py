@@ -12,7 +12,16 @@ _SHARES = {"half": 0.5, "full": 1.0}  # of a round trip
 
 
 def read_trace(data: bytes, period: int | None = None, rtt: str = "half") -> Recording:
-    """`period` is a step in nanoseconds. `rtt` says how much of a round trip one way takes."""
+    """Read a ping log, or a table of delays or sequence numbers.
+
+    Args:
+        data: The contents of the file.
+        period: The length of a step in nanoseconds, which is needed for delays in steps.
+        rtt: How much of a round trip one direction takes: "half" or "full".
+
+    Raises:
+        InputError: The file is none of these, or has a mistake in it.
+    """
     if rtt not in _SHARES:
         raise InputError(f'"{rtt}" is not a share of the round trip. Give half or full.')
     text = decode_text(data)
@@ -25,7 +34,8 @@ def read_trace(data: bytes, period: int | None = None, rtt: str = "half") -> Rec
     if recording.round_trips:
         share = _SHARES[rtt]
         recording.delays = [None if d is None else round(d * share) for d in recording.delays]
-        taken, other = ("half", "full") if rtt == "half" else ("all", "half")
+        taken = "half" if rtt == "half" else "all"
+        other = "full" if rtt == "half" else "half"
         recording.notes.append(
             f"A packet's delay is {taken} of its round trip (the other choice is rtt {other}), "
             "and it is lost if either direction lost it."

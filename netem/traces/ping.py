@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from netem.errors import InputError
 from netem.packet import MILLISECOND
-from netem.traces.recording import MOST_PACKETS, Recording, Sighting, split_series
+from netem.traces.recording import MOST_PACKETS, PacketEntry, Recording, split_series
 
 _MODULUS = 65_536
 _LONGEST_LINE = 400  # characters. Ping writes none longer.
@@ -25,35 +25,38 @@ class _Run:
     """One invocation of ping."""
 
     first: int | None = None  # the number that it counts from, if its header is there
-    sightings: list[Sighting] = field(default_factory=list)
+    entries: list[PacketEntry] = field(default_factory=list)
     refusals: int = 0  # "unreachable" replies, which Windows counts as received
     summary: tuple[int, int, int] | None = None  # its line, and the packets sent and received
 
 
 def read_ping(text: str) -> Recording | None:
-    """None if `text` is not from ping."""
+    """Return the packets of a ping log, or None if `text` is not from ping."""
     runs = _runs(text)
-    if not any(run.sightings or run.summary for run in runs):
+    if not any(run.entries or run.summary for run in runs):
         return None
     recording = Recording([], round_trips=True)
-    count = duplicates = 0
+    count = 0
+    duplicates = 0
     for run in runs:
-        every = split_series(run.sightings, _MODULUS)
-        count, duplicates = count + len(every), duplicates + sum(s.duplicates for s in every)
-        received = every[-1].received if every else 0
+        all_series = split_series(run.entries, _MODULUS)
+        count += len(all_series)
+        duplicates += sum(series.duplicates for series in all_series)
+        received = all_series[-1].received if all_series else 0
         sent = _sent(run, received, recording.notes)
-        if not every:
+        if not all_series:
             recording.delays += [None] * min(sent or 0, MOST_PACKETS - len(recording.delays))
-        for series in every:
-            first, last = min(series.delays), max(series.delays)
-            if series is every[0] and run.first is not None:
+        for series in all_series:
+            first = min(series.delays)
+            last = max(series.delays)
+            if series is all_series[0] and run.first is not None:
                 first = min(first, run.first)
-            if series is every[-1] and sent is not None:
+            if series is all_series[-1] and sent is not None:
                 # Losses at either end show nowhere but in the summary.
                 first = min(first, 1)
                 last = max(last, first + sent - 1)
             room = MOST_PACKETS - len(recording.delays)
-            recording.delays += series.spelt_out(first, last, room)
+            recording.delays += series.delays_between(first, last, room)
     if not recording.delays:
         raise InputError("the log has a summary but no replies. Run ping without -q or -f.")
     recording.notes.insert(
@@ -66,7 +69,7 @@ def read_ping(text: str) -> Recording | None:
 
 
 def _sent(run: _Run, received: int, notes: list[str]) -> int | None:
-    """The packets sent, from the run's summary, if that agrees with its lines."""
+    """Return the number of packets sent, from the run's summary, if that agrees with its lines."""
     if run.summary is None:
         return None
     line, sent, claimed = run.summary
@@ -82,17 +85,21 @@ def _sent(run: _Run, received: int, notes: list[str]) -> int | None:
 def _runs(text: str) -> list[_Run]:
     runs = [_Run()]
     for index, whole in enumerate(text.split("\n"), 1):
-        run, line = runs[-1], whole[:_LONGEST_LINE]
+        run = runs[-1]
+        line = whole[:_LONGEST_LINE]
         if number := _NUMBER.search(line):
             delay = None if "BAD CHECKSUM" in line else _delay(line[number.end() :])
             if delay is None and re.search(r"bytes from .* ttl=\d+\s*$", line):
                 raise InputError(f"line {index} has no time. Run ping with -s 16 or more.")
-            run.sightings.append(Sighting(index, int(number[1]), delay, "DUP!" in line))
+            run.entries.append(
+                PacketEntry(index, int(number[1]), delay, marked_duplicate="DUP!" in line)
+            )
         elif "Reply from" in line or _WINDOWS_LOSS.search(line):
             # Windows numbers nothing, and prints one line for every packet.
             delay = _delay(line)
-            run.refusals += delay is None and "Reply from" in line
-            run.sightings.append(Sighting(index, len(run.sightings) + 1, delay))
+            if delay is None and "Reply from" in line:
+                run.refusals += 1
+            run.entries.append(PacketEntry(index, len(run.entries) + 1, delay))
         elif _HEADER.search(line):
             runs.append(_Run(first=0 if _FROM_ZERO.search(line) else 1))
         elif summary := _SUMMARY.search(line):
@@ -108,7 +115,9 @@ def _runs(text: str) -> list[_Run]:
 
 
 def _delay(text: str) -> int | None:
-    if not (time := _TIME.search(text)):
+    time = _TIME.search(text)
+    if not time:
         return None
+    delay = float(time[2].replace(",", ".")) * MILLISECOND
     # "time<1ms" is taken as the middle of what it allows.
-    return round(float(time[2].replace(",", ".")) * MILLISECOND / (2 if time[1] == "<" else 1))
+    return round(delay / 2 if time[1] == "<" else delay)

@@ -14,18 +14,20 @@ _LONG_SILENCE = 1000  # packets
 
 @dataclass
 class Recording:
+    """The fate of each packet in a trace, with notes on how the trace was read."""
+
     delays: list[int | None]  # in nanoseconds and in order of sending; None for a lost packet
     round_trips: bool = False
     notes: list[str] = field(default_factory=list)
 
 
-class Sighting(NamedTuple):
+class PacketEntry(NamedTuple):
     """A line that names a packet."""
 
     line: int
     number: int
     delay: int | None  # None: the line says that it is missing
-    marked: bool = False  # as a duplicate
+    marked_duplicate: bool = False
 
 
 @dataclass
@@ -39,7 +41,7 @@ class Series:
     def received(self) -> int:
         return sum(delay is not None for delay in self.delays.values())
 
-    def spelt_out(self, first: int, last: int, room: int) -> list[int | None]:
+    def delays_between(self, first: int, last: int, room: int) -> list[int | None]:
         if last - first >= room:
             raise InputError(
                 f"the sequence numbers run from {first} to {last}, which is over the limit of "
@@ -48,32 +50,39 @@ class Series:
         return [self.delays.get(number) for number in range(first, last + 1)]
 
 
-def split_series(sightings: Sequence[Sighting], modulus: int | None) -> list[Series]:
+def split_series(entries: Sequence[PacketEntry], modulus: int | None) -> list[Series]:
     """Follow a counter that wraps at `modulus`, and that may start again."""
-    every: list[Series] = []
+    all_series: list[Series] = []
     highest = 0
-    for index, sighting in enumerate(sightings):
-        number = sighting.number
+    for index, entry in enumerate(entries):
+        number = entry.number
         if modulus:  # A packet may be a little late. Otherwise the counter has moved on.
             back = modulus // 16
             number = highest + (number - highest + back) % modulus - back
-        if not every or _starts_again(sightings[index : index + 2], number, highest, every[-1]):
-            every.append(Series())
-            highest = number = sighting.number
-        series, highest = every[-1], max(highest, number)
+        if not all_series or _starts_again(
+            entries[index : index + 2], number, highest, all_series[-1]
+        ):
+            all_series.append(Series())
+            number = entry.number
+            highest = number
+        series = all_series[-1]
+        highest = max(highest, number)
         if series.delays.get(number) is None:
-            series.delays[number] = sighting.delay
-        elif sighting.delay is not None:
+            series.delays[number] = entry.delay
+        elif entry.delay is not None:
             series.duplicates += 1
-    return every
+    return all_series
 
 
-def _starts_again(pair: Sequence[Sighting], number: int, highest: int, series: Series) -> bool:
-    this, following = pair[0], pair[-1]
-    if this.marked or this.number > _EARLY:
+def _starts_again(pair: Sequence[PacketEntry], number: int, highest: int, series: Series) -> bool:
+    this = pair[0]
+    following = pair[-1]
+    if this.marked_duplicate or this.number > _EARLY:
         return False
     if number > highest:
         return number - highest > _LONG_SILENCE
     # After a mere duplicate, the count goes on from where it had got to.
-    goes_on = 0 < following.number - this.number <= highest - number and not following.marked
+    goes_on = (
+        0 < following.number - this.number <= highest - number and not following.marked_duplicate
+    )
     return goes_on and highest - number > 1 and series.delays.get(number) is not None

@@ -5,7 +5,7 @@ from itertools import pairwise
 from netem.errors import InputError, listed
 from netem.packet import MILLISECOND
 from netem.tables import TextTable, find_table, numbers
-from netem.traces.recording import MOST_PACKETS, Recording, Sighting, split_series
+from netem.traces.recording import MOST_PACKETS, PacketEntry, Recording, split_series
 from netem.words import LONGEST_DELAY
 
 _DELAYS = ("delayms", "delaysteps", "rttms")
@@ -15,7 +15,7 @@ _WANTED = 'a delay, or the word "lost"'
 
 
 def read_table(text: str, period: int | None) -> Recording | None:
-    """None if there is no table with a column of delays or of sequence numbers."""
+    """Return the packets of a table of delays or sequence numbers, or None if there is none."""
     table = find_table(text, lambda names: any(name in _DELAYS + _COUNTERS for name in names))
     if table is None:
         return None
@@ -23,12 +23,13 @@ def read_table(text: str, period: int | None) -> Recording | None:
         raise InputError(f"there are no packets. Add a row for each: {_WANTED}.")
     if len(table.rows) > MOST_PACKETS:
         raise InputError(f"there are over {MOST_PACKETS:,} packets, the limit. Use a part of them.")
-    timed, counter = _column(table, _DELAYS, "delays"), _column(table, _COUNTERS, "numbers")
+    delay_column = _column(table, _DELAYS, "delays")
+    counter = _column(table, _COUNTERS, "numbers")
     recording = Recording([0] * len(table.rows), round_trips="rttms" in table.columns)
-    if timed is None:
+    if delay_column is None:
         recording.notes.append("There are no delays, so those packets that arrive do so at once.")
     else:
-        recording.delays = _delays(table, timed, period)
+        recording.delays = _delays(table, delay_column, period)
     if counter is not None:
         _fill_gaps(recording, table, counter)
     return recording
@@ -58,7 +59,10 @@ def _delays(table: TextTable, column: int, period: int | None) -> list[int | Non
 def _fill_gaps(recording: Recording, table: TextTable, column: int) -> None:
     """Put the rows in order of sending, with a loss for every number that is missing."""
     for index, name in enumerate(table.columns):
-        if name in _SENDERS and len(senders := {row.cell(index) for row in table.rows}) > 1:
+        if name not in _SENDERS:
+            continue
+        senders = {row.cell(index) for row in table.rows}
+        if len(senders) > 1:
             raise InputError(
                 f"the rows are from several senders ({listed(sorted(senders))}), and a trace is "
                 "of one link. Keep the rows of one."
@@ -68,25 +72,27 @@ def _fill_gaps(recording: Recording, table: TextTable, column: int) -> None:
     for (line, text), count in zip(cells, counts, strict=True):
         if count < 0 or not count.is_integer():
             raise InputError(f'line {line}: "{text}" is no sequence number. Give a whole number.')
-    sightings = [
-        Sighting(line, int(count), delay)
+    entries = [
+        PacketEntry(line, int(count), delay)
         for (line, _), count, delay in zip(cells, counts, recording.delays, strict=True)
     ]
     modulus = _modulus(counts)
-    every, recording.delays = split_series(sightings, modulus), []
-    for series in every:
+    all_series = split_series(entries, modulus)
+    duplicates = sum(series.duplicates for series in all_series)
+    recording.delays = []
+    for series in all_series:
         room = MOST_PACKETS - len(recording.delays)
-        recording.delays += series.spelt_out(min(series.delays), max(series.delays), room)
+        recording.delays += series.delays_between(min(series.delays), max(series.delays), room)
     recording.notes.append(
         f"Sequence numbers: {len(recording.delays):,} packets, {recording.delays.count(None):,} "
-        f"missing, {sum(series.duplicates for series in every):,} duplicates set aside"
+        f"missing, {duplicates:,} duplicates set aside"
         + (f"; the counter wraps at {modulus}" if modulus else "")
-        + (f"; it starts again {len(every) - 1} time(s)." if len(every) > 1 else ".")
+        + (f"; it starts again {len(all_series) - 1} time(s)." if len(all_series) > 1 else ".")
     )
 
 
 def _modulus(counts: list[float]) -> int | None:
-    """Where the counter wraps, if it is seen to fall from near a usual top to near 0."""
+    """Return where the counter wraps, if it falls from near a usual top to near 0."""
     top = max(counts)
     modulus = next((2**bits for bits in (8, 12, 16, 32) if top < 2**bits), None)
     changes = [after - before for before, after in pairwise(counts)]

@@ -13,8 +13,8 @@ from netem.traces import Recording
 
 def drawn(spec, count):
     link = Link(parse_link(spec, period=0.1), 3, "a", "b")
-    passages = (link.carry(0, 1, 0)[0] for _ in range(count))
-    return Recording([None if passage.lost else passage.delay for passage in passages])
+    states = (link.carry(0, 1, 0)[0] for _ in range(count))
+    return Recording([None if state.lost else state.delay for state in states])
 
 
 @pytest.mark.parametrize(
@@ -44,10 +44,10 @@ def test_the_delay_is_recovered(name):
 def test_the_likelihood_is_that_of_the_plain_forward_recursion():
     lost = np.array([d is None for d in drawn("loss gemodel 3% 10% 70% 4%", 3000).delays])
     fit = fit_loss(lost)[-1]
-    T, chances = np.array(fit.model.transition), np.array(fit.model.losses)
+    T, probabilities = np.array(fit.model.transition), np.array(fit.model.losses)
     belief, total = np.array([T[1, 0], T[0, 1]]) / (T[1, 0] + T[0, 1]), 0
     for gone in lost:
-        belief = belief * (chances if gone else 1 - chances)
+        belief = belief * (probabilities if gone else 1 - probabilities)
         total += np.log(belief.sum())
         belief = belief / belief.sum() @ T
     assert fit.bic == pytest.approx(4 * np.log(3000) - 2 * total, rel=1e-10)

@@ -11,7 +11,7 @@ from netem.link import Link
 from netem.mailbox import Mailbox
 from netem.switch import Switch
 
-ALPHA = 1e-4  # the chance that a statistical test fails a correct model
+ALPHA = 1e-4  # the probability that a statistical test fails a correct model
 MS = 10**6
 STEP = 100 * MS
 
@@ -31,12 +31,12 @@ def delays(spec, count, **options):
 
 def stationary(T):
     values, vectors = np.linalg.eig(np.transpose(T))
-    law = vectors[:, np.argmax(values.real)].real
-    return law / law.sum()
+    distribution = vectors[:, np.argmax(values.real)].real
+    return distribution / distribution.sum()
 
 
 @pytest.mark.parametrize(
-    ("spec", "T", "chances"),
+    ("spec", "T", "probabilities"),
     [
         ("loss 20%", [[1.0]], [0.2]),
         ("loss gemodel 10% 40%", [[0.9, 0.1], [0.4, 0.6]], [0, 1]),
@@ -54,16 +54,16 @@ def stationary(T):
         ),
     ],
 )
-def test_loss_has_its_rate_and_its_bursts(spec, T, chances):
-    T, chances, count = np.array(T), np.array(chances, float), 40_000
-    law, lost = stationary(T), losses(spec, count)
-    rate = law @ chances
+def test_loss_has_its_rate_and_its_bursts(spec, T, probabilities):
+    T, probabilities, count = np.array(T), np.array(probabilities, float), 40_000
+    distribution, lost = stationary(T), losses(spec, count)
+    rate = distribution @ probabilities
     assert parse_link(spec, period=0.1).mean_loss() == pytest.approx(rate, rel=1e-12)
-    memory = np.linalg.inv(np.eye(len(T)) - T + law) - np.eye(len(T))
-    variance = rate * (1 - rate) + 2 * (law * chances) @ memory @ chances
+    memory = np.linalg.inv(np.eye(len(T)) - T + distribution) - np.eye(len(T))
+    variance = rate * (1 - rate) + 2 * (distribution * probabilities) @ memory @ probabilities
     assert abs(lost.mean() - rate) < stats.norm.isf(ALPHA / 2) * np.sqrt(variance / count)
 
-    start, onward = (law * (1 - chances)) @ T * chances, T * chances
+    start, onward = (distribution * (1 - probabilities)) @ T * probabilities, T * probabilities
     at_least = np.array([(start @ np.linalg.matrix_power(onward, k)).sum() for k in range(4)])
     expected = -np.diff(at_least, append=0) / at_least[0]
     counts = np.bincount([min(len(list(run)), 4) for gone, run in groupby(lost) if gone])[1:]

@@ -8,7 +8,7 @@ from netem import parse_link
 from netem.packet import Packet
 from netem.switch import Switch
 
-ALPHA = 1e-4  # the chance that a statistical test fails a correct model
+ALPHA = 1e-4  # the probability that a statistical test fails a correct model
 
 
 def fates(spec, count, seed=0, **options):
@@ -24,11 +24,11 @@ def test_bursts_and_the_gaps_between_them_are_geometric():
     runs = [(state, len(list(run))) for state, run in groupby(lost)][1:-1]
     for state, leaving in ((True, 0.4), (False, 0.1)):
         counts = np.bincount([min(n, 8) for s, n in runs if s == state])[1:]
-        law = np.append(stats.geom.pmf(range(1, 8), leaving), stats.geom.sf(7, leaving))
-        assert stats.chisquare(counts, law * counts.sum()).pvalue > ALPHA
+        distribution = np.append(stats.geom.pmf(range(1, 8), leaving), stats.geom.sf(7, leaving))
+        assert stats.chisquare(counts, distribution * counts.sum()).pvalue > ALPHA
 
 
-def test_the_first_packet_meets_the_stationary_law():
+def test_the_first_packet_meets_the_stationary_distribution():
     lost = sum(fates("loss gemodel 1% 3%", 1, seed)[0].fate == "lost" for seed in range(2000))
     assert stats.binomtest(lost, 2000, 0.25).pvalue > ALPHA
 

@@ -32,7 +32,7 @@ _BATCH = 500  # rows; with many more alive at once, garbage collection takes ove
 
 
 def frame_of(rows: Iterable[RawRow]) -> pd.DataFrame:
-    """The rows' cells, trimmed. A cell beyond the end of a short row is NA."""
+    """Store the rows' cells in bulk, trimmed. A cell beyond the end of a short row is NA."""
     remaining = iter(rows)
     lines: list[int] = []
     columns: list[list[pa.Array]] = []
@@ -48,7 +48,7 @@ def frame_of(rows: Iterable[RawRow]) -> pd.DataFrame:
 
 
 def floats_of(cells: Column) -> Floats:
-    """Plainly written numbers. Arrow converts them far faster than Python does."""
+    """Convert plainly written numbers. Arrow converts them far faster than Python does."""
     return np.asarray(cells.astype("float64[pyarrow]"), dtype=np.float64)
 
 

@@ -17,7 +17,7 @@ _LONG_STAMP = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d+)?|(19|20)\d\d[01]\d[0-3]\d(\
 
 
 def time_columns(table: LogTable, time: str | None, notes: list[str]) -> list[int]:
-    """The column of times, or the date's column and then the clock's."""
+    """Return the column of times, or the date's column and then the clock's."""
     if time is not None:
         chosen = table.find("--time", time)
         return sorted(chosen, key=lambda at: _mostly(table, at, is_clock))
@@ -44,7 +44,7 @@ def time_columns(table: LogTable, time: str | None, notes: list[str]) -> list[in
 def long_columns(
     table: LogTable, times: list[int], sensor: str, value: str | None
 ) -> tuple[int, int]:
-    """The column of ids and the column of readings."""
+    """Return the column of ids and the column of readings."""
     ids = table.find("--sensor", sensor)
     if value is None:
         others = [at for at in table.positions if at not in times + ids]
@@ -65,7 +65,7 @@ def long_columns(
 def wide_columns(
     table: LogTable, times: list[int], value: str | None, missing: list[str], notes: list[str]
 ) -> list[int]:
-    """The columns that each hold one sensor's readings."""
+    """Return the columns that each hold one sensor's readings."""
     others = [at for at in table.positions if at not in times]
     _refuse_long(table, times, others, value is not None)
     if value is not None:
@@ -79,7 +79,8 @@ def wide_columns(
         if cells.empty and not name and table[at].eq("").all():
             continue  # Only a trailing separator, or a margin in a sheet.
         if len(cells) and not _mostly(table, at, looks_numeric, missing):
-            why = f"it holds text such as {quoted(next(c for c in cells if not looks_numeric(c)))}"
+            example = next(cell for cell in cells if not looks_numeric(cell))
+            why = f"it holds text such as {quoted(example)}"
         elif is_time_name(table.name(at)) or name in _ROW_NUMBER_NAMES:
             why = "its name is not a sensor's (--value can choose it)"
         else:
@@ -109,7 +110,9 @@ def _refuse_long(table: LogTable, times: list[int], others: list[int], chosen: b
                 f"this looks like a long table, with a sensor's id in {_label(table, at)}. "
                 f"Give --sensor {quoted(table.name(at))}, and the readings' column with --value."
             )
-    for at in few if not table.header and not chosen else ():
+    if table.header or chosen:
+        return
+    for at in few:
         # With no header either, ids show as the column whose every change sends the clock back.
         moved = rows[at].ne(rows[at].shift()).to_numpy(dtype=bool, na_value=True)[1:]
         stamps = rows[times[0]].to_numpy()
@@ -121,7 +124,8 @@ def _refuse_long(table: LogTable, times: list[int], others: list[int], chosen: b
 
 
 def _check_distinct(table: LogTable, chosen: list[int]) -> None:
-    if twice := [at for at in chosen if chosen.count(at) > 1]:
+    twice = [at for at in chosen if chosen.count(at) > 1]
+    if twice:
         raise InputError(
             f"{_label(table, twice[0])} has two roles. "
             "Give different columns to --time, --sensor and --value."

@@ -34,7 +34,7 @@ _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d\d?):?([0-5]\d)?(?: ?[(\[]?[a-z][\
 def parse_dates(
     cells: Column, order: str | None, notes: list[str]
 ) -> tuple[Floats, Floats, Column]:
-    """Seconds since 1970 on the wall clock, offsets from UTC (or NaN), and the zones as written."""
+    """Return local seconds since 1970, offsets from UTC (or NaN), and the zones as written."""
     text = cells.str.lower().str.replace("[ \xa0\u202f]+", " ", regex=True)
     spelt = pa.array(text)
     for pattern, replacement in _REWRITES:
@@ -67,17 +67,19 @@ def _check(cells: Column, wrong: Mask) -> None:
 
 
 def _offset(zone: str) -> float:
-    """Seconds east of UTC: NaN for no zone or a mere name such as "cst", and inf for nonsense."""
+    """Return seconds east of UTC, NaN for no zone or a name such as "cst", or inf if invalid."""
     if zone in ("z", "utc", "gmt"):
         return 0.0
     if found := _OFFSET.fullmatch(zone):
         size = 3600 * int(found[2]) + 60 * int(found[3] or 0)
-        return np.inf if size >= DAY else -size if found[1] == "-" else size
+        if size >= DAY:
+            return np.inf
+        return -size if found[1] == "-" else size
     return np.nan if re.fullmatch("[a-z]{0,5}", zone) else np.inf
 
 
 def _days(cells: Column, dates: Column, order: str | None, notes: list[str]) -> Floats:
-    """Days since 1970, in the one order of day, month and year that suits every date."""
+    """Return days since 1970, in the one order of day, month and year that suits every date."""
     codes, distinct = pd.factorize(dates)
     texts = distinct.tolist()
     readings = {name: np.array([_day(text, name) for text in texts]) for name in DATE_ORDERS}
@@ -110,7 +112,7 @@ def _days(cells: Column, dates: Column, order: str | None, notes: list[str]) -> 
 
 
 def _day(text: str, order: str) -> float:
-    """One date's days since 1970, or NaN. `order` applies only where the date leaves it open."""
+    """Return days since 1970, or NaN. `order` applies only where the date leaves it open."""
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)", "", text[:60])
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
     text = re.sub(r"^\d{4}-\d\d$", r"\g<0>-01", text)
@@ -127,7 +129,9 @@ def _day(text: str, order: str) -> float:
     if len(year) not in (2, 4):
         return np.nan
     try:
-        century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+        century = 0
+        if len(year) == 2:
+            century = 1900 if int(year) >= 69 else 2000
         number = MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
         return (date(century + int(year), number, int(day)) - date(1970, 1, 1)).days
     except (ValueError, OverflowError):

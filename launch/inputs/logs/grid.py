@@ -26,18 +26,18 @@ class Readings:
 
 
 def steps_of(times: Times, interval: float, sensors: int, notes: list[str]) -> Integers:
-    """The step of each row, from 0."""
-    turns = (times.values - times.values.min()) / interval
-    steps = np.floor(turns + _lead(turns))
+    """Return the step of each row, from 0."""
+    elapsed_steps = (times.values - times.values.min()) / interval
+    steps = np.floor(elapsed_steps + _lead(elapsed_steps))
     _check_span(times, steps, sensors, notes)
-    if len(np.unique(np.round(turns, 2) % 1)) > 1:
+    if len(np.unique(np.round(elapsed_steps, 2) % 1)) > 1:
         notes.append("The times are uneven, so each reading went to the step that it falls in.")
     return np.asarray(steps, np.int64)
 
 
-def _lead(turns: Floats) -> float:
-    """How far before the first time a step should begin, so that it parts no round of readings."""
-    phases = np.unique(np.round(turns % 1, 6) % 1)
+def _lead(elapsed_steps: Floats) -> float:
+    """Return how many steps before the first time to begin, so that no round is divided."""
+    phases = np.unique(np.round(elapsed_steps % 1, 6) % 1)
     gaps = np.diff(phases, append=1.0)
     if gaps.max() < 0.05:
         return 1e-6
@@ -74,7 +74,7 @@ def _check_span(times: Times, steps: Floats, sensors: int, notes: list[str]) -> 
 def fill(
     readings: Readings, times: Times, steps: Integers, average: bool, notes: list[str]
 ) -> Floats:
-    """The (steps, sensors) grid. Two values for one instant are an error unless `average`."""
+    """Make the (steps, sensors) grid. Two values for one instant are an error unless `average`."""
     width = len(readings.names)
     size = (int(steps.max()) + 1) * width
     cells = steps[readings.rows] * width + readings.sensors
@@ -83,13 +83,14 @@ def fill(
 
     shared = np.bincount(cells)[cells] > 1
     rows = readings.rows[shared]
-    crowd = pd.DataFrame(
+    colliding = pd.DataFrame(
         {"cell": cells[shared], "time": times.values[rows], "value": readings.values[shared]},
         index=rows,
     )
     # Sorted, so that not even a mean's last digit depends on the order of the rows.
-    distinct = crowd.drop_duplicates().sort_values(["cell", "time", "value"])
-    if doubled := len(crowd) - len(distinct):
+    distinct = colliding.drop_duplicates().sort_values(["cell", "time", "value"])
+    doubled = len(colliding) - len(distinct)
+    if doubled:
         notes.append(f"Set aside {counted(doubled, 'doubled reading')}.")
     clashes = distinct[distinct.duplicated(["cell", "time"], keep=False)]
     if len(clashes) and not average:
@@ -98,7 +99,8 @@ def fill(
     groups = distinct.groupby("cell")["value"]
     means = groups.mean()
     grid[means.index.to_numpy()] = means.to_numpy()
-    if merged := int((groups.size() > 1).sum()):
+    merged = int((groups.size() > 1).sum())
+    if merged:
         notes.append(
             f"Averaged a sensor's readings within one step in {counted(merged, 'place')}; "
             "--interval sets the step."

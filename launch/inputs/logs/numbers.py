@@ -39,7 +39,7 @@ class NumberReader:
     missing: list[str]
 
     def readings(self, position: int) -> Floats:
-        """A column's values, with NaN for the missing ones."""
+        """Return a column's values, with NaN for the missing ones."""
         cells = self.table[position]
         present = ~is_missing(cells, self.missing)
         values = np.full(len(cells), np.nan)
@@ -53,7 +53,7 @@ class NumberReader:
         return values
 
     def parse(self, cells: Column, where: str, remedy: str) -> Floats:
-        """The cells as finite numbers. `where` and `remedy` go in the message if one is not."""
+        """Convert the cells to finite numbers. `where` and `remedy` go in any error message."""
         fits = {mark: matches(cells, pattern) for mark, pattern in NUMBER_PATTERNS.items()}
         neither = ~fits["."] & ~fits[","]
         if neither.any():
@@ -72,7 +72,7 @@ class NumberReader:
         return values
 
     def _mark(self, cells: Column, lead_of_point: int, where: str) -> str:
-        """The decimal mark, from the column, or else from the rest of the table."""
+        """Find the decimal mark from the column, or else from the rest of the table."""
         if lead_of_point:
             return "." if lead_of_point > 0 else ","
         points = matches(cells, r".*\..*")

@@ -11,7 +11,7 @@ from netem.errors import InputError
 
 
 def read_parquet(data: bytes, decimal: str) -> tuple[list[str], pd.DataFrame]:
-    """The names and the cells, with rows counted from 1 and numbers spelt with `decimal`."""
+    """Return the names and the cells. Rows count from 1, and numbers are spelt with `decimal`."""
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
         about = file.metadata

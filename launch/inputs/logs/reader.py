@@ -46,8 +46,29 @@ def read_log(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Log:
-    """Read a long table (with `sensor`) or a wide one. Each keyword is the flag of its name."""
-    if date_order is not None and (date_order := date_order.lower()) not in DATE_ORDERS:
+    """Read a log onto a regular time grid. Each keyword is the command-line flag of that name.
+
+    A column is given by its name, or by its number counted from 1.
+
+    Args:
+        path: A text table, an .xlsx workbook or a Parquet file.
+        time: The column of times, or several with commas between them.
+        sensor: The column of sensor ids in a long table. Without it, each sensor has a column.
+        value: The column or columns of readings.
+        interval: The time between steps, such as "30s". Readings within a step are averaged.
+        missing: Further words or numbers that mean a missing reading.
+        date_order: "dmy", "mdy" or "ymd".
+        timezone: The zone of times that have no offset, such as "Europe/Paris".
+        decimal: The decimal mark, "." or ",".
+        encoding: The encoding of a text file, such as "cp1252".
+        sheet: The name or number of a workbook's sheet.
+
+    Raises:
+        InputError: The file cannot be read, or can be read in more than one way.
+    """
+    if date_order is not None:
+        date_order = date_order.lower()
+    if date_order is not None and date_order not in DATE_ORDERS:
         remedy = suggest(date_order, DATE_ORDERS)
         raise InputError(f'--date-order: "{date_order}" is not an order. {remedy}')
     if decimal not in (None, ".", ","):
@@ -58,27 +79,36 @@ def read_log(
     notes: list[str] = []
 
     with located(str(path)):
-        table = read_table(data, sheet, encoding, decimal, notes)
+        table = read_table(data, sheet=sheet, encoding=encoding, decimal=decimal, notes=notes)
         clock = time_columns(table, time, notes)
         table = _timed_rows(table, clock, notes)
         if sensor is None:
             columns = wide_columns(table, clock, value, words, notes)
             names = column_names(table, columns)
             # The cells of a row are read together, so all rows are one series in time.
-            series, sensors = np.zeros(len(table.cells), np.int64), np.arange(len(names))
+            series = np.zeros(len(table.cells), np.int64)
+            sensors = np.arange(len(names))
         else:
             ids, column = long_columns(table, clock, sensor, value)
             nameless = table[ids].eq("").to_numpy(dtype=bool)
             table = replace(table, cells=set_aside(table.cells, nameless, "with no sensor", notes))
             names, series = identify(table[ids], time_cells(table, clock), notes)
-            columns, sensors = [column], series[:, np.newaxis]
+            columns = [column]
+            sensors = series[:, np.newaxis]
         if table.encoding_guessed:
             check_spelling(names)
 
         numbers = NumberReader(table, decimal, words)
         values = np.column_stack([numbers.readings(column) for column in columns])
         readings = gather(names, sensors, values, notes)
-        times = read_times(time_cells(table, clock), series, numbers, date_order, zone, notes)
+        times = read_times(
+            time_cells(table, clock),
+            sensors=series,
+            numbers=numbers,
+            order=date_order,
+            zone=zone,
+            notes=notes,
+        )
         if np.ptp(times.values) == 0:
             raise InputError("the log has only one time. Check --time, or use a longer log.")
         if interval is None:
@@ -86,12 +116,12 @@ def read_log(
         else:
             spacing = parse_interval(interval, times.in_seconds)
         steps = steps_of(times, spacing, len(readings.names), notes)
-        grid = fill(readings, times, steps, interval is not None, notes)
+        grid = fill(readings, times, steps, average=interval is not None, notes=notes)
     return Log(tuple(readings.names), grid, (*_summary(times, spacing, grid), *notes))
 
 
 def _timed_rows(table: LogTable, clock: list[int], notes: list[str]) -> LogTable:
-    """The table without the rows that have no time, or are totals and remarks at its foot."""
+    """Set aside the rows that have no time, and the totals and remarks at the table's foot."""
     cells = time_cells(table, clock)
     untimed = is_missing(cells)
     worded = matches(cells, r"\D*|[A-Za-z ]+:.*|\d+ (?:rows|records).*")

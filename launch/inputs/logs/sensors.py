@@ -16,7 +16,7 @@ _USUAL_CODES = (-9999, -999.9, -999, -99.9, 9999, 999.9)
 
 
 def identify(ids: Column, times: Column, notes: list[str]) -> tuple[list[str], Integers]:
-    """The sensors' ids, and each row's position among them."""
+    """Return the sensors' ids, and each row's position among them."""
     codes, distinct = pd.factorize(ids, sort=True)
     check_sensors(len(distinct))
     spellings = pd.Series(distinct.tolist(), dtype=object)
@@ -38,7 +38,8 @@ def identify(ids: Column, times: Column, notes: list[str]) -> tuple[list[str], I
 def column_names(table: LogTable, positions: list[int]) -> list[str]:
     check_sensors(len(positions))
     names = [table.name(position) for position in positions]
-    if twice := [name for name in names if names.count(name) > 1]:
+    twice = [name for name in names if names.count(name) > 1]
+    if twice:
         raise InputError(
             f"several columns are named {quoted(twice[0])}. "
             "Rename them, or choose one of them by its number with --value."
@@ -57,24 +58,35 @@ def check_spelling(names: list[str]) -> None:
 
 
 def gather(names: list[str], sensors: Integers, values: Floats, notes: list[str]) -> Readings:
-    """The readings among `values`, which has a row for each of the table's. `sensors` matches."""
+    """Collect the readings that are present.
+
+    Args:
+        names: The id of each sensor.
+        sensors: The position in `names` of each value's sensor. It broadcasts to `values`.
+        values: Shape (rows of the table, columns of readings), with NaN where missing.
+        notes: Remarks for the user are added to this list.
+    """
     present = ~np.isnan(values)
     if not present.any():
         raise InputError("every reading is missing. Check --value and --missing.")
-    sensors, values = np.broadcast_to(sensors, values.shape)[present], values[present]
+    sensors = np.broadcast_to(sensors, values.shape)[present]
+    values = values[present]
     counts = np.bincount(sensors, minlength=len(names))
     order = sorted(range(len(names)), key=lambda sensor: _natural(names[sensor]))
     kept = [sensor for sensor in order if counts[sensor]]
 
-    if silent := [names[sensor] for sensor in order if not counts[sensor]]:
+    silent = [names[sensor] for sensor in order if not counts[sensor]]
+    if silent:
         notes.append(
             f"Set aside {counted(len(silent), 'sensor')} with no reading: {listed(silent)}."
         )
-    if rare := [names[sensor] for sensor in kept if counts[sensor] * 100 < counts.max()]:
+    rare = [names[sensor] for sensor in kept if counts[sensor] * 100 < counts.max()]
+    if rare:
         notes.append(f"Kept, with under 1% as many readings as the fullest: {listed(rare)}.")
     spellings = pd.Series([names[sensor] for sensor in kept])
     bare = spellings.map(lambda name: folded(name).strip(".,;:").lstrip("0"))
-    if alike := spellings[bare.duplicated(keep=False)].tolist():
+    alike = spellings[bare.duplicated(keep=False)].tolist()
+    if alike:
         notes.append(f"Kept apart ids that look alike: {listed(map(quoted, alike))}.")
     for code in _USUAL_CODES:
         if code in (values.min(), values.max()):
@@ -82,11 +94,13 @@ def gather(names: list[str], sensors: Integers, values: Floats, notes: list[str]
 
     ranks = np.zeros(len(names), dtype=np.int64)
     ranks[kept] = range(len(kept))
-    return Readings(spellings.tolist(), np.nonzero(present)[0], ranks[sensors], values)
+    return Readings(
+        names=spellings.tolist(), rows=np.nonzero(present)[0], sensors=ranks[sensors], values=values
+    )
 
 
 def _natural(name: str) -> tuple[list[tuple[int, str]], str]:
-    """A key that puts s2 before s10."""
+    """Return a sort key that puts s2 before s10."""
     parts = re.split(r"([0-9]+)", name.casefold())
     digits = [(len(part.lstrip("0")), part.lstrip("0")) for part in parts]
     return [digits[at] if at % 2 else (0, part) for at, part in enumerate(parts)], name

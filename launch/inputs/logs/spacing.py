@@ -16,7 +16,8 @@ def parse_interval(text: str, in_seconds: bool) -> float:
     found = re.fullmatch(r"([0-9]*\.?[0-9]+(?:e-?[0-9])?) *([a-z]*)", text.strip().lower())
     if not found or not 1e-9 <= float(found[1]) < 1e18:
         raise InputError(f'--interval: "{text}" is not a positive time. Give one such as 30s.')
-    number, unit = float(found[1]), found[2]
+    number = float(found[1])
+    unit = found[2]
     if not in_seconds:
         if unit:
             raise InputError(
@@ -43,9 +44,10 @@ def spell_interval(interval: float, in_seconds: bool) -> str:
 
 
 def infer_interval(times: Times, sensors: Integers) -> float:
-    """The usual time between one sensor's rows, allowing for jitter, drift and lost rows."""
+    """Find the usual time between one sensor's rows, allowing for jitter, drift and lost rows."""
     order = np.lexsort((times.values, sensors))
-    elapsed, sensors = times.values[order] - times.values.min(), sensors[order]
+    elapsed = times.values[order] - times.values.min()
+    sensors = sensors[order]
     gaps = np.diff(elapsed)[np.diff(sensors) == 0]
     if not gaps.any():
         gaps = np.diff(np.unique(elapsed))
@@ -72,14 +74,14 @@ def _misfit(spans: Floats, interval: float) -> Floats:
 
 
 def _round_values(interval: float, in_seconds: bool) -> list[float]:
-    """What a person might have set the logger to, roundest first."""
+    """Return the intervals that a person might have set the logger to, roundest first."""
     sizes = [size for size in _UNITS.values() if size >= 1] if in_seconds else [1.0]
     values = [round(interval / size) * size for size in sizes] + [float(f"{interval:.2g}")]
     return [value for value in values if abs(value / interval - 1) < 0.08]
 
 
 def _steadiness(elapsed: Floats, sensors: Integers, interval: float) -> float:
-    """1 if each sensor keeps its place within the interval, and near 0 if it wanders all over."""
+    """Return 1 if each sensor keeps its phase within the interval, and near 0 if it wanders."""
     angles = 2 * np.pi * elapsed / interval
     lengths = np.hypot(np.bincount(sensors, np.cos(angles)), np.bincount(sensors, np.sin(angles)))
     return float(lengths.sum() / len(elapsed))

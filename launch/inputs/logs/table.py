@@ -34,7 +34,7 @@ class LogTable:
         return range(self.cells.shape[1])
 
     def name(self, position: int) -> str:
-        """The column's name in the header, or else its number."""
+        """Return the column's name in the header, or else its number."""
         name = self.header[position] if self.header else ""
         return " ".join(unicodedata.normalize("NFC", name).split()) or str(position + 1)
 
@@ -42,7 +42,7 @@ class LogTable:
         return listed(map(self.name, positions))
 
     def find(self, flag: str, wanted: str) -> list[int]:
-        """The columns that a flag gives by name or number, with commas between them."""
+        """Return the columns that a flag gives by name or number, with commas between them."""
         words = [wanted] if self._named(wanted) else wanted.split(",")
         return list(dict.fromkeys(self._find_one(flag, word.strip()) for word in words))
 
@@ -69,7 +69,7 @@ class LogTable:
 def read_table(
     data: bytes, sheet: str | None, encoding: str | None, decimal: str | None, notes: list[str]
 ) -> LogTable:
-    """The table in a file's bytes. They tell the format, since names often mislead."""
+    """Read the table in a file's bytes. They tell the format, since names often mislead."""
     if data.startswith(b"PK\x03\x04"):
         sheet_cells = read_workbook(data, sheet, decimal or ".", notes)
         header, cells = split_header(sheet_cells, separator=None, notes=notes)

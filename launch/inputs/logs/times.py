@@ -31,7 +31,7 @@ class Times:
 
 
 def time_cells(table: LogTable, positions: list[int]) -> Column:
-    """The text of each row's time, with a date and a clock in separate columns joined."""
+    """Return the text of each row's time, with a date and a clock in separate columns joined."""
     cells = table[positions[0]]
     for position in positions[1:]:
         # A workbook adds midnight to every plain date.
@@ -77,7 +77,8 @@ def read_times(
 def _from_numbers(cells: Column, numbers: NumberReader) -> Times:
     remedy = "Mend it, or give another column to --time."
     values = numbers.parse(cells, " among the times", remedy)
-    if (huge := np.abs(values) > 1e20).any():
+    huge = np.abs(values) > 1e20
+    if huge.any():
         raise InputError(f"{cite(cells, huge)} is too large for a time. {remedy}")
     for per_second in (1, 1e3, 1e6, 1e9):
         if _UNIX_SECONDS[0] < np.median(values) / per_second < _UNIX_SECONDS[1]:
@@ -86,7 +87,7 @@ def _from_numbers(cells: Column, numbers: NumberReader) -> Times:
 
 
 def _from_clocks(cells: Column, notes: list[str]) -> Times:
-    """Times of day with no date, which are in order only within one day."""
+    """Read times of day with no date, which are in order only within one day."""
     try:
         wall, offsets, _ = parse_dates("1970-01-01 " + cells, None, notes)
     except InputError as error:

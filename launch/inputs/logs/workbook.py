@@ -18,7 +18,7 @@ from netem.tables.rows import RawRow
 
 
 def read_workbook(data: bytes, sheet: str | None, decimal: str, notes: list[str]) -> pd.DataFrame:
-    """The sheet's cells. Numbers are spelt with `decimal`, to agree with those stored as text."""
+    """Return a sheet's cells. Numbers are spelt with `decimal`, like those stored as text."""
     import openpyxl  # Slow to import, and most logs are text.
 
     try:
@@ -28,7 +28,8 @@ def read_workbook(data: bytes, sheet: str | None, decimal: str, notes: list[str]
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = {page.title: page for page in book.worksheets}
             name = _choose(sheets, sheet)
-            if others := [other for other in sheets if other != name]:
+            others = [other for other in sheets if other != name]
+            if others:
                 notes.append(f'Read the sheet "{name}" and left out {listed(others)}.')
             return frame_of(_rows(sheets[name], decimal))
     except InputError:
@@ -53,7 +54,9 @@ def _choose(sheets: dict[str, Any], wanted: str | None) -> str:
 
 
 def _holds_data(page: Any) -> bool:
-    return sum(sum(map(is_datum, cells)) > 1 for _, cells in islice(_rows(page, "."), 200)) > 1
+    top = islice(_rows(page, "."), 200)
+    data_rows = [cells for _, cells in top if sum(map(is_datum, cells)) > 1]
+    return len(data_rows) > 1
 
 
 def _rows(page: Any, decimal: str) -> Iterator[RawRow]:

@@ -22,28 +22,33 @@ def find_zone(name: str) -> ZoneInfo:
 def to_utc(
     cells: Column, wall: Floats, sensors: Integers, zone: ZoneInfo, notes: list[str]
 ) -> Floats:
-    """The times in UTC. In the hour that comes twice, the order of each sensor's rows decides."""
+    """Convert times to UTC. In the hour that comes twice, the order of a sensor's rows decides."""
     whole = pd.DatetimeIndex(np.floor(wall).astype("datetime64[s]"))
 
     def read_as(summer: bool) -> Floats:
         aware = whole.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
         return wall + np.asarray((aware.tz_convert(None) - whole).total_seconds(), np.float64)
 
-    one, other = read_as(True), read_as(False)
+    one = read_as(summer=True)
+    other = read_as(summer=False)
     if np.isnan(one).any():
         raise InputError(
             f"{cite(cells, np.isnan(one))} never happened in {zone}, where the clocks went "
             "forward. If the logger's clock does not change, leave out --timezone."
         )
-    times, late = np.minimum(one, other), np.maximum(one, other)
+    times = np.minimum(one, other)
+    late = np.maximum(one, other)
     twice = times != late
     if not twice.any():
         return times
     for rows in pd.Series(wall).groupby(sensors).indices.values():
         rows = np.asarray(rows)
         moves = np.diff(wall[rows][~twice[rows]])
-        doubtful = rows[twice[rows]][:: -1 if (moves < 0).any() else 1]
-        if len(doubtful) and (moves < 0).any() and (moves > 0).any():
+        doubtful = rows[twice[rows]]
+        newest_first = (moves < 0).any()
+        if newest_first:
+            doubtful = doubtful[::-1]
+        if len(doubtful) and newest_first and (moves > 0).any():
             raise InputError(
                 f"{cite(cells, twice)} happened twice in {zone}, and the rows are not in an "
                 "order that tells which is meant. Add offsets such as +01:00 to these times."
@@ -59,7 +64,7 @@ def to_utc(
 
 
 def _second_pass(wall: Floats) -> Mask:
-    """Which of one sensor's times in the repeated hour came after the clocks went back."""
+    """Select one sensor's times in the repeated hour that came after the clocks went back."""
     went_back = np.diff(wall, prepend=wall[0]) < 0
     if went_back.any():
         return np.cumsum(went_back) > 0

@@ -1,6 +1,6 @@
-"""Edge lists: two ids on each line, and perhaps the chance that a packet gets across."""
+"""Edge lists: two ids on each line, and perhaps the probability that a packet is delivered."""
 
-from launch.inputs.networks.network import NetworkFile, chances, in_order
+from launch.inputs.networks.network import NetworkFile, in_order, probabilities
 from netem.errors import InputError
 from netem.tables import Row, column_name, find_table, is_number, read_rows
 
@@ -17,34 +17,41 @@ _LOSS = ("loss", "lossrate", "lossprobability", "per")
 
 
 def read_edges(text: str, directed: bool) -> NetworkFile:
-    """Unless `directed`, a line links both ways; a line for the way back then sets that apart."""
+    """Read an edge list.
+
+    Args:
+        text: The whole file.
+        directed: Whether a line gives one direction only. Otherwise it gives both, except where
+            the opposite direction has a line of its own.
+    """
     rows, is_loss, notes = _rows(text)
     if not rows:
         raise InputError("there are no links. Give two ids on each line.")
     given = [(row.line, row.cell(2)) for row in rows if row.cell(2)]
-    shares = dict(zip((line for line, _ in given), chances(given), strict=True))
+    by_line = dict(zip((line for line, _ in given), probabilities(given), strict=True))
     arcs: dict[tuple[str, str], float] = {}
     lines: dict[str, int] = {}
     for row in rows:
-        a, b = row.cell(0), row.cell(1)
+        a = row.cell(0)
+        b = row.cell(1)
         if not (a and b) or len(row.cells) > 3:
             raise InputError(
                 f"line {row.line} is not a link. Give two ids, then perhaps a chance of delivery."
             )
         if a == b:
             raise InputError(f'line {row.line} joins "{a}" to itself. Remove it.')
-        share = 1 - shares.get(row.line, 0) if is_loss else shares.get(row.line, 1.0)
-        if arcs.setdefault((a, b), share) != share:
+        delivery = 1 - by_line.get(row.line, 0) if is_loss else by_line.get(row.line, 1.0)
+        if arcs.setdefault((a, b), delivery) != delivery:
             raise InputError(f'line {row.line}: "{a}" to "{b}" has two chances now. Keep one.')
         lines.setdefault(a, row.line)
         lines.setdefault(b, row.line)
     if not directed:
-        arcs = {(b, a): share for (a, b), share in arcs.items()} | arcs
+        arcs = {(b, a): delivery for (a, b), delivery in arcs.items()} | arcs
     return NetworkFile(in_order(lines), arcs, notes, lines)
 
 
 def _rows(text: str) -> tuple[list[Row], bool, list[str]]:
-    """Rows of (from, to, chance); whether the chance is of loss; and what was set aside."""
+    """Return rows of (from, to, probability), whether that is of loss, and notes."""
     table = find_table(text, lambda names: any(set(ends) <= set(names) for ends in _ENDS))
     if table:
         names = table.columns
@@ -59,7 +66,8 @@ def _rows(text: str) -> tuple[list[Row], bool, list[str]]:
     rows = read_rows(text).rows
     if len(rows) < 2:
         return rows, False, []
-    (line, first), rest = rows[0], rows[1:]
+    line, first = rows[0]
+    rest = rows[1:]
     if {"x", "y"} <= set(map(column_name, first)):
         raise InputError("these are positions, not links. Give the radio's range with them.")
     if len(first) == 3 and column_name(first[2]) in _DELIVERY + _LOSS:

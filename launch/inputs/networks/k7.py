@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from launch.inputs.networks.network import NetworkFile, chances, in_order
+from launch.inputs.networks.network import NetworkFile, in_order, probabilities
 from netem.errors import InputError, listed
 from netem.tables import find_table, numbers
 
@@ -12,7 +12,7 @@ def is_k7(text: str) -> bool:
 
 
 def read_k7(text: str, channel: int | None) -> NetworkFile:
-    """Each link's mean ratio on `channel`, or else over all channels, as when radios hop."""
+    """Read each link's mean delivery ratio on `channel`, or else over all channels."""
     table = find_table(text, lambda names: {"src", "dst", "pdr"} <= set(names))
     if table is None or not table.rows:
         raise InputError("this is not a k7 trace. It needs rows under src, dst and pdr.")
@@ -21,7 +21,9 @@ def read_k7(text: str, channel: int | None) -> NetworkFile:
         at = table.columns.index(name) if name in table.columns else len(table.columns)
         return [(row.line, row.cell(at) or default) for row in table.rows]
 
-    ratios, counts = chances(column("pdr")), numbers(column("txcount", "1"), "a count of packets")
+    ratios = probabilities(column("pdr"))
+    counts = numbers(column("txcount", "1"), "a count of packets")
+    # For each link and channel: the packets received, and the packets sent.
     totals: dict[tuple[str, str, str], list[float]] = defaultdict(lambda: [0.0, 0.0])
     rows = zip(column("src"), column("dst"), column("channel"), ratios, counts, strict=True)
     for (line, sender), (_, receiver), (_, band), ratio, count in rows:

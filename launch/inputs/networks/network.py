@@ -1,4 +1,4 @@
-"""What any file of a network comes to."""
+"""The nodes and links that a network file describes, whatever its format."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -9,20 +9,23 @@ from netem.tables import numbers
 
 @dataclass
 class NetworkFile:
+    """The nodes and directed links of a network, with notes on how its file was read."""
+
     names: list[str]
-    arcs: dict[tuple[str, str], float]  # each directed link's chance of delivering a packet
+    arcs: dict[tuple[str, str], float]  # each directed link's probability of delivery
     notes: list[str] = field(default_factory=list)
     lines: dict[str, int] = field(default_factory=dict)  # where each name first stands
 
 
 def in_order(names: Iterable[str]) -> list[str]:
-    """Each once: by number if all are numbers, and otherwise as they came."""
+    """Return each name once: by number if all are numbers, and otherwise as they came."""
     unique = list(dict.fromkeys(names))
     numbered = all(name.isdecimal() and len(name) < 20 for name in unique)
     return sorted(unique, key=int) if numbered else unique
 
 
-def chances(cells: list[tuple[int, str]]) -> list[float]:
+def probabilities(cells: list[tuple[int, str]]) -> list[float]:
+    """Convert (line, text) cells to numbers from 0 to 1."""
     wanted = "a chance of delivery from 0 to 1, or a percentage with its %"
     values = numbers(cells, wanted)
     for (line, text), value in zip(cells, values, strict=True):

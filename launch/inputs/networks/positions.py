@@ -26,7 +26,7 @@ _DEGREES = re.compile(
 
 
 def read_positions(text: str) -> dict[str, list[float]]:
-    """Each id's coordinates. Latitudes and longitudes become metres, in three dimensions."""
+    """Return each id's coordinates. Latitudes and longitudes become metres, in three dimensions."""
     rows, on_earth = _rows(text)
     if not rows:
         raise InputError("there are no positions. Give an id, x and y on each line.")
@@ -41,15 +41,25 @@ def read_positions(text: str) -> dict[str, list[float]]:
     flat = [(line, _decimal(cell) if on_earth else cell) for line, r in rows for cell in r[1:]]
     places = np.array(numbers(flat, "a coordinate")).reshape(len(rows), -1)
     if on_earth:
-        for index in np.flatnonzero((np.abs(places) > [90, 360]).any(axis=1)):
-            raise InputError(f"line {rows[index].line} is not on Earth. Give degrees.")
+        outside = np.flatnonzero((np.abs(places) > [90, 360]).any(axis=1))
+        if len(outside):
+            raise InputError(f"line {rows[outside[0]].line} is not on Earth. Give degrees.")
         places = _in_space(*np.radians(places).T)
     return dict(zip(lines, places.tolist(), strict=True))
 
 
 def within_range(places: dict[str, list[float]], reach: float, path_loss: float) -> NetworkFile:
-    """Links up to `reach` long. With Rayleigh fading, 2^−(d/reach)^path_loss of packets arrive."""
-    names, points = list(places), np.array(list(places.values()), float)
+    """Link the sensors that are within radio range of each other.
+
+    With Rayleigh fading, a link of length d delivers with probability 2^−(d/reach)^path_loss.
+
+    Args:
+        places: The coordinates of each sensor.
+        reach: The radio's range, in the unit of the coordinates.
+        path_loss: The path loss exponent.
+    """
+    names = list(places)
+    points = np.array(list(places.values()), float)
     arcs = {}
     for name, point in zip(names, points, strict=True):
         distances = np.linalg.norm(points - point, axis=1) / reach
@@ -60,7 +70,7 @@ def within_range(places: dict[str, list[float]], reach: float, path_loss: float)
 
 
 def _rows(text: str) -> tuple[list[Row], bool]:
-    """Rows of an id and its coordinates, and whether those are latitude and longitude."""
+    """Return rows of an id and its coordinates, and whether those are latitude and longitude."""
     table = find_table(text, lambda names: any(set(axes[:2]) <= set(names) for axes in _AXES))
     if table:
         names = table.columns
@@ -69,21 +79,25 @@ def _rows(text: str) -> tuple[list[Row], bool]:
         ids = [name for name in others if name in _IDS] or [n for n in others if n] or others
         columns = [names.index(name) for name in (*ids[:1], *axes) if name in names]
         rows = [Row(row.line, [row.cell(at) for at in columns]) for row in table.rows]
-        numbered, on_earth = not ids, axes[0].startswith("lat")
+        numbered = not ids
+        on_earth = axes[0].startswith("lat")
     else:
         rows = read_rows(text).rows
         while len(rows) > 1 and not all(map(is_number, rows[0].cells[-2:])):
             if len(rows[0].cells) == len(rows[-1].cells) and any(map(is_number, rows[0].cells)):
                 break  # It is a position with a mistake in it, and not a title.
             rows = rows[1:]
-        numbered, on_earth = all(len(row.cells) == 2 for row in rows), False
+        numbered = all(len(row.cells) == 2 for row in rows)
+        on_earth = False
     if numbered:
         rows = [Row(line, [str(index), *cells]) for index, (line, cells) in enumerate(rows)]
     return rows, on_earth
 
 
 def _decimal(text: str) -> str:
-    if not (match := _DEGREES.fullmatch(text)) or not is_number(match[3] or "0"):
+    """Rewrite degrees, minutes and seconds as decimal degrees. Other text stays as it is."""
+    match = _DEGREES.fullmatch(text)
+    if not match or not is_number(match[3] or "0"):
         return text
     parts = (float((part or "0").replace(",", ".")) for part in match.groups()[:3])
     degrees = sum(part / 60**power for power, part in enumerate(parts))
