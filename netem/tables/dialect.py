@@ -70,11 +70,18 @@ def general_dialect(lines: list[str]) -> Dialect:
 
     present = (mark for mark in _SEPARATORS if usual(re.escape(mark) + r"\s*\S"))
     separator = next(present, SPACES)
+    if separator == "," and usual(r"\|\s*\S") and _commas_may_be_decimal(sample):
+        separator = "|"
     # In "0,5 0,5" the spaces divide the cells, and the commas are decimal marks.
     spaced_decimals = usual(r"(^|\s)[-+]?\d+,\d+\s+[-+]?\d|\d\s+[-+]?\d+,\d+$")
     if separator == "," and spaced_decimals and not usual(r",\s|,\S*,"):
         separator = SPACES
     return Dialect(separator)
+
+
+def _commas_may_be_decimal(lines: list[str]) -> bool:
+    """Return whether every comma stands between two digits."""
+    return not any(re.search(r"(^|\D),|,(\D|$)", line) for line in lines)
 
 
 def _least_garbling_separator(lines: list[str]) -> str:
@@ -91,11 +98,10 @@ def _least_garbling_separator(lines: list[str]) -> str:
         return sum(bool(re.search(r"\d", cell)) and not is_datum(cell) for cell in cells)
 
     found = [separator for separator in _SEPARATORS if divides(separator)]
-    # Commas that only ever stand between digits may be decimal commas.
-    decimal = not any(re.search(r"(^|\D),|,(\D|$)", line) for line in sample)
+    decimal = _commas_may_be_decimal(sample)
     if not found or (found == [","] and decimal and garbled(SPACES) == 0 < garbled(",")):
         return SPACES
-    # For the same reason, the comma loses a tie.
+    # A comma may be a decimal mark, so it loses a tie.
     return min(found, key=lambda separator: (garbled(separator), separator == ","))
 
 
