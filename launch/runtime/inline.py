@@ -1,21 +1,40 @@
-"""The `inline` clock: one process, no sockets, virtual time."""
+"""The `inline` clock: one process, no sockets, and virtual time.
+
+Theory of operation
+-------------------
+The launcher holds every participant's `Stepper`, and drives `VirtualTime` itself. Whenever a
+participant is awaited, its stepper is asked for the slot's packets. When time stops at a step that
+is not yet generated, the finished steps are scored, the caller gets a turn (for the view, Ctrl-C
+and live faults), and one more step is generated.
+
+Each incarnation of netem gets a new switch and a new `VirtualTime`, as its new process would in
+lockstep. The two clocks use the same objects in the same order, so their results are identical.
+"""
 
 import os
 from collections.abc import Callable
 
 from launch.runtime.collector import Collector
 from launch.system.builder import SystemBuilder
-from launch.system.names import NETEM
+from launch.system.names import NETEM, ProcessName
 from launch.system.stepper import StepperSet
 from launch.system.virtual_time import VirtualTime
 from netem.switch import Arrival
 
 
 def run_inline(builder: SystemBuilder, collector: Collector, go_on: Callable[[], bool]) -> None:
-    """Run until the world ends, or `go_on` says no."""
-    fault_schedule, local_clocks = collector.fault_schedule, builder.local_clocks()
+    """Run in this process until the data source ends.
+
+    Args:
+        builder: Builds the participants and the switch.
+        collector: Generates the steps, and takes the reports and the fates.
+        go_on: Is called between steps. If it returns False, the run ends.
+    """
+    fault_schedule = collector.fault_schedule
+    local_clocks = builder.local_clocks()
     stepper_set = StepperSet(builder, fault_schedule)
-    collector.pids.update(dict.fromkeys([NETEM, *local_clocks], os.getpid()))
+    names: list[ProcessName] = [NETEM, *local_clocks]
+    collector.pids.update(dict.fromkeys(names, os.getpid()))
     collector.start()
 
     def end_slot(name: str, arrivals: list[Arrival]) -> None:
@@ -24,10 +43,11 @@ def run_inline(builder: SystemBuilder, collector: Collector, go_on: Callable[[],
         if stepper.reports:
             collector.add_reports(name, stepper_set.take_reports(name))
 
-    def play(time: VirtualTime) -> bool:
-        """One era. False if the user has ended the run."""
+    def run_incarnation(time: VirtualTime) -> bool:
+        """Return False if the user has ended the run."""
         while not time.over:
-            time.known, time.ended = collector.generated, collector.ended
+            time.known = collector.generated
+            time.ended = collector.ended
             time.advance()
             if not time.awaited and not time.over:
                 collector.add_fates(time.switch.take_fates())
@@ -37,19 +57,20 @@ def run_inline(builder: SystemBuilder, collector: Collector, go_on: Callable[[],
                 collector.draw(1)
             for name in list(time.awaited):
                 step = time.steps[name]
-                time.submit(name, stepper_set.at(name, step).send(collector.reading(name, step)))
+                stepper = stepper_set.at(name, step)
+                time.submit(name, stepper.send(collector.reading(name, step)))
         return True
 
-    first, going = 0, True
-    while going and not (collector.ended and first >= collector.generated):
-        time, reason = (
-            VirtualTime(builder.switch(first), fault_schedule, local_clocks, first, end_slot),
-            None,
-        )
+    first = 0
+    while not (collector.ended and first >= collector.generated):
+        time = VirtualTime(builder.switch(first), fault_schedule, local_clocks, first, end_slot)
+        drop_reason = None
         try:
-            going = play(time)
+            if not run_incarnation(time):
+                return
             first = min(time.steps.values())
-            reason = "netem down" if going and first < collector.generated else None
+            if first < collector.generated:
+                drop_reason = "netem down"
         finally:
-            time.switch.close(reason)
+            time.switch.close(drop_reason)
             collector.add_fates(time.switch.take_fates())

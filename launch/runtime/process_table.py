@@ -1,4 +1,7 @@
-"""The child processes' lives: started, stopped, continued and killed as the timetable says."""
+"""The state of each child process, and what the launcher sends and signals to it.
+
+`launch.worker.control_protocol` has the diagram of these states.
+"""
 
 import signal
 from dataclasses import dataclass
@@ -7,135 +10,213 @@ from estimation.setting import BASE
 from launch.runtime.collector import Collector
 from launch.runtime.remote.process_manager import ProcessManager
 from launch.system.builder import SystemBuilder
-from launch.system.names import NETEM, role_of, title_of
+from launch.system.names import NetemShard, ProcessName, role_of, title_of
 from launch.system.restart import Checkpoint
-from launch.worker.control_channel import ProcessSpec
+from launch.worker.control_protocol import (
+    ChildMessage,
+    Done,
+    Here,
+    LauncherMessage,
+    NetemAddress,
+    NetemReady,
+    Parked,
+    ProcessSpec,
+    Ready,
+    Start,
+    Steps,
+    Stop,
+    Wake,
+)
 from netem.sockets import RouterServer
 
-_SLIP = 200_000  # nanoseconds that a host's clock may drift before its sensors are told
+_MOST_CLOCK_DRIFT = 200_000  # nanoseconds, before a host's sensors are sent a new epoch
+_NEVER = -1  # a step before the first
 
 
 @dataclass
 class ProcessState:
-    """One process."""
+    """What one process has said, and what it has been sent."""
 
-    first: int  # the step in which it began
-    here: bool = False  # on the control channel
-    ready: bool = False  # to play
-    done: bool = False  # It has no more to report, and waits to be killed.
-    parked: int | None = None  # the step at which it was paused
-    epoch: int | None = None  # as it was told, on its host's clock
-    fed: int = -1  # the steps that it has been told of
-    faults: int = 0  # and how many of the timetable's faults
-    files: int = 0  # and of the sources' files
+    first_step: int
+    here: bool = False
+    ready: bool = False
+    done: bool = False
+    parked_at: int | None = None  # While it is paused, the first step that may end the pause.
+    epoch_sent: int | None = None  # on its host's clock
+    steps_sent: int = _NEVER
+    end_sent: bool = False
+    faults_sent: int = 0
+    files_sent: int = 0
+    stop_sent: bool = False
 
 
 class ProcessTable:
+    """Starts, feeds, pauses, wakes and kills the child processes as the fault schedule says.
+
+    Args:
+        manager: Starts and signals the processes.
+        server: The launcher's end of the control channel.
+        builder: Describes the run.
+        collector: Has the readings and the fault schedule.
+        batch: The most steps that a child may report at once.
+    """
+
     def __init__(
         self,
         manager: ProcessManager,
-        hub: RouterServer,
-        spec: ProcessSpec,
+        server: RouterServer,
         builder: SystemBuilder,
         collector: Collector,
+        batch: int,
     ) -> None:
-        """`spec` has what every child's has."""
-        self.lives: dict[str, ProcessState] = {}  # by name, of the processes that exist
-        self.checkpoint: Checkpoint | None = None
-        self.epoch: int | None = None
-        self._manager, self._hub, self._spec, self._collector = manager, hub, spec, collector
-        self._fault_schedule, self._files = collector.fault_schedule, builder.files.contents
+        self.processes: dict[ProcessName, ProcessState] = {}  # those that exist
+        self.checkpoint: Checkpoint | None = None  # for the base station's next restart
+        self.epoch: int | None = None  # when step 0 starts, on the launcher's monotonic clock
+        self._manager = manager
+        self._server = server
+        self._collector = collector
+        self._batch = batch
+        self._fault_schedule = collector.fault_schedule
         self._shards = builder.shards
-        self._shipped = len(self._files)  # with the scenario
-        # The step in which each one's last life began.
-        self._latest = dict.fromkeys([*self._shards.names, *builder.config.participants], -1)
-        self._addresses: dict[tuple[str, int], str] = {}
+        self._files = builder.files.contents
+        self._files_in_scenario = len(self._files)
+        names: list[ProcessName] = [*self._shards.names, *builder.config.participants]
+        self._last_start = dict.fromkeys(names, _NEVER)
+        self._addresses: list[NetemAddress] = []
 
-    def tell(self, name: str, kind: str, *fields: object) -> bool:
-        return self._hub.send(title_of(name), kind, *fields) is None
-
-    def hear(self, name: str, kind: str, *fields: object) -> None:
-        life = self.lives[name]
-        match kind, fields:
-            case "here", ():
-                life.here, since = True, self._fault_schedule.netem_incarnation(life.first)[1]
-                for (shard, began), address in self._addresses.items():
-                    if began >= since and shard in self._shards.joined.get(name, ()):
-                        self.tell(name, "netem", shard, began, address)
-            case "ready", ():
-                life.ready = True
-            case "ready", (str(address),) if role_of(name) == NETEM:
-                life.ready, self._addresses[name, life.first] = True, address
-                for participant in self._shards.members(name):
-                    self.tell(participant, "netem", name, life.first, address)
-            case "parked", (int(step),):
-                life.parked = step
+    def receive(self, name: ProcessName, message: ChildMessage) -> None:
+        """Act on a message by which the process `name` changes its state."""
+        process = self.processes[name]
+        match message:
+            case Here():
+                process.here = True
+                if isinstance(name, str):
+                    self._send_addresses(name, process)
+            case Ready():
+                process.ready = True
+            case NetemReady(address) if isinstance(name, NetemShard):
+                process.ready = True
+                self._publish(
+                    NetemAddress(shard=name, first_step=process.first_step, address=address)
+                )
+            case Parked(step):
+                process.parked_at = step
                 self._manager.signal(name, signal.SIGSTOP)
-            case "done", ():
-                life.done = True
-                if (
-                    self._fault_schedule.life(role_of(name), self._collector.generated - 1)
-                    != life.first
-                ):
+            case Done():
+                process.done = True
+                if not self._is_alive_in(self._collector.generated - 1, name, process):
                     self._manager.signal(name, signal.SIGKILL)
 
-    def tend(self, now: int) -> None:
-        """Do what is due. `now` is the step before which paused processes must be running again."""
-        for name in self._latest:
-            if (life := self.lives.get(name)) is None:
+    def update(self, wake_before: int) -> None:
+        """Do all that is due, and wake each process whose pause ends before step `wake_before`."""
+        wake_before = min(wake_before, self._collector.generated)
+        for name in self._last_start:
+            process = self.processes.get(name)
+            if process is None:
                 self._start_if_due(name)
                 continue
-            if life.parked is not None and self._wakes(
-                name, life, min(now, self._collector.generated)
-            ):
-                life.parked = None
+            if process.parked_at is not None and self._pause_ends(name, process, wake_before):
+                process.parked_at = None
                 self._manager.signal(name, signal.SIGCONT)
-                self.tell(name, "wake")
-            if life.here and not life.done and life.parked is None:
-                self._set_clock(name, life)
-                self._feed(name, life)
+                self._send(name, Wake())
+            if process.here and not process.done and process.parked_at is None:
+                self._send_epoch(name, process)
+                self._send_steps(name, process)
 
-    def _start_if_due(self, name: str) -> None:
-        fault_schedule, role, latest = self._fault_schedule, role_of(name), self._latest[name]
-        first = (
-            0
-            if latest < 0 and fault_schedule.life(role, 0) == 0
-            else fault_schedule.next_start(role, latest)
-        )
-        if first is not None and first < max(self._collector.generated, 1):
-            self.lives[name], self._latest[name] = ProcessState(first, files=self._shipped), first
-            checkpoint = self.checkpoint if name == BASE else None
-            self._manager.start(self._spec._replace(name=name, first=first, checkpoint=checkpoint))
+    def stop_shards(self, stop: Stop) -> bool:
+        """Send `stop` once to each shard that is ready. Return whether any is not yet done."""
+        running = False
+        for shard in self._shards.names:
+            process = self.processes.get(shard)
+            if process is None or process.done:
+                continue
+            running = True
+            if process.ready and not process.stop_sent:
+                process.stop_sent = self._send(shard, stop)
+        return running
 
-    def _set_clock(self, name: str, life: ProcessState) -> None:
-        if self.epoch is not None:
-            epoch = self.epoch + self._manager.offset(name)
-            if (life.epoch is None or abs(epoch - life.epoch) > _SLIP) and self.tell(
-                name, "start", epoch
-            ):
-                life.epoch = epoch
+    def _send(self, name: ProcessName, message: LauncherMessage) -> bool:
+        """Return whether the message could be sent. It never blocks."""
+        return self._server.send(title_of(name), *message.to_wire()) is None
 
-    def _wakes(self, name: str, life: ProcessState, now: int) -> bool:
-        """Whether its pause ends by then, or its life does, or the run."""
-        assert life.parked is not None
-        fault_schedule = self._fault_schedule
-        while (step := life.parked) < now:
-            if (
-                not fault_schedule.paused(name, step)
-                or fault_schedule.life(name, step) != life.first
-            ):
-                return True
-            life.parked += 1
-        return self._collector.ended and now == self._collector.generated
+    def _is_alive_in(self, step: int, name: ProcessName, process: ProcessState) -> bool:
+        return self._fault_schedule.started_in(role_of(name), step) == process.first_step
 
-    def _feed(self, name: str, life: ProcessState) -> None:
-        collector, faults = self._collector, self._fault_schedule.faults
-        told = collector.generated + collector.ended  # The end is news too.
-        if life.fed == told and life.faults == len(faults):
+    def _start_if_due(self, name: ProcessName) -> None:
+        role = role_of(name)
+        last_start = self._last_start[name]
+        first_step: int | None = 0
+        if last_start != _NEVER or self._fault_schedule.started_in(role, 0) != 0:
+            first_step = self._fault_schedule.next_start(role, after=last_start)
+        if first_step is None or first_step >= max(self._collector.generated, 1):
             return
-        first = max(life.fed, life.first, collector.scored)
-        steps = () if role_of(name) in (NETEM, BASE) else range(first, collector.generated)
-        readings = [collector.reading(name, step) for step in steps]
-        news = faults[life.faults :], dict(list(self._files.items())[life.files :])
-        if self.tell(name, "steps", collector.generated, collector.ended, readings, *news):
-            life.fed, life.faults, life.files = told, len(faults), len(self._files)
+        self.processes[name] = ProcessState(first_step, files_sent=self._files_in_scenario)
+        self._last_start[name] = first_step
+        spec = ProcessSpec(
+            name=name,
+            first_step=first_step,
+            token=self._manager.keys.token,
+            launcher=self._server.address,
+            batch=self._batch,
+            checkpoint=self.checkpoint if name == BASE else None,
+        )
+        self._manager.start(spec)
+
+    def _pause_ends(self, name: ProcessName, process: ProcessState, before: int) -> bool:
+        """Whether a resume, a kill or the end of the run comes before the step `before`."""
+        assert process.parked_at is not None
+        while process.parked_at < before:
+            step = process.parked_at
+            resumed = not self._fault_schedule.paused(name, step)
+            if resumed or not self._is_alive_in(step, name, process):
+                return True
+            process.parked_at += 1
+        return self._collector.ended and before == self._collector.generated
+
+    def _publish(self, address: NetemAddress) -> None:
+        self._addresses.append(address)
+        for participant in self._shards.members(address.shard):
+            self._send(participant, address)
+
+    def _send_addresses(self, participant: str, process: ProcessState) -> None:
+        """Send a new participant the addresses that were published before it connected."""
+        since = self._fault_schedule.netem_incarnation(process.first_step).since
+        shards = self._shards.connected_to(participant)
+        for address in self._addresses:
+            if address.first_step >= since and address.shard in shards:
+                self._send(participant, address)
+
+    def _send_epoch(self, name: ProcessName, process: ProcessState) -> None:
+        if self.epoch is None:
+            return
+        epoch = self.epoch + self._manager.clock_offset(name)
+        if process.epoch_sent is not None and abs(epoch - process.epoch_sent) <= _MOST_CLOCK_DRIFT:
+            return
+        if self._send(name, Start(epoch)):
+            process.epoch_sent = epoch
+
+    def _send_steps(self, name: ProcessName, process: ProcessState) -> None:
+        collector = self._collector
+        faults = self._fault_schedule.faults
+        if (
+            process.steps_sent == collector.generated
+            and process.end_sent == collector.ended
+            and process.faults_sent == len(faults)
+        ):
+            return
+        readings = []
+        if isinstance(name, str) and name != BASE:
+            first = max(process.steps_sent, process.first_step, collector.scored)
+            readings = [collector.reading(name, step) for step in range(first, collector.generated)]
+        steps = Steps(
+            generated=collector.generated,
+            ended=collector.ended,
+            readings=readings,
+            faults=faults[process.faults_sent :],
+            files=dict(list(self._files.items())[process.files_sent :]),
+        )
+        if self._send(name, steps):
+            process.steps_sent = collector.generated
+            process.end_sent = collector.ended
+            process.faults_sent = len(faults)
+            process.files_sent = len(self._files)

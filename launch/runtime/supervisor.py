@@ -1,40 +1,57 @@
-"""The launcher's side of the `realtime` and `lockstep` clocks: start, feed, listen and stop."""
+"""The launcher's side of the `realtime` and `lockstep` clocks.
+
+Theory of operation
+-------------------
+The supervisor is one loop in one thread. It is never in the path of a packet, and it does not keep
+the participants' time. A run has three phases:
+
+1. `start` waits for the other hosts, starts every process, and waits until all are ready. Then it
+   fixes the epoch, which is the time at which step 0 starts.
+2. `run` repeats four things until every step is scored. `Lookahead` generates steps.
+   `ProcessTable` sends them to the children, and starts, wakes and kills children as the fault
+   schedule says. Reports and events are read. The `Collector` scores the complete steps.
+3. `stop` has netem account for the packets that it still holds. It runs after a failure too.
+
+A process that ends without a fault to explain it fails the run at once, with two exceptions. A
+participant that crashes in real time, and a sensor whose host is lost, are added to the fault
+schedule, and the run goes on without them. A run that scores no step for `PATIENCE` seconds fails,
+and the error names the processes that it was waiting for.
+
+`launch.worker.control_protocol` describes the messages.
+"""
 
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
-from dataclasses import replace
 
 import zmq
 
 from estimation.setting import BASE
 from launch.errors import RunError
 from launch.runtime.collector import Collector
-from launch.runtime.local.resource_check import step_bytes
+from launch.runtime.events import DeviceJoined, Exited, HostLost
+from launch.runtime.lookahead import Lookahead
 from launch.runtime.process_table import ProcessTable
 from launch.runtime.remote.process_manager import ProcessManager
 from launch.runtime.remote.validate import are_valid_reports
 from launch.system.builder import SystemBuilder
 from launch.system.faults.parse import CRASH, GONE, Fault
-from launch.system.names import NETEM, title_of
+from launch.system.names import NETEM, NetemShard, ProcessName, title_of
 from launch.system.restart import Checkpoint
-from launch.system.stepper import StepReport
-from launch.worker.control_channel import ProcessSpec, report_every
+from launch.worker.control_protocol import Fates, Reports, Stop, read_child_message
+from launch.worker.fork_protocol import Failed, Started
 from netem.errors import listed
-from netem.packet import SECOND, Fate
-from netem.sockets import RouterServer, wait
+from netem.packet import SECOND
+from netem.sockets import Fields, RouterServer, wait
 
 PATIENCE = 60.0  # seconds without progress, beyond a step's length, before a run is given up
 
-_TICK = 0.05  # seconds between looks at the children, the view and Ctrl-C
-_SHUTDOWN, _SALVAGE = 5.0, 0.6  # seconds
-_LOOKAHEAD = 0.8  # seconds of readings that sensors hold. A fault that is ordered waits as long.
-_WAKING = 0.3  # seconds that a paused process gets for catching up
-_BATCH_BYTES = 8_000_000  # of all parties' reports together
-_LONGEST_BATCH = 64  # steps
-# How far anyone can be ahead of the slowest party, which bounds every queue.
-_MOST_STEPS_AHEAD, _MOST_BYTES_AHEAD = 2000, 500_000_000
+_POLL = 0.05  # seconds between looks at the children, the view and Ctrl-C
+_POLL_AT_START = 0.002  # seconds
+_SHUTDOWN_TIMEOUT = 5.0  # seconds
+_SHORTEST_DRAIN = 0.6  # seconds
+_WAKE_EARLY = round(0.3 * SECOND)  # the time that a paused process gets for catching up
 
 
 class _Cancelled(Exception):  # noqa: N818
@@ -44,14 +61,24 @@ class _Cancelled(Exception):  # noqa: N818
 def run_processes(
     manager: ProcessManager, builder: SystemBuilder, collector: Collector, go_on: Callable[[], bool]
 ) -> None:
-    """Run until the world ends, or `go_on` says no."""
-    names = {title_of(name): name for name in [*builder.shards.names, *builder.config.participants]}
+    """Run with a process for each participant, until the data source ends.
+
+    Args:
+        manager: Starts and signals the processes, here or on other hosts.
+        builder: Describes the run.
+        collector: Generates the steps, and takes the reports and the fates.
+        go_on: Is called many times a second. If it returns False, the run ends.
+
+    Raises:
+        RunError: A process failed, did not start, or made no progress.
+    """
+    names = _names_by_title(builder)
     keys = manager.keys
     with (
         zmq.Context() as context,
-        closing(RouterServer(context, keys.token, names, keys.bind, keys.lock(names))) as hub,
+        closing(RouterServer(context, keys.token, names, keys.bind, keys.lock(names))) as server,
     ):
-        supervisor = _Supervisor(hub, manager, builder, collector, go_on)
+        supervisor = _Supervisor(server, manager, builder, collector, go_on)
         with suppress(_Cancelled):
             supervisor.start()
             try:
@@ -63,72 +90,69 @@ def run_processes(
                 supervisor.stop()
 
 
+def _names_by_title(builder: SystemBuilder) -> dict[str, ProcessName]:
+    """On the control channel, each process is known by its title."""
+    names: list[ProcessName] = [*builder.shards.names, *builder.config.participants]
+    return {title_of(name): name for name in names}
+
+
 class _Supervisor:
     def __init__(
         self,
-        hub: RouterServer,
+        server: RouterServer,
         manager: ProcessManager,
         builder: SystemBuilder,
         collector: Collector,
         go_on: Callable[[], bool],
     ) -> None:
-        self._hub, self._manager, self._go_on = hub, manager, go_on
-        self._builder, self._collector = builder, collector
-        self._realtime, self._proxies = builder.config.clock == "realtime", builder.shards.names
-        self._local_clocks = {
-            replace(local_clock, seed="", slots=1)
-            for local_clock in builder.local_clocks().values()
-        }
-        self._names = {
-            title_of(name): name for name in [*self._proxies, *builder.config.participants]
-        }
-        size = step_bytes(builder)
-        self._batch = max(1, min(_BATCH_BYTES // size, _LONGEST_BATCH))
-        self._most_ahead = max(2, min(_MOST_BYTES_AHEAD // size, _MOST_STEPS_AHEAD))
-        spec = ProcessSpec(NETEM, 0, manager.keys.token, hub.address, self._batch)
-        self._process_table = ProcessTable(manager, hub, spec, builder, collector)
-        self._awaited: dict[str, Sequence[str]] = {}  # in lockstep, by each netem
+        self._server = server
+        self._manager = manager
+        self._builder = builder
+        self._collector = collector
+        self._go_on = go_on
+        self._realtime = builder.config.clock == "realtime"
+        self._names = _names_by_title(builder)
+        self._lookahead = Lookahead(builder, collector)
+        self._table = ProcessTable(manager, server, builder, collector, self._lookahead.batch)
+        self._awaited: dict[ProcessName, Sequence[str]] = {}  # in lockstep, by each shard
 
     def start(self) -> None:
         """Start every process, and wait until all are connected, so no first packet is missed."""
-        process_table = self._process_table
-        while not self._manager.gathered:
-            self._listen()
-        self._draw()
-        process_table.tend(0)
-        deadline = time.monotonic() + PATIENCE + len(process_table.lives)
-        pids = self._collector.pids
-        while waiting := [
-            n
-            for n, life in process_table.lives.items()
-            if not life.first and not (life.ready and n in pids)
-        ]:
+        table = self._table
+        while not self._manager.all_hosts_ready:
+            self._poll()
+        self._lookahead.generate(self._elapsed())
+        table.update(0)
+        deadline = time.monotonic() + PATIENCE + len(table.processes)
+        while waiting := self._not_yet_ready():
             if time.monotonic() > deadline:
                 raise RunError(f"{listed(map(title_of, waiting))} did not start in time.")
-            self._listen(0.002)
-            process_table.tend(0)
-        # In real time, step 0 is far enough off for everyone to have heard when it is.
-        lead = 0.05 + 0.001 * len(process_table.lives) if self._realtime else 0.0
-        process_table.epoch = time.monotonic_ns() + round(lead * SECOND)
+            self._poll(_POLL_AT_START)
+            table.update(0)
+        # In real time, step 0 is far enough off for everyone to learn when it is.
+        lead = 0.05 + 0.001 * len(table.processes) if self._realtime else 0.0
+        table.epoch = time.monotonic_ns() + round(lead * SECOND)
         self._collector.start(lead)
 
     def run(self) -> None:
-        collector, idle = self._collector, 0.0
-        patience = PATIENCE + (
-            2 * max(local_clock.start(1) for local_clock in self._local_clocks) / SECOND
-            if self._realtime
-            else 0
-        )
+        """Feed the processes and collect their reports, until every step is scored."""
+        collector = self._collector
+        patience = PATIENCE
+        if self._realtime:
+            patience += 2 * self._lookahead.slowest_start(1) / SECOND
+        idle = 0.0
         while not collector.done:
-            self._draw()
-            self._process_table.tend(
-                self._step_at(_WAKING) + 1 if self._realtime else collector.generated
-            )
-            before, began = collector.scored, time.monotonic()
-            self._listen()
-            collector.settle(max(self._step_at(0) + 1, before) if self._realtime else None)
-            # Time in which the launcher itself was suspended is nobody else's fault.
-            idle = 0 if collector.scored > before else idle + min(time.monotonic() - began, 1)
+            self._lookahead.generate(self._elapsed())
+            self._table.update(self._wake_before())
+            scored_before = collector.scored
+            began = time.monotonic()
+            self._poll()
+            collector.settle(self._score_before())
+            if collector.scored > scored_before:
+                idle = 0.0
+            else:
+                # A longer pass means that the launcher itself was suspended.
+                idle += min(time.monotonic() - began, 1)
             if idle > patience:
                 stuck = listed(map(title_of, self._blocking_processes()))
                 raise RunError(
@@ -136,155 +160,152 @@ class _Supervisor:
                 )
 
     def drain_reports(self) -> None:
-        """After a failure, hear of the steps that were finished before it."""
+        """After a failure, read the reports of the steps that were finished before it."""
         began = time.monotonic()
-        while (waited := time.monotonic() - began) < _SHUTDOWN:
-            heard = [
-                self._collector.reported(n)
-                for n in self._process_table.lives
-                if n not in self._proxies
-            ]
-            if waited > _SALVAGE and (self._realtime or not heard or max(heard) <= min(heard) + 1):
+        while (waited := time.monotonic() - began) < _SHUTDOWN_TIMEOUT:
+            if waited > _SHORTEST_DRAIN and (self._realtime or self._reports_are_level()):
                 return
-            self._read(_TICK)
-            self._forget_the_dead()
+            self._read_messages(_POLL)
+            self._forget_dead_shards()
 
     def stop(self) -> None:
         """Have netem account for the packets that it still holds."""
-        process_table, collector, deadline = (
-            self._process_table,
-            self._collector,
-            time.monotonic() + _SHUTDOWN,
-        )
-        last = collector.generated - 1
-        present = [
-            n
-            for n in self._builder.config.participants
-            if collector.done and collector.fault_schedule.state(n, last) == "up"
+        deadline = time.monotonic() + _SHUTDOWN_TIMEOUT
+        stop = Stop(wait_for=self._up_in_last_step())
+        while time.monotonic() < deadline and self._table.stop_shards(stop):
+            self._read_messages(_POLL / 10, only_netem=True)
+            self._forget_dead_shards()
+
+    def _elapsed(self) -> int:
+        """The nanoseconds since step 0 started, or 0 until that time is fixed."""
+        epoch = self._table.epoch
+        return 0 if epoch is None else time.monotonic_ns() - epoch
+
+    def _wake_before(self) -> int:
+        """A process whose pause ends before this step must be running again by now."""
+        if not self._realtime:
+            return self._collector.generated
+        return self._lookahead.fastest_step(self._elapsed() + _WAKE_EARLY) + 1
+
+    def _score_before(self) -> int | None:
+        """In real time, the first step that has not started. It must not be scored yet."""
+        if not self._realtime:
+            return None
+        return max(self._lookahead.fastest_step(self._elapsed()) + 1, self._collector.scored)
+
+    def _not_yet_ready(self) -> list[ProcessName]:
+        """The processes that step 0 has to wait for."""
+        return [
+            name
+            for name, process in self._table.processes.items()
+            if process.first_step == 0 and not (process.ready and name in self._collector.pids)
         ]
-        told: set[tuple[str, int]] = set()
-        while time.monotonic() < deadline and (
-            going := [
-                (name, life)
-                for name in self._proxies
-                if (life := process_table.lives.get(name)) and not life.done
-            ]
-        ):
-            for name, life in going:
-                if (
-                    life.ready
-                    and (name, life.first) not in told
-                    and process_table.tell(name, "stop", present)
-                ):
-                    told.add((name, life.first))
-            self._read(_TICK / 10, only=self._proxies)
-            self._forget_the_dead()
 
-    def _forget_the_dead(self) -> None:
-        """Once the run is over, so that no dead netem is waited for."""
-        for kind, name, _ in self._manager.events():
-            if kind != "started" and name in self._proxies:
-                self._read(0, only=self._proxies)
-                self._process_table.lives.pop(name, None)
+    def _reports_are_level(self) -> bool:
+        """Whether no participant's reports are more than a step behind another's."""
+        participants = [name for name in self._table.processes if isinstance(name, str)]
+        reported = [self._collector.reported(name) for name in participants]
+        return not reported or max(reported) <= min(reported) + 1
 
-    def _blocking_processes(self) -> list[str]:
-        """Whom a run that is stuck waits for."""
+    def _up_in_last_step(self) -> list[str]:
+        """The participants that took part in the last step, if the run has reached its end."""
+        collector = self._collector
+        if not collector.done:
+            return []
+        return [
+            name
+            for name in self._builder.config.participants
+            if collector.fault_schedule.state(name, collector.generated - 1) == "up"
+        ]
+
+    def _blocking_processes(self) -> Sequence[ProcessName]:
+        """The processes that a stuck run is waiting for."""
+        shards = self._builder.shards
         counts = Counter(name for names in self._awaited.values() for name in names)
-        # One that only some of its netems await is itself waiting for the others.
-        awaited = [n for n in counts if counts[n] == len(self._builder.shards.joined[n])]
+        # A participant that only some of its shards await is itself waiting for the others.
+        awaited = [name for name in counts if counts[name] == len(shards.connected_to(name))]
         return awaited or self._collector.laggards() or [NETEM]
 
-    def _step_at(self, ahead: float) -> int:
-        """The step of the fastest clock, so many seconds from now."""
-        elapsed = (
-            0
-            if self._process_table.epoch is None
-            else time.monotonic_ns() - self._process_table.epoch
-        )
-        return max(
-            local_clock.step_by(elapsed + round(ahead * SECOND))
-            for local_clock in self._local_clocks
-        )
-
-    def _draw(self) -> None:
-        collector, period = self._collector, self._builder.config.period_ns / SECOND
-        size, horizon = self._batch, collector.scored + 3 * self._batch
-        if self._realtime:
-            size = max(
-                1,
-                min(
-                    round(report_every(self._builder) / period),
-                    _LONGEST_BATCH,
-                    self._most_ahead // 2,
-                ),
-            )
-            horizon = min(self._step_at(_LOOKAHEAD) + size + 1, collector.scored + self._most_ahead)
-        else:  # The fastest clock may be many steps ahead of the slowest.
-            slowest = max(local_clock.start(horizon) for local_clock in self._local_clocks)
-            horizon = max(local_clock.step_by(slowest) for local_clock in self._local_clocks)
-        while not collector.ended and collector.generated + size <= horizon:
-            collector.draw(size)
-
-    def _listen(self, seconds: float = _TICK) -> None:
-        self._read(seconds)
-        for hub in (self._hub, *self._manager.ports):
-            rejected, hub.rejected = hub.rejected, Counter()
+    def _poll(self, seconds: float = _POLL) -> None:
+        """Handle the messages and events that come within `seconds`, and give the caller a turn."""
+        self._read_messages(seconds)
+        for server in (self._server, *self._manager.ports):
+            rejected = server.rejected
+            server.rejected = Counter()
             self._collector.add_fates((), rejected)
-        for kind, name, detail in self._manager.events():
-            if kind == "started":
-                self._collector.pids[name] = detail
-            elif kind == "failed":
-                raise RunError(detail)
-            elif kind == "back":
-                self._welcome_back(name)
-            elif name in self._process_table.lives:
-                self._on_exit(name, GONE if kind == "gone" else CRASH, detail)
+        for event in self._manager.events():
+            match event:
+                case Started():
+                    self._collector.pids[event.name] = event.pid
+                case Failed():
+                    raise RunError(event.error)
+                case DeviceJoined():
+                    self._on_device_joined(event.name)
+                case Exited() | HostLost() if event.name in self._table.processes:
+                    self._on_exit(event)
         if not self._go_on():
             raise _Cancelled
 
-    def _on_exit(self, name: str, action: str, how: str) -> None:
-        """A process has ended. If nobody ordered that, the run goes on without it if it can."""
-        collector = self._collector
-        self._read(0)  # Its last reports
-        if (life := self._process_table.lives.pop(name)).done:
+    def _on_exit(self, event: Exited | HostLost) -> None:
+        """If no fault explains the end of a process, go on without it or fail the run."""
+        name = event.name
+        self._read_messages(0)  # Its last reports may still be waiting.
+        process = self._table.processes.pop(name)
+        if process.done:
             return
-        bearable = action == GONE or (self._realtime and name not in self._proxies)
-        if not bearable or self._process_table.epoch is None:
-            raise RunError(f"{title_of(name)} {how}.")
-        step = max(collector.reported(name), life.first)
-        collector.fault_schedule.add(Fault(step, action, (name,), how))
+        host_lost = isinstance(event, HostLost)
+        can_go_on = self._table.epoch is not None and (host_lost or self._realtime)
+        if isinstance(name, NetemShard) or not can_go_on:
+            raise RunError(f"{title_of(name)} {event.how}.")
+        step = max(self._collector.reported(name), process.first_step)
+        fault = Fault(step, GONE if host_lost else CRASH, who=(name,), value=event.how)
+        self._collector.fault_schedule.add(fault)
 
-    def _welcome_back(self, name: str) -> None:
-        """A device has joined again. It starts afresh, unless it is down by order."""
+    def _on_device_joined(self, name: str) -> None:
+        """Restart the sensor of a device that was lost, unless a later fault applies to it."""
         collector = self._collector
         own = [fault for fault in collector.fault_schedule.faults if fault.who == (name,)]
         if own and own[-1].action == GONE and not collector.ended:
-            collector.fault_schedule.add(
-                Fault(max(collector.generated, own[-1].step + 1), "restart", (name,))
-            )
+            step = max(collector.generated, own[-1].step + 1)
+            collector.fault_schedule.add(Fault(step, "restart", who=(name,)))
 
-    def _read(self, seconds: float, only: Sequence[str] | None = None) -> None:
-        wait([self._hub, *self._manager.ports], seconds)
-        for title, kind, fields in self._hub.receive():
+    def _forget_dead_shards(self) -> None:
+        """Handle events once the run is over, so that no dead shard is waited for."""
+        for event in self._manager.events():
+            # When the fork server fails, netem ends with it.
+            name = NETEM if event.name is None else event.name
+            if isinstance(name, NetemShard) and not isinstance(event, Started):
+                self._read_messages(0, only_netem=True)
+                self._table.processes.pop(name, None)
+
+    def _read_messages(self, seconds: float, *, only_netem: bool = False) -> None:
+        wait([self._server, *self._manager.ports], seconds)
+        for title, kind, fields in self._server.receive():
             name = self._names[title]
-            if (only and name not in only) or name not in self._process_table.lives:
+            if name not in self._table.processes or (only_netem and isinstance(name, str)):
                 continue
-            if kind == "fates" and name in self._proxies:
-                fates, rejected, self._awaited[name] = fields
-                self._collector.add_fates(map(Fate._make, fates), rejected)
-            elif kind != "reports":
-                self._process_table.hear(name, kind, *fields)
-            elif name in self._manager.outside and not are_valid_reports(
-                self._builder,
-                name,
-                fields,
-                range(self._collector.reported(name), self._collector.generated),
-            ):
-                self._hub.rejected["malformed"] += 1
-            else:
-                reports = list(map(StepReport._make, fields[0]))
-                self._collector.add_reports(name, reports)
-                if name == BASE:
-                    self._process_table.checkpoint = Checkpoint(
-                        reports[-1].step, reports[-1].estimates
-                    )
+            if kind == Reports.KIND and not self._may_accept_reports(name, fields):
+                self._server.rejected["malformed"] += 1
+                continue
+            message = read_child_message(name, kind, fields)
+            if isinstance(message, Reports):
+                self._on_reports(name, message)
+            elif isinstance(message, Fates):
+                self._awaited[name] = message.awaited
+                self._collector.add_fates(message.fates, message.rejected)
+            elif message is not None:
+                self._table.receive(name, message)
+
+    def _may_accept_reports(self, name: ProcessName, fields: Fields) -> bool:
+        """The reports of a device are checked. The run's own processes are trusted."""
+        if isinstance(name, NetemShard) or name not in self._manager.outside:
+            return True
+        unreported = range(self._collector.reported(name), self._collector.generated)
+        return are_valid_reports(self._builder, name, fields, unreported)
+
+    def _on_reports(self, name: ProcessName, message: Reports) -> None:
+        assert isinstance(name, str)
+        self._collector.add_reports(name, message.reports)
+        if name == BASE:
+            last = message.reports[-1]
+            self._table.checkpoint = Checkpoint(last.step, last.estimates)

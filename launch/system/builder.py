@@ -22,6 +22,7 @@ from launch.system.faults.schedule import FaultSchedule
 from launch.system.files import ScenarioFiles
 from launch.system.links import LinkTable
 from launch.system.local_clock import LocalClock
+from launch.system.names import NetemShard
 from launch.system.registry import EstimatorSpec, choose
 from launch.system.restart import Checkpoint
 from launch.system.shards import Shards
@@ -97,11 +98,19 @@ class SystemBuilder:
         faults = self._faults if faults is None else faults
         return FaultSchedule(self.links, parse, self.config.sensors, faults)
 
-    def switch(self, began: int = 0, shard: str | None = None) -> Switch:
-        """A netem that `began` after step 0 has lost its links' states, and draws new ones."""
-        carrier = self.shards.carrier
-        links = {ends: m for ends, m in self.links.items() if shard in (None, carrier[ends[0]])}
-        return Switch(links, self.config.seed + (began << 64))
+    def switch(self, first: int = 0, shard: NetemShard | None = None) -> Switch:
+        """A new switch for netem.
+
+        Args:
+            first: The step in which netem starts.
+            shard: The shard whose links it carries. By default it carries all links.
+        """
+        links = {
+            (sender, receiver): model
+            for (sender, receiver), model in self.links.items()
+            if shard is None or self.shards.carrier[sender] == shard
+        }
+        return Switch(links, restart.netem_seed(self.config.seed, first))
 
     def local_clock(self, name: str) -> LocalClock:
         """The clock of the participant `name`."""

@@ -1,4 +1,4 @@
-"""When a party's steps and slots begin, by a clock that may be off."""
+"""When a participant's steps and slots begin, by a clock that may be off."""
 
 from dataclasses import dataclass
 from random import Random
@@ -11,7 +11,7 @@ from netem.packet import SECOND
 
 @dataclass(frozen=True, slots=True)
 class LocalClock:
-    """Times are whole nanoseconds of the true clock."""
+    """The clock of one participant. All times are whole nanoseconds of the true clock."""
 
     period: int
     slots: int
@@ -35,6 +35,7 @@ class LocalClock:
         )
 
     def start(self, step: int) -> int:
+        """The time at which `step` starts."""
         time = step * self.period + self.offset
         if self.drift:
             time += round(step * self.period * self.drift)
@@ -48,5 +49,5 @@ class LocalClock:
         return [start + slot * (end - start) // self.slots for slot in range(self.slots + 1)]
 
     def step_by(self, time: int) -> int:
-        """The latest step that can have begun by then."""
+        """The latest step that can have begun by `time`."""
         return int(max(0, time - self.offset + self.jitter) / (self.period * (1 + self.drift)))

@@ -1,4 +1,4 @@
-"""What a participant knows when it starts after step 0."""
+"""What a participant or netem starts from, when it starts after step 0."""
 
 from typing import NamedTuple
 
@@ -31,3 +31,13 @@ def from_checkpoint(setting: Setting, first: int, checkpoint: Checkpoint, index:
     x, P = estimates[index]
     saved = Estimate(x, plant.P0 if P is None else P)
     return setting.rejoining(first, plant.forecast(step, saved, first - step))
+
+
+def netem_seed(seed: int, first: int) -> int:
+    """The seed of the netem that starts in step `first` of a run with the given `seed`.
+
+    A restarted netem has lost the states of its links. With the run's own seed it would repeat the
+    losses and delays of the first steps. So the step goes into the bits above the lowest 64, where
+    it cannot give the seed of another run. A netem that starts in step 0 has the run's seed.
+    """
+    return seed + (first << 64)

@@ -1,22 +1,38 @@
-"""Dividing the links among several netem processes. Each carries all that some senders send."""
+"""How the links are divided among several netem processes, which are called shards."""
 
 from collections.abc import Iterable
 
 from estimation.setting import BASE
-from launch.system.names import NETEM, SHARD_MARK
+from launch.system.names import NETEM, NetemShard
 
 
 class Shards:
+    """Gives each sender one shard, which carries all the packets that it sends.
+
+    Args:
+        count: How many shards are wanted. There are never more than sensors.
+        sensors: The ids of the sensors.
+        links: The sender and the receiver of each directed link.
+    """
+
     def __init__(self, count: int, sensors: list[str], links: Iterable[tuple[str, str]]) -> None:
         count = min(count, len(sensors))
-        self.names = [NETEM, *(f"{SHARD_MARK}{number}" for number in range(2, count + 1))]
-        # In runs of consecutive sensors, which in most networks are neighbours.
-        self.carrier = {s: self.names[i * count // len(sensors)] for i, s in enumerate(sensors)}
+        self.names = [NetemShard(number) for number in range(1, count + 1)]
+        # Consecutive sensors share a shard, because in most networks they are neighbours.
+        self.carrier = {
+            sensor: self.names[index * count // len(sensors)]
+            for index, sensor in enumerate(sensors)
+        }
         self.carrier[BASE] = NETEM
-        # For each party, its own and then those that bring it packets.
-        self.joined = {participant: {own: None} for participant, own in self.carrier.items()}
+        self._connected = {participant: [own] for participant, own in self.carrier.items()}
         for sender, receiver in links:
-            self.joined[receiver][self.carrier[sender]] = None
+            if self.carrier[sender] not in self._connected[receiver]:
+                self._connected[receiver].append(self.carrier[sender])
 
-    def members(self, shard: str) -> list[str]:
-        return [participant for participant, shards in self.joined.items() if shard in shards]
+    def connected_to(self, participant: str) -> list[NetemShard]:
+        """The shard that a participant sends to, and then the others that bring it packets."""
+        return self._connected[participant]
+
+    def members(self, shard: NetemShard) -> list[str]:
+        """The participants that connect to a shard."""
+        return [participant for participant, shards in self._connected.items() if shard in shards]

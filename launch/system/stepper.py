@@ -20,7 +20,7 @@ from netem.packet import Packet
 
 
 class StepReport(NamedTuple):
-    """All that a party has to tell about one step."""
+    """All that a participant reports about one step. The order of the fields is on the wire."""
 
     step: int
     estimates: list[tuple[Vector, Matrix | None]]  # in the order of its estimators
@@ -35,7 +35,15 @@ class StepReport(NamedTuple):
 
 
 class Stepper:
-    """One life of a party. Call `send` when a slot starts, and `receive` when it ends."""
+    """Runs one participant. Call `send` when a slot starts, and `receive` when it ends.
+
+    Args:
+        builder: Builds the participant.
+        fault_schedule: Says when netem is down.
+        name: A sensor's id, or BASE.
+        first: The step in which it starts. A restart needs a new stepper.
+        checkpoint: What the base station reported before it was restarted.
+    """
 
     def __init__(
         self,
@@ -45,74 +53,101 @@ class Stepper:
         first: int = 0,
         checkpoint: Checkpoint | None = None,
     ) -> None:
-        self.name, self.first = name, first
-        self.step, self.slot = first, 0
-        self.missed = self.late = 0  # for a real-time driver to count in
-        self.sensed: list[Vector | None] = []  # for a driver to fill
+        self.name = name
+        self.first = first
+        self.step = first
+        self.slot = 0
         self.reports: list[StepReport] = []
-        self._participant, self._fault_schedule = (
-            builder.participant(name, first, checkpoint),
-            fault_schedule,
-        )
-        # By estimator, how many states it has here.
+        # The driver sets these three, which go into the present step's report.
+        self.missed = 0
+        self.late = 0
+        self.sensed: list[Vector | None] = []
+        self._participant = builder.participant(name, first, checkpoint)
+        self._fault_schedule = fault_schedule
+        # How many states each estimator has at this participant.
         self.sizes = dict.fromkeys(builder.config.labels(name), builder.model.plant.states)
-        for label, each in self._participant.estimators.items():
-            if name != BASE and each.states is not None:
-                self.sizes[label] = len(each.states)
+        for label, estimator in self._participant.estimators.items():
+            if name != BASE and estimator.states is not None:
+                self.sizes[label] = len(estimator.states)
         self._inbox: list[tuple[int, str, int, int]] = []
         self._unsent: list[tuple[int, str, int]] = []
 
     def send(self, reading: Vector | None) -> list[Packet]:
-        """Start the slot. `reading` is the present step's."""
+        """Start the slot, and return the packets to send. `reading` is the present step's."""
         try:
             if self.slot == 0:
                 self._participant.begin(self.step, reading)
             packets = self._participant.send(self.slot)
         except user_code.FAILURES as error:
             raise self._failure(error) from error
-        if self._fault_schedule.faults and self._fault_schedule.life(NETEM, self.step) is None:
-            self._unsent += [(p.slot, to, len(p.body)) for p in packets for to in p.to or ()]
+        fault_schedule = self._fault_schedule
+        if fault_schedule.faults and fault_schedule.started_in(NETEM, self.step) is None:
+            for packet in packets:
+                self._unsent += [(packet.slot, to, len(packet.body)) for to in packet.to or ()]
             return []
         return packets
 
     def receive(self, packets: Iterable[Packet]) -> None:
-        """End the slot, and with the last one the step."""
+        """End the slot with the `packets` that arrived in it. The last slot also ends the step."""
         participant = self._participant
         try:
             participant.receive(self.slot, packets)
             self._inbox += [
-                (self.slot, p.sender, p.step, p.slot) for p in participant.mailbox.accepted
+                (self.slot, packet.sender, packet.step, packet.slot)
+                for packet in participant.mailbox.accepted
             ]
             self.slot += 1
             if self.slot == participant.slots:
-                self._finish()
+                self._finish_step()
         except user_code.FAILURES as error:
             raise self._failure(error) from error
 
     def idle_until(self, step: int) -> None:
-        """Go through the steps in which it was paused or asleep: blind, deaf and unscored."""
-        while (idle := self.step) < step:
+        """Go through the steps before `step` with no readings, no packets and no reports.
+
+        These are the steps in which the participant was paused or asleep.
+        """
+        while self.step < step:
+            idle_step = self.step
             self._participant.mailbox.discard_early()
-            while self.step == idle:
+            while self.step == idle_step:
                 self.send(None)
                 self.receive(())
             self.reports.pop()
 
     def take_reports(self) -> list[StepReport]:
-        reports, self.reports = self.reports, []
+        """Remove and return the reports of the steps that are finished."""
+        reports = self.reports
+        self.reports = []
         return reports
 
-    def _finish(self) -> None:
+    def _finish_step(self) -> None:
         participant = self._participant
-        estimates = list(map(_checked, participant.finish(), self.sizes.items()))
-        gating = participant.estimators.items() if self.name == BASE else ()
-        gated = [(label, k, sensor) for label, each in gating for k, sensor in each.gated()]
-        sent, rejected = participant.mailbox.take_counts()
-        counts = sent, rejected, self.missed, self.late
-        rest = gated, self._unsent, self.sensed
-        self.reports.append(StepReport(self.step, estimates, self._inbox, *counts, *rest))
-        self._inbox, self._unsent, self.sensed = [], [], []
-        self.missed = self.late = self.slot = 0
+        estimates = list(map(_checked_copy, participant.finish(), self.sizes, self.sizes.values()))
+        gated = []
+        if self.name == BASE:
+            for label, estimator in participant.estimators.items():
+                gated += [(label, step, sensor) for step, sensor in estimator.gated()]
+        sent_bytes, rejected = participant.mailbox.take_counts()
+        report = StepReport(
+            step=self.step,
+            estimates=estimates,
+            inbox=self._inbox,
+            sent_bytes=sent_bytes,
+            rejected=rejected,
+            missed=self.missed,
+            late=self.late,
+            gated=gated,
+            unsent=self._unsent,
+            sensed=self.sensed,
+        )
+        self.reports.append(report)
+        self._inbox = []
+        self._unsent = []
+        self.sensed = []
+        self.missed = 0
+        self.late = 0
+        self.slot = 0
         self.step += 1
 
     def _failure(self, error: BaseException) -> RunError:
@@ -125,19 +160,21 @@ class Stepper:
 
 
 class StepperSet:
-    """Every party's present actor, for the drivers that hold them all in one process."""
+    """The present stepper of every participant, for drivers that run all in one process."""
 
     def __init__(self, builder: SystemBuilder, fault_schedule: FaultSchedule) -> None:
-        self._builder, self._fault_schedule = builder, fault_schedule
+        self._builder = builder
+        self._fault_schedule = fault_schedule
         self._checkpoint: Checkpoint | None = None
         self.steppers: dict[str, Stepper] = {}
 
     def at(self, name: str, step: int) -> Stepper:
-        """The party's actor, restarted and woken as need be, about to start `step`."""
-        began, stepper = self._fault_schedule.life(name, step), self.steppers.get(name)
-        assert began is not None
-        if stepper is None or stepper.first != began:
-            stepper = Stepper(self._builder, self._fault_schedule, name, began, self._checkpoint)
+        """The stepper of `name`, ready to start `step`. It is restarted or woken if need be."""
+        first = self._fault_schedule.started_in(name, step)
+        assert first is not None
+        stepper = self.steppers.get(name)
+        if stepper is None or stepper.first != first:
+            stepper = Stepper(self._builder, self._fault_schedule, name, first, self._checkpoint)
             self.steppers[name] = stepper
         stepper.idle_until(step)
         return stepper
@@ -149,12 +186,12 @@ class StepperSet:
         return reports
 
 
-def _checked(result: Estimate | Vector, expected: tuple[str, int]) -> tuple[Vector, Matrix | None]:
-    """Copies, since an estimator is free to change its arrays in place in the next step."""
-    label, size = expected
+def _checked_copy(result: Estimate | Vector, label: str, size: int) -> tuple[Vector, Matrix | None]:
+    """Check an estimate's shape, and copy it, since the estimator may change it in place later."""
     mean, covariance = result if isinstance(result, tuple) and len(result) == 2 else (result, None)
     try:
-        x, P = np.array(mean, float), None if covariance is None else np.array(covariance, float)
+        x = np.array(mean, float)
+        P = None if covariance is None else np.array(covariance, float)
         if x.shape == (size,) and (P is None or P.shape == (size, size)):
             return x, P
         found = describe(x) + ("" if P is None else f" and {describe(P)}")

@@ -1,93 +1,96 @@
-"""A child's end of the control channel: readings and faults come in, and reports go out."""
+"""A child's end of the control channel. `control_protocol` describes the messages."""
 
 import time
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import zmq
 
 from estimation import Vector
 from launch.system.builder import SystemBuilder
-from launch.system.faults.parse import Fault
-from launch.system.names import title_of
-from launch.system.restart import Checkpoint
-from netem.keys import Key, Lock
-from netem.sockets import LOOPBACK, DealerClient
+from launch.system.names import NetemShard, title_of
+from launch.worker.control_protocol import (
+    ChildMessage,
+    Here,
+    NetemAddress,
+    ProcessSpec,
+    Start,
+    Steps,
+    Stop,
+    Wake,
+    read_launcher_message,
+)
+from netem.sockets import DealerClient
 
 REPORT_EVERY = 0.2  # seconds
 
 
 def report_every(builder: SystemBuilder) -> float:
-    """Seconds between a party's reports. In a large network, fewer leave more time for filters."""
+    """The seconds between a participant's reports. A large network reports less often."""
     return min(max(len(builder.config.names) / 150, REPORT_EVERY), 1.0)
 
 
-class ProcessSpec(NamedTuple):
-    """One life of one child process."""
-
-    name: str  # a party's, or that of one of netem's processes
-    first: int  # the step in which this life begins
-    token: str
-    launcher: str  # its address
-    batch: int  # the most steps to report at once
-    checkpoint: Checkpoint | None = None
-    key: Key | None = None
-    bind: str = LOOPBACK  # for netem
-    lock: Lock | None = None  # for netem
-    remote: bool = False  # whether a real network lies between it and netem
-
-    @classmethod
-    def of(cls, fields: Iterable[Any]) -> "ProcessSpec":
-        """From the plain form in which it was sent."""
-        spec = cls._make(fields)
-        return spec._replace(key=spec.key and Key(*spec.key), lock=spec.lock and Lock(*spec.lock))
-
-
 class ControlClient:
-    """All that the launcher has said so far."""
+    """Connects to the launcher, and keeps all that the launcher has said so far."""
 
     def __init__(
         self, context: zmq.Context[Any], builder: SystemBuilder, spec: ProcessSpec
     ) -> None:
-        self.spoke = DealerClient(
+        self.connection = DealerClient(
             context,
             spec.launcher,
             spec.token,
             title_of(spec.name),
-            incarnation=spec.first,
+            incarnation=spec.first_step,
             key=spec.key,
         )
         self.fault_schedule = builder.fault_schedule(())
-        self.known, self.ended = 0, False  # the steps that have been drawn, and whether that is all
-        self.readings: dict[int, Vector | None] = {}
-        self.addresses: dict[tuple[str, int], str] = {}  # by netem's shard and first step
-        self.epoch: int | None = None  # the moment of step 0 on the host's clock
+        self.generated = 0  # how many steps there are so far
+        self.ended = False  # whether there will be no more
+        self.readings: dict[int, Vector | None] = {}  # by step
+        self.addresses: dict[tuple[NetemShard, int], str] = {}  # by shard and its first step
+        self.epoch: int | None = None  # when step 0 starts, on this host's monotonic clock
         self.woken = False
-        self.wait_for: tuple[str, ...] | None = None  # once netem is to stop: whose to wait for
+        self.stop: Stop | None = None
         self._files = builder.files.contents
 
-    def hear(self) -> None:
-        """Wait for one message."""
-        kind, fields = self.spoke.next()
-        if kind == "steps":
-            self.known, self.ended, readings, faults, files = fields
-            self.readings.update(enumerate(readings, self.known - len(readings)))
-            self._files.update(files)
-            for fault in faults:
-                self.fault_schedule.add(Fault.of(fault))
-        elif kind == "netem":
-            self.addresses[fields[:2]] = fields[2]
-        elif kind == "start":
-            (self.epoch,) = fields
-        elif kind == "wake":
-            self.woken = True
-        elif kind == "stop":
-            (self.wait_for,) = fields
+    def send(self, message: ChildMessage) -> None:
+        self.connection.send(*message.to_wire())
+
+    def announce(self) -> None:
+        """Say that this process is here, and wait for the first steps and their faults."""
+        self.send(Here())
+        while not self.generated and not self.ended:
+            self.receive()
+
+    def receive(self) -> None:
+        """Wait for one message, and take it in."""
+        message = read_launcher_message(*self.connection.next())
+        match message:
+            case Steps():
+                self._add_steps(message)
+            case NetemAddress():
+                self.addresses[message.shard, message.first_step] = message.address
+            case Start():
+                self.epoch = message.epoch
+            case Wake():
+                self.woken = True
+            case Stop():
+                self.stop = message
+
+    def receive_pending(self) -> None:
+        """Take in the messages that have arrived, without waiting."""
+        while self.connection.readable():
+            self.receive()
 
     def now(self) -> int:
-        """Nanoseconds since step 0, and 0 until it is known when that is."""
+        """The nanoseconds since step 0 started, or 0 until the launcher has said when that is."""
         return 0 if self.epoch is None else time.monotonic_ns() - self.epoch
 
-    def catch_up(self) -> None:
-        while self.spoke.readable():
-            self.hear()
+    def _add_steps(self, steps: Steps) -> None:
+        self.generated = steps.generated
+        self.ended = steps.ended
+        first = steps.generated - len(steps.readings)
+        self.readings.update(enumerate(steps.readings, first))
+        self._files.update(steps.files)
+        for fault in steps.faults:
+            self.fault_schedule.add(fault)

@@ -1,69 +1,75 @@
-"""A party's connections to netem: one that it sends on, and any others that bring it packets."""
+"""A participant's connections to netem."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import zmq
 
-from launch.worker.control_channel import ControlClient, ProcessSpec
+from launch.system.names import NetemShard, name_to_wire
+from launch.worker.control_channel import ControlClient
+from launch.worker.control_protocol import ProcessSpec
 from netem.packet import Packet
 from netem.sockets import DealerClient
 from netem.switch import Arrival
 from netem.wire import dispatch_fields, read_delivery
 
-_HANDSHAKE = 60.0  # seconds
-_LINGER, _LONG_WAIT = 2000, 200  # milliseconds
+_HANDSHAKE_TIMEOUT = 60.0  # seconds
+_LINGER = 2000  # milliseconds for the last packets to leave a socket that is closed
+_LONG_WAIT = 200  # milliseconds
 
 
 class NetemClient:
+    """Sends packets to one shard, and receives them from several.
+
+    Args:
+        context: The ZeroMQ context of this process.
+        spec: The participant's process.
+        control: Its control channel, on which the addresses of the shards arrive.
+        shards: The shard to send to, and then any others that bring it packets.
+    """
+
     def __init__(
         self,
         context: zmq.Context[Any],
         spec: ProcessSpec,
         control: ControlClient,
-        shards: Iterable[str],
+        shards: Iterable[NetemShard],
     ) -> None:
-        self._context, self._spec, self._control = context, spec, control
-        self._shards = list(shards)  # Its own is first.
-        self._spokes: list[DealerClient] = []
-        self._life: int | None = None
+        self._context = context
+        self._spec = spec
+        self._control = control
+        self._shards = list(shards)
+        self._connections: list[DealerClient] = []
+        self._incarnation: int | None = None
 
-    def connect(self, life: int | None, before_waiting: Callable[[], object]) -> None:
-        """To the netem that began in step `life`, or to none."""
-        control, spec = self._control, self._spec
-        if life == self._life:
+    def connect(self, incarnation: int | None, before_waiting: Callable[[], object]) -> None:
+        """Connect to the netem that started in step `incarnation`, or disconnect if it is None."""
+        if incarnation == self._incarnation:
             return
-        for spoke in self._spokes:
-            spoke.send("bye")
-            spoke.socket.close(linger=_LINGER)
-        self._spokes, self._life = [], life
-        if life is None:
+        for connection in self._connections:
+            connection.send("bye")
+            connection.socket.close(linger=_LINGER)
+        self._connections = []
+        self._incarnation = incarnation
+        if incarnation is None:
             return
         before_waiting()
-        # Once the run is going, that netem may be dead by the time that it is greeted.
-        timeout = None if control.epoch or spec.first else _HANDSHAKE
+        # Once the run is going, that netem may be dead before it can answer the greeting.
+        running = self._control.epoch or self._spec.first_step
+        timeout = None if running else _HANDSHAKE_TIMEOUT
         for shard in self._shards:
-            while (address := control.addresses.get((shard, life))) is None:
-                control.hear()
-            options: dict[str, Any] = {
-                "incarnation": spec.first,
-                "timeout": timeout,
-                "key": spec.key,
-            }
-            self._spokes.append(
-                DealerClient(self._context, address, spec.token, spec.name, **options)
-            )
-            self._spokes[-1].socket.rcvtimeo = _LONG_WAIT
+            self._connections.append(self._open(shard, incarnation, timeout))
 
     def send(self, sent: int | None, packets: list[Packet]) -> None:
-        if self._spokes:
-            self._spokes[0].send("send", *dispatch_fields(sent, packets))
+        """Send in real time. Delays count from `sent` (nanoseconds), or else from the arrival."""
+        if self._connections:
+            self._connections[0].send("send", *dispatch_fields(sent, packets))
 
     def arrived(self) -> list[Arrival]:
-        """What has come. It never blocks."""
+        """The packets that have come since the last call. It never blocks."""
         arrivals = []
-        for spoke in self._spokes:
-            for kind, fields in spoke.receive():
+        for connection in self._connections:
+            for kind, fields in connection.receive():
                 if kind == "deliver":
                     arrivals += read_delivery(fields)
         return arrivals
@@ -71,16 +77,32 @@ class NetemClient:
     def exchange(
         self, sending: list[Packet], if_kept_waiting: Callable[[], object]
     ) -> list[Packet]:
-        """A slot in lockstep: one message to each shard and one back, though they be empty."""
-        for index, spoke in enumerate(self._spokes):
-            spoke.send("send", *dispatch_fields(None, () if index else sending))
+        """Do one slot in lockstep. Each shard gets one message and returns one, even if empty."""
+        for index, connection in enumerate(self._connections):
+            connection.send("send", *dispatch_fields(None, sending if index == 0 else ()))
         packets = []
-        for spoke in self._spokes:
+        for connection in self._connections:
             kind = None
             while kind != "deliver":
                 try:
-                    kind, fields = spoke.next()
+                    kind, fields = connection.next()
                 except zmq.Again:
                     if_kept_waiting()
             packets += [packet for _, packet in read_delivery(fields)]
         return packets
+
+    def _open(self, shard: NetemShard, incarnation: int, timeout: float | None) -> DealerClient:
+        addresses = self._control.addresses
+        while (shard, incarnation) not in addresses:
+            self._control.receive()
+        connection = DealerClient(
+            self._context,
+            addresses[shard, incarnation],
+            self._spec.token,
+            name_to_wire(self._spec.name),
+            incarnation=self._spec.first_step,
+            timeout=timeout,
+            key=self._spec.key,
+        )
+        connection.socket.rcvtimeo = _LONG_WAIT
+        return connection

@@ -1,43 +1,62 @@
-"""Another host's side of a run: it starts and signals sensors as the launcher says."""
+"""Another host's side of a run. It starts and signals sensors as the launcher says.
 
-import signal
+`host_protocol` describes the messages.
+"""
+
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import scipy
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from launch.runtime.local.process_group import Event
+from launch.runtime.events import ProcessEvent
+from launch.runtime.remote.host_protocol import (
+    End,
+    FromHost,
+    HostEvent,
+    HostReady,
+    Ping,
+    Pong,
+    Refused,
+    SendScenario,
+    SignalSensor,
+    StartSensor,
+    ToHost,
+    Versions,
+    read_to_host,
+)
 from launch.runtime.remote.keys import JoinCredentials
+from launch.system.names import ProcessName
 from launch.system.version import __version__
-from launch.worker.control_channel import ProcessSpec
+from launch.worker.control_protocol import ProcessSpec
 from netem.sockets import DealerClient, Options, wait
 
-# A host that vanishes closes no connection, so silence has to. In milliseconds.
+# A host that vanishes does not close its connection, so silence closes it. In milliseconds.
 HEARTBEAT: Options = {zmq.HEARTBEAT_IVL: 500, zmq.HEARTBEAT_TIMEOUT: 3000}
 
-_PATIENCE = 15.0  # seconds
-_TICK = 0.02  # seconds between looks at its sensors
+_JOIN_TIMEOUT = 15.0  # seconds
+_POLL = 0.02  # seconds between looks at its sensors
 
 
-class Keeper(Protocol):
-    """What holds a host's sensors."""
+class ProcessGroup(Protocol):
+    """The sensors of one host, whether they are processes or threads."""
 
     def start(self, spec: ProcessSpec) -> None: ...
-    def signal(self, name: str, number: int) -> None: ...
-    def events(self) -> Iterator[Event]: ...
+    def signal(self, name: ProcessName, number: int) -> None: ...
+    def events(self) -> Iterator[ProcessEvent]: ...
 
 
 def versions() -> dict[str, str]:
+    """The versions that decide whether two hosts compute the same numbers."""
     return {"Kalmesh": __version__, "numpy": np.__version__, "scipy": scipy.__version__}
 
 
-class _Tether(DealerClient):
-    """A spoke that knows when its connection has broken, or was never allowed."""
+class _LauncherConnection(DealerClient):
+    """A client that knows when its connection has broken, or was never allowed."""
 
     def _prepare(self) -> None:
         for option, value in HEARTBEAT.items():
@@ -47,28 +66,46 @@ class _Tether(DealerClient):
         )
         self._monitor.linger = 0
 
-    def hear(self, seconds: float) -> list[tuple[str, Any]]:
-        """What comes within that time, perhaps nothing. ConnectionError once nothing more can."""
+    def send_message(self, message: FromHost) -> None:
+        self.send(*message.to_wire())
+
+    def poll(self, seconds: float) -> list[ToHost | None]:
+        """The messages that come within `seconds`, with None for each one of the socket layer.
+
+        Raises:
+            ConnectionError: No more messages can come.
+        """
         wait([self], seconds)
         broken = self._monitor.poll(0)
-        messages = list(self.receive())
+        messages = [read_to_host(kind, fields) for kind, fields in self.receive()]
         if broken and not messages:
-            refused = recv_monitor_message(self._monitor)["event"] != zmq.EVENT_DISCONNECTED
-            raise (ConnectionRefusedError if refused else ConnectionResetError)
-        for kind, fields in messages:
-            if kind == "refused":
-                raise ConnectionRefusedError(fields[0])
+            if recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED:
+                raise ConnectionResetError
+            raise ConnectionRefusedError
+        for message in messages:
+            if isinstance(message, Refused):
+                raise ConnectionRefusedError(message.reason)
         return messages
 
 
-def attend(
-    credentials: JoinCredentials, keeper: Callable[[bytes], AbstractContextManager[Keeper]]
+def run_agent(
+    credentials: JoinCredentials,
+    make_group: Callable[[bytes], AbstractContextManager[ProcessGroup]],
 ) -> None:
-    """Until the run ends. ConnectionRefusedError or TimeoutError if it cannot join, and
-    ConnectionResetError if it loses the launcher. `keeper` is given the packed scenario."""
+    """Join a run, and serve the launcher until the run ends.
+
+    Args:
+        credentials: The launcher's address, and this host's name and key.
+        make_group: Is given the packed scenario, and returns what will run the sensors.
+
+    Raises:
+        ConnectionRefusedError: The launcher does not admit this host.
+        TimeoutError: The launcher does not answer.
+        ConnectionResetError: The connection was lost after the host had joined.
+    """
     context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
     try:
-        tether = _Tether(
+        launcher = _LauncherConnection(
             context,
             credentials.address,
             credentials.token,
@@ -76,41 +113,44 @@ def attend(
             timeout=None,
             key=credentials.key,
         )
-        tether.send("versions", versions())
-        with keeper(_scenario(tether)) as held:
-            tether.send("ready")
-            while _obey(tether, held):
-                for event in held.events():
-                    tether.send("event", *event)
+        launcher.send_message(Versions(versions()))
+        with make_group(_receive_scenario(launcher)) as group:
+            launcher.send_message(HostReady())
+            while _handle_commands(launcher, group):
+                for event in group.events():
+                    launcher.send_message(HostEvent(event))
     finally:
         context.destroy(linger=0)
 
 
-def _scenario(tether: _Tether) -> bytes:
-    deadline, welcome = time.monotonic() + _PATIENCE, False
-    while welcome or time.monotonic() < deadline:
+def _receive_scenario(launcher: _LauncherConnection) -> bytes:
+    deadline = time.monotonic() + _JOIN_TIMEOUT
+    admitted = False
+    while admitted or time.monotonic() < deadline:
         try:
-            messages = tether.hear(_TICK)
+            messages = launcher.poll(_POLL)
         except ConnectionResetError:
-            if welcome:
+            if admitted:
                 raise
-            raise ConnectionRefusedError from None  # A hub with other keys just hangs up.
-        for kind, fields in messages:
-            welcome = True
-            if kind == "scenario":
-                return bytes(fields[0])
+            raise ConnectionRefusedError from None  # A server with other keys just disconnects.
+        for message in messages:
+            admitted = True
+            if isinstance(message, SendScenario):
+                return message.scenario
     raise TimeoutError
 
 
-def _obey(tether: _Tether, held: Keeper) -> bool:
-    """False once the run has ended."""
-    for kind, fields in tether.hear(_TICK):
-        if kind == "ping":
-            tether.send("pong", fields[0], time.monotonic_ns(), time.time_ns())
-        elif kind == "start":
-            held.start(ProcessSpec.of(fields[0]))
-        elif kind == "signal":
-            held.signal(fields[0], getattr(signal, fields[1]))
-        elif kind == "end":
-            return False
+def _handle_commands(launcher: _LauncherConnection, group: ProcessGroup) -> bool:
+    """Return False once the run has ended."""
+    for message in launcher.poll(_POLL):
+        match message:
+            case Ping(sent):
+                pong = Pong(sent=sent, monotonic=time.monotonic_ns(), wall=time.time_ns())
+                launcher.send_message(pong)
+            case StartSensor(spec):
+                group.start(spec)
+            case SignalSensor(name, signal):
+                group.signal(name, signal)
+            case End():
+                return False
     return True

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from launch.errors import RunError
 from launch.runtime.local.process_group import LocalProcessGroup
-from launch.runtime.remote.agent import attend
+from launch.runtime.remote.agent import run_agent
 from launch.runtime.remote.keys import JoinCredentials
 from launch.system.version import __version__
 from netem import InputError
@@ -27,7 +27,11 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Cluster:
-    """InputError unless it answers, and has workers that all have this version of Kalmesh."""
+    """A connection to the Dask scheduler at `address`.
+
+    Raises:
+        InputError: It does not answer, has no workers, or has one without this version of Kalmesh.
+    """
 
     def __init__(self, address: str) -> None:
         try:
@@ -63,25 +67,32 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         self._client.close()
 
-    def host(self, worker: str, credentials: JoinCredentials) -> Any:
-        """The future of a task that keeps sensors on that worker until the run ends."""
+    def start_agent(self, worker: str, credentials: JoinCredentials) -> Any:
+        """Have the worker at the address `worker` join a run. Return the future of that task."""
         return self._client.submit(
-            _Parcel(_host, credentials), key=_key("host"), workers=[worker], priority=1000
+            _OpaqueCall(_run_agent, credentials),
+            key=_task_key("host"),
+            workers=[worker],
+            priority=1000,
         )
 
     def spread(
         self, work: Callable[[Job], Result], jobs: Sequence[Job]
     ) -> Iterator[tuple[int, Result]]:
-        """Each job's index and result, as they finish. Dask does a lost worker's jobs again."""
+        """Yield each job's index and result as it finishes. Dask repeats a lost worker's jobs."""
         from distributed import KilledWorker, as_completed
 
-        waiting, indices = enumerate(jobs), dict[Any, int]()
+        waiting = enumerate(jobs)
+        indices: dict[Any, int] = {}  # by future
         finished: Any = as_completed(loop=self._client.loop)
 
         def submit() -> None:
-            room = _QUEUED * max(1, sum(self._client.nthreads().values())) - len(indices)
+            threads = max(1, sum(self._client.nthreads().values()))
+            room = _QUEUED * threads - len(indices)
             for index, job in islice(waiting, max(room, 0)):
-                future = self._client.submit(_Parcel(_alone, work, job), key=_key("run"))
+                future = self._client.submit(
+                    _OpaqueCall(_run_alone, work, job), key=_task_key("run")
+                )
                 indices[future] = index
                 finished.add(future)
 
@@ -113,11 +124,13 @@ class Cluster:
         return sorted(versions)
 
 
-class _Parcel:
-    """A call that Dask cannot look into. It would take tuples apart, and text for its keys."""
+class _OpaqueCall:
+    """A call that Dask cannot look into. Dask would unpack tuples, and take text for task keys."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self._function, self._arguments, self._version = function, arguments, __version__
+        self._function = function
+        self._arguments = arguments
+        self._version = __version__
 
     def __call__(self) -> Any:
         if self._version != __version__:  # on a worker that came late
@@ -125,17 +138,17 @@ class _Parcel:
         return self._function(*self._arguments)
 
 
-def _key(kind: str) -> str:
+def _task_key(kind: str) -> str:
     return f"kalmesh-{kind}-{uuid.uuid4().hex}"
 
 
-def _alone(work: Callable[[Job], Result], job: Job) -> Result:
+def _run_alone(work: Callable[[Job], Result], job: Job) -> Result:
     with _ONE_AT_A_TIME, threadpool_limits(1):
         return work(job)
 
 
-def _host(credentials: JoinCredentials) -> None:
+def _run_agent(credentials: JoinCredentials) -> None:
     from distributed import secede
 
     secede()  # It mostly waits, so the worker's thread is free for other tasks.
-    attend(credentials, LocalProcessGroup)
+    run_agent(credentials, LocalProcessGroup)

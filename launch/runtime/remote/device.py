@@ -12,37 +12,44 @@ import numpy as np
 import zmq
 
 from launch.errors import RunError
-from launch.runtime.local.process_group import Event
-from launch.runtime.remote.agent import attend
-from launch.runtime.remote.device_input import Source, sensing
+from launch.runtime.events import Exited, ProcessEvent
+from launch.runtime.remote.agent import run_agent
+from launch.runtime.remote.device_input import Source, sensor_reader
 from launch.runtime.remote.keys import JoinCredentials
 from launch.system.builder import SystemBuilder
 from launch.system.config import RunConfig
 from launch.system.files import ScenarioFiles
-from launch.worker.control_channel import ProcessSpec
+from launch.system.names import ProcessName
+from launch.worker.control_protocol import ProcessSpec
+from launch.worker.fork_protocol import Failed, Started
 from launch.worker.node_process import NodeProcess
 from netem import InputError
 from netem.codec import decode
 
 
 def join(credentials: JoinCredentials, source: Source | None, say: Callable[[str], object]) -> None:
-    """Until the run ends. Without a `source`, readings come from the launcher."""
+    """Join a run as one sensor, and take part until it ends.
+
+    Args:
+        credentials: The contents of the sensor's key file.
+        source: The device's own readings. With None, they come from the launcher.
+        say: Takes a line of progress for the user.
+
+    Raises:
+        InputError: The launcher refused the device.
+        RunError: The launcher cannot be reached, or the sensor failed.
+    """
     devices: list[_Device] = []
 
-    def keeper(scenario: bytes) -> _Device:
+    def make_device(scenario: bytes) -> _Device:
         tables, contents, _ = decode(scenario)
-        devices.append(
-            _Device(
-                SystemBuilder(RunConfig.from_tables(tables), ScenarioFiles(contents)),
-                credentials.name,
-                source,
-            )
-        )
+        builder = SystemBuilder(RunConfig.from_tables(tables), ScenarioFiles(contents))
+        devices.append(_Device(builder, credentials.name, source))
         say(f'Joined as sensor "{credentials.name}".')
         return devices[0]
 
     try:
-        attend(credentials, keeper)
+        run_agent(credentials, make_device)
     except ConnectionRefusedError as error:
         cause = str(error).partition(". ")[0] or "the key is wrong"
         remedy = "Use this run's file for this sensor as it came, and its version of Kalmesh."
@@ -63,12 +70,13 @@ def join(credentials: JoinCredentials, source: Source | None, say: Callable[[str
 
 
 class _Device:
-    """Each life of the sensor is a thread. A fault ends or parks that, and never this process."""
+    """Runs the sensor in a thread. A fault ends or parks that thread, and never this process."""
 
     def __init__(self, builder: SystemBuilder, name: str, source: Source | None) -> None:
         self.failure: str | None = None
-        self._builder, self._sense = builder, source and sensing(source, builder, name)
-        self._events: SimpleQueue[Event] = SimpleQueue()
+        self._builder = builder
+        self._read_sensor = sensor_reader(source, builder, name) if source else None
+        self._events: SimpleQueue[ProcessEvent] = SimpleQueue()
         self._killed = threading.Event()
 
     def __enter__(self) -> Self:
@@ -78,29 +86,30 @@ class _Device:
         pass
 
     def start(self, spec: ProcessSpec) -> None:
-        threading.Thread(target=self._live, args=[spec], daemon=True).start()
+        threading.Thread(target=self._run_sensor, args=[spec], daemon=True).start()
 
-    def signal(self, name: str, number: int) -> None:
+    def signal(self, name: ProcessName, number: int) -> None:
         if number == signal.SIGKILL:
             self._killed.set()
 
-    def events(self) -> Iterator[Event]:
+    def events(self) -> Iterator[ProcessEvent]:
         while not self._events.empty():
             yield self._events.get()
 
-    def _live(self, spec: ProcessSpec) -> None:
-        self._events.put(("started", spec.name, os.getpid()))
+    def _run_sensor(self, spec: ProcessSpec) -> None:
+        self._events.put(Started(spec.name, os.getpid()))
         context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         try:
             with np.errstate(all="ignore"):
-                participant = NodeProcess(context, self._builder, spec, self._sense)
-                participant.live()
+                # This variable keeps the sockets open until the launcher has received everything.
+                process = NodeProcess(context, self._builder, spec, self._read_sensor)
+                process.run()
         except Exception as error:
             known = isinstance(error, RunError | InputError)
             self.failure = str(error) if known else traceback.format_exc()
-            self._events.put(("failed", spec.name, self.failure))
+            self._events.put(Failed(spec.name, self.failure))
             return
         self._killed.wait()
         self._killed.clear()
         context.destroy(linger=0)
-        self._events.put(("exited", spec.name, "was ended"))
+        self._events.put(Exited(spec.name, "was ended"))

@@ -12,21 +12,24 @@ from launch.runtime.remote.process_manager import ProcessManager
 
 @contextmanager
 def key_files(manager: ProcessManager, record: Path) -> Iterator[list[str]]:
-    """Each device's command."""
-    folder, paths = record.with_name(f"{record.name}.keys"), dict[str, Path]()
+    """Write a key file beside `record` for each device, and yield the commands that join."""
+    folder = record.with_name(f"{record.name}.keys")
+    paths: dict[str, Path] = {}
     try:
         try:
             for number, name in enumerate(manager.outside):
                 folder.mkdir(mode=0o700, exist_ok=True)
                 # No id can make a path, or share a file on a disk that ignores case.
                 stem = name if re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name) else f"sensor.{number}"
-                (path := folder / f"{stem}.json").unlink(missing_ok=True)
+                path = folder / f"{stem}.json"
+                path.unlink(missing_ok=True)
                 manager.credentials(name).write(path)
                 paths[name] = path
         except OSError as error:
             raise RunError(f"{folder} cannot be written: {error.strerror}. Change --out.") from None
         yield [
-            shlex.join(["launch", "node", "--join", str(p), "--id", n]) for n, p in paths.items()
+            shlex.join(["launch", "node", "--join", str(path), "--id", name])
+            for name, path in paths.items()
         ]
     finally:
         with suppress(OSError):

@@ -18,6 +18,8 @@ LOOPBACK = "127.0.0.1"
 
 @dataclass(frozen=True)
 class Placement:
+    """Where the sensors run. By default all of them run on this machine."""
+
     cluster: "Cluster | None" = None
     outside: tuple[str, ...] = ()  # the sensors that join by hand
     host: str = LOOPBACK  # this machine's address, as the others reach it
@@ -31,12 +33,23 @@ class Placement:
 def placing(
     builder: SystemBuilder, scheduler: str | None, outside: Sequence[str] | None, bind: str | None
 ) -> Iterator[Placement]:
+    """Check the options that place sensors, and stay connected to the cluster if there is one.
+
+    Args:
+        builder: Describes the run.
+        scheduler: The address of a Dask scheduler, whose workers are to run the sensors.
+        outside: The ids of the sensors that are devices.
+        bind: The IPv4 address at which other hosts reach this machine.
+
+    Raises:
+        InputError: One of the options cannot be used.
+    """
     if builder.config.clock == "inline" and (scheduler or outside or bind):
         raise InputError("--clock inline has one process, and none to place. Use lockstep.")
-    for name in (name for name in outside or () if name not in builder.config.names):
-        raise InputError(
-            f'--outside: "{name}" is not a sensor. {suggest(name, builder.config.names)}'
-        )
+    sensors = builder.config.names
+    for name in outside or ():
+        if name not in sensors:
+            raise InputError(f'--outside: "{name}" is not a sensor. {suggest(name, sensors)}')
     host = _own_address(bind) if bind else LOOPBACK
     with ExitStack() as stack:
         cluster = None
@@ -44,7 +57,7 @@ def placing(
             from launch.runtime.remote.dask_cluster import Cluster
 
             cluster = stack.enter_context(Cluster(scheduler))
-        yield Placement(cluster, tuple(dict.fromkeys(outside or ())), host)
+        yield Placement(cluster=cluster, outside=tuple(dict.fromkeys(outside or ())), host=host)
 
 
 def _own_address(bind: str) -> str:

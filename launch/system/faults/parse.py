@@ -1,4 +1,4 @@
-"""The one language of faults, for the timetable, `launch fault` and the page."""
+"""The one language of faults, for scenario files, `launch fault` and the page."""
 
 import math
 import re
@@ -6,12 +6,12 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from estimation.setting import BASE
-from launch.system.names import NETEM
+from launch.system.names import NETEM, ProcessName, name_from_wire, name_to_wire
 from netem.errors import InputError, suggest
 
-CRASH = "crash"  # a death that nobody ordered
+CRASH = "crash"  # a process that ended although no fault said so
 GONE = "gone"  # a sensor whose host was lost
-UNORDERED = (CRASH, GONE)
+UNORDERED = (CRASH, GONE)  # The launcher adds these when they happen. A user cannot give them.
 
 ACTIONS = {
     "kill": ("WHO", "Ends a sensor, base or netem with SIGKILL"),
@@ -34,72 +34,88 @@ _WORD = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|(\S+))""")
 
 
 class Fault(NamedTuple):
-    step: int
-    action: str
-    who: tuple[str, ...]
-    value: float | str | None = None
+    """One fault, which takes effect at the start of its step."""
 
-    @classmethod
-    def of(cls, fields: Collection[object]) -> "Fault":
-        """From the plain form in which it was sent or stored."""
-        fault = cls._make(fields)
-        return fault._replace(who=tuple(fault.who))
+    step: int
+    action: str  # a key of ACTIONS, CRASH or GONE
+    who: tuple[ProcessName, ...]
+    value: float | str | None = None  # a rate, a size, a link spec, or how a process ended
 
     @classmethod
     def from_stored(
         cls, step: int, action: str, who: Collection[str], value: float | str | None
     ) -> "Fault":
         """Read the form in which a fault is recorded and sent."""
-        return cls(step, action, tuple(who), value)
+        return cls(step, action, tuple(map(name_from_wire, who)), value)
 
     def to_stored(self) -> tuple[int, str, list[str], float | str | None]:
         """The form in which a fault is recorded and sent."""
-        return self.step, self.action, list(self.who), self.value
+        return self.step, self.action, list(map(name_to_wire, self.who)), self.value
 
     def __str__(self) -> str:
-        names = (quoted(name) or "netem" for name in self.who)
+        names = [quoted(str(name)) for name in self.who]
         value = f"{self.value:g}" if isinstance(self.value, float) else self.value or ""
         return " ".join([self.action, *names, value]).strip()
 
 
 def quoted(word: str) -> str:
-    """As one word of a fault."""
+    """Put quotes around `word` if a fault would not read it as one word."""
     if not re.search(r"""\s|^["']""", word):
         return word
     return f"'{word}'" if '"' in word else f'"{word}"'
 
 
 def parse_fault(step: int, text: str, sensors: Collection[str]) -> Fault:
+    """Read a fault as the user wrote it.
+
+    Args:
+        step: The step in which it takes effect.
+        text: The action and its arguments, such as "cut 1 2".
+        sensors: The ids of the sensors.
+
+    Raises:
+        InputError: The action, a name, a number or the count of words is wrong.
+    """
     matches = list(_WORD.finditer(text))
-    action, *words = [next(filter(None, match.groups()), "") for match in matches] or [""]
-    if (action := action.lower()) not in ACTIONS:
+    words = ["".join(match.groups(default="")) for match in matches]
+    action = words.pop(0).lower() if words else ""
+    if action not in ACTIONS:
         raise InputError(f'"{action}" is not a fault. {suggest(action, ACTIONS)}')
     usage = f'Write "{action} {ACTIONS[action][0]}".'
     value: float | str | None = None
     if action == "link" and len(words) > 2:
-        words, value = (
-            words[:2],
-            words[2] if len(words) == 3 else text[matches[3].start() :].strip(),
-        )
+        # The spec is one word, perhaps in quotes, or else all the rest of the text.
+        value = words[2] if len(words) == 3 else text[matches[3].start() :].strip()
+        words = words[:2]
     elif action in ("drift", "spike") and len(words) > 1:
         value = _number(words.pop(), usage)
     least, most = _IDS.get(action, (1, 1))
-    if not least <= len(words) <= most or (value is None and action in ("link", "drift", "spike")):
+    lacks_value = value is None and action in ("link", "drift", "spike")
+    if lacks_value or not least <= len(words) <= most:
         raise InputError(f'"{text.strip()[:80]}" has too many words or too few. {usage}')
-    known = {name: name for name in sensors}
+    targets = _targets(action, sensors)
+    for word in words:
+        if word not in targets:
+            remedy = suggest(word, targets)
+            raise InputError(f'"{word}" is nothing that "{action}" applies to. {remedy}')
+    return Fault(step, action, tuple(targets[word] for word in words), value)
+
+
+def _targets(action: str, sensors: Collection[str]) -> dict[str, ProcessName]:
+    """The processes that an action can apply to, by the word for each."""
+    targets: dict[str, ProcessName] = {name: name for name in sensors}
     if action not in ("stick", "drift", "spike", "mend"):
-        known[BASE] = BASE
+        targets[BASE] = BASE
     if action in ("kill", "restart", "start"):
-        known.setdefault("netem", NETEM)
-    for word in (word for word in words if word not in known):
-        raise InputError(f'"{word}" is nothing that "{action}" applies to. {suggest(word, known)}')
-    return Fault(step, action, tuple(known[word] for word in words), value)
+        targets.setdefault("netem", NETEM)  # A sensor with this id comes first.
+    return targets
 
 
 def _number(word: str, usage: str) -> float:
     try:
-        if math.isfinite(number := float(word)) and abs(number) < 1e100:
-            return number
+        number = float(word)
     except ValueError:
-        pass
-    raise InputError(f'"{word}" is not a number. {usage}')
+        number = math.nan
+    if math.isnan(number) or abs(number) >= 1e100:
+        raise InputError(f'"{word}" is not a number. {usage}')
+    return number

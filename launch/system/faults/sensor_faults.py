@@ -1,4 +1,4 @@
-"""From the readings that healthy sensors would take to those that these ones do."""
+"""Turns the readings of healthy sensors into those of stuck, drifting or spiking ones."""
 
 from estimation import Vector
 from launch.system.data_source import Sample
@@ -6,16 +6,23 @@ from launch.system.faults.schedule import FaultSchedule
 
 
 class SensorFaults:
+    """Applies the sensor faults of `fault_schedule`, and remembers each sensor's last reading."""
+
     def __init__(self, fault_schedule: FaultSchedule) -> None:
         self._fault_schedule = fault_schedule
         self._last: dict[str, Vector] = {}
 
     def taken(self, sample: Sample) -> dict[str, Vector]:
-        """Call it once for every step. A sensor that is not up takes none."""
-        fault_schedule, step, taken = self._fault_schedule, sample.step, {}
+        """The readings that the sensors really take. A sensor that is not up takes none.
+
+        Call it once for every step, in order.
+        """
+        fault_schedule = self._fault_schedule
         if fault_schedule.quiet:
             self._last |= sample.readings
             return sample.readings
+        step = sample.step
+        taken = {}
         for name, reading in sample.readings.items():
             if fault_schedule.state(name, step) != "up":
                 continue
@@ -23,6 +30,8 @@ class SensorFaults:
             if fault and fault.action == "stick":
                 reading = self._last.get(name, reading)
             elif fault:
-                reading = reading + float(fault.value or 0) * (step - fault.step + 1)
-            self._last[name], taken[name] = reading, reading + spike
+                drift_per_step = float(fault.value or 0)
+                reading = reading + drift_per_step * (step - fault.step + 1)
+            self._last[name] = reading
+            taken[name] = reading + spike
         return taken

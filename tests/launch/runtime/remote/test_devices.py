@@ -13,9 +13,9 @@ import zmq
 from commands import assert_same_run, eventually, started, summary_so_far
 
 import launch
-from launch.runtime.remote.clock_sync import Offset
-from launch.runtime.remote.device_input import parse_line
+from launch.runtime.remote.clock_sync import ClockOffset
 from launch.runtime.remote.keys import JoinCredentials
+from launch.runtime.remote.line_input import parse_line
 from launch.runtime.remote.validate import are_valid_reports
 from launch.scenario import load
 from launch.system.stepper import Stepper
@@ -174,7 +174,7 @@ def test_a_devices_report_must_have_the_right_form():
 
 
 def test_a_clocks_offset_comes_from_the_quickest_round_trip():
-    offset = Offset()
+    offset = ClockOffset()
     for sent, out, back in ((0, 900, 100), (5000, 40, 40), (9000, 50, 700)):
         there, here = sent + out, sent + out + back
         offset.add(sent, (there + 10**12, there - 3_000_000), (here, here))

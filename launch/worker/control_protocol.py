@@ -1,0 +1,262 @@
+"""The messages between the launcher and each of its child processes.
+
+Theory of operation
+-------------------
+Every child (a sensor, the base station or a shard of netem) has one control connection to the
+launcher. Readings and faults go down it, and reports come back. Packets between participants never
+use it: they go through netem, in the format of `netem.wire`.
+
+The launcher sends each step's readings and faults ahead of time, in `Steps`. So a child knows by
+itself in which step it is to be paused or killed. It runs up to that step, reports all that it has,
+and says `Parked` or `Done`. Only then does the launcher send the signal. A fault therefore takes
+effect at the same step under every clock, and no report is lost.
+
+The states of a sensor or the base station (`>` is sent by the child, and `<` by the launcher):
+
+    STARTING
+       |  > Here
+       v
+    CONNECTING     < Steps, < NetemAddress for each shard that it uses
+       |  > Ready
+       v
+    READY
+       |  < Start
+       v                 > Parked, and then SIGSTOP
+    RUNNING  ------------------------------------------>  PAUSED
+       |     <------------------------------------------
+       |                 SIGCONT, and then < Wake
+       |
+       |  While it runs: < Steps, < Start, < NetemAddress, > Reports
+       |  > Done, at the end of the run or at the step of its kill
+       v
+    DONE           It waits for SIGKILL, or for the launcher to exit.
+
+A shard of netem differs in three ways. It sends `NetemReady` in place of `Ready`, and `Fates` in
+place of `Reports`. It is never paused. At the end of the run it waits for `Stop` before `Done`.
+
+A restart is a new process, which goes through all the states again. Devices speak this protocol
+too, so the kinds and the order of the fields belong to wire format 1.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from estimation import Vector
+from launch.system.faults.parse import Fault
+from launch.system.names import NetemShard, ProcessName, name_from_wire, name_to_wire
+from launch.system.restart import Checkpoint
+from launch.system.stepper import StepReport
+from launch.worker.messages import Message, Wire
+from netem.keys import Key, Lock
+from netem.packet import Fate
+from netem.sockets import LOOPBACK, Fields
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProcessSpec:
+    """What a child is given when it is started, so that it can connect to the launcher."""
+
+    name: ProcessName
+    first_step: int
+    token: str  # the run's secret, which admits it to the launcher and to netem
+    launcher: str  # the address of the control channel
+    batch: int  # the most steps to report at once
+    checkpoint: Checkpoint | None = None  # for a base station that is restarted
+    key: Key | None = None  # for encrypted connections
+    bind: str = LOOPBACK  # where netem listens
+    lock: Lock | None = None  # the keys that netem admits
+    remote: bool = False  # whether a real network lies between the child and netem
+
+    def to_wire(self) -> Wire:
+        return (
+            name_to_wire(self.name),
+            self.first_step,
+            self.token,
+            self.launcher,
+            self.batch,
+            self.checkpoint,
+            self.key,
+            self.bind,
+            self.lock,
+            self.remote,
+        )
+
+    @classmethod
+    def from_wire(cls, fields: Iterable[Any]) -> Self:
+        name, first_step, token, launcher, batch, checkpoint, key, bind, lock, remote = fields
+        return cls(
+            name=name_from_wire(name),
+            first_step=first_step,
+            token=token,
+            launcher=launcher,
+            batch=batch,
+            checkpoint=Checkpoint(*checkpoint) if checkpoint else None,
+            key=Key(*key) if key else None,
+            bind=bind,
+            lock=Lock(*lock) if lock else None,
+            remote=remote,
+        )
+
+
+# From the launcher to a child
+
+
+@dataclass(frozen=True, kw_only=True)
+class Steps(Message):
+    """More steps have been generated, or more faults are known."""
+
+    KIND = "steps"
+    generated: int  # how many steps there are so far
+    ended: bool  # whether there will be no more
+    readings: Sequence[Vector | None]  # a sensor's new ones, up to step `generated` - 1
+    faults: Sequence[Fault]  # those that the child has not been sent yet
+    files: Mapping[str, bytes]  # the new files that those faults name
+
+    def to_wire(self) -> Wire:
+        faults = [fault.to_stored() for fault in self.faults]
+        return (self.KIND, self.generated, self.ended, self.readings, faults, self.files)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetemAddress(Message):
+    """Where one incarnation of one shard listens."""
+
+    KIND = "netem"
+    shard: NetemShard
+    first_step: int
+    address: str
+
+    def to_wire(self) -> Wire:
+        return (self.KIND, name_to_wire(self.shard), self.first_step, self.address)
+
+
+@dataclass(frozen=True)
+class Start(Message):
+    """When step 0 starts. It is sent again if the clock of the child's host drifts."""
+
+    KIND = "start"
+    epoch: int  # nanoseconds on the monotonic clock of the child's host
+
+
+@dataclass(frozen=True)
+class Wake(Message):
+    """The child's pause is over."""
+
+    KIND = "wake"
+
+
+@dataclass(frozen=True)
+class Stop(Message):
+    """The run is over, and netem is to account for the packets that it still holds."""
+
+    KIND = "stop"
+    wait_for: Sequence[str]  # the participants whose last packets may still be on their way
+
+
+# From a child to the launcher
+
+
+@dataclass(frozen=True)
+class Here(Message):
+    """The child is on the control channel, and can be sent messages."""
+
+    KIND = "here"
+
+
+@dataclass(frozen=True)
+class Ready(Message):
+    """The participant has connected to netem."""
+
+    KIND = "ready"
+
+
+@dataclass(frozen=True)
+class NetemReady(Message):
+    """The shard accepts connections."""
+
+    KIND = "ready"
+    address: str
+
+
+@dataclass(frozen=True)
+class Reports(Message):
+    """The participant has finished these steps."""
+
+    KIND = "reports"
+    reports: Sequence[StepReport]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fates(Message):
+    """What the shard has done since its last such message."""
+
+    KIND = "fates"
+    fates: Sequence[Fate]
+    rejected: Mapping[str, int]  # the messages that it refused, by reason
+    awaited: Sequence[str]  # in lockstep, the participants that it is waiting for
+
+
+@dataclass(frozen=True)
+class Parked(Message):
+    """The participant has reached the step of a pause, and can be stopped without loss."""
+
+    KIND = "parked"
+    step: int
+
+
+@dataclass(frozen=True)
+class Done(Message):
+    """The child has no more to report."""
+
+    KIND = "done"
+
+
+LauncherMessage = Steps | NetemAddress | Start | Wake | Stop
+ChildMessage = Here | Ready | NetemReady | Reports | Fates | Parked | Done
+
+
+def read_launcher_message(kind: str, fields: Fields) -> LauncherMessage | None:
+    """Read what the launcher sent. Return None for a message of another protocol."""
+    match kind, fields:
+        case Steps.KIND, (generated, ended, readings, faults, files):
+            faults = [Fault.from_stored(*fault) for fault in faults]
+            return Steps(
+                generated=generated, ended=ended, readings=readings, faults=faults, files=files
+            )
+        case NetemAddress.KIND, (name, first_step, address):
+            shard = name_from_wire(name)
+            assert isinstance(shard, NetemShard)
+            return NetemAddress(shard=shard, first_step=first_step, address=address)
+        case Start.KIND, (epoch,):
+            return Start(epoch)
+        case Wake.KIND, ():
+            return Wake()
+        case Stop.KIND, (wait_for,):
+            return Stop(wait_for)
+    return None
+
+
+def read_child_message(sender: ProcessName, kind: str, fields: Fields) -> ChildMessage | None:
+    """Read what a child sent. Return None if it is malformed, or not for `sender` to send.
+
+    The contents of `Reports` are not checked here. Those of a device must first pass
+    `launch.runtime.remote.validate`.
+    """
+    from_netem = isinstance(sender, NetemShard)
+    match kind, fields:
+        case Reports.KIND, (reports,) if not from_netem:
+            return Reports(list(map(StepReport._make, reports)))
+        case Fates.KIND, (fates, rejected, awaited) if from_netem:
+            return Fates(fates=list(map(Fate._make, fates)), rejected=rejected, awaited=awaited)
+        case Here.KIND, ():
+            return Here()
+        case Ready.KIND, ():
+            return Ready()
+        case NetemReady.KIND, (str(address),) if from_netem:
+            return NetemReady(address)
+        case Parked.KIND, (int(step),):
+            return Parked(step)
+        case Done.KIND, ():
+            return Done()
+    return None
