@@ -2,8 +2,8 @@
 
 import os
 
-from estimation.setting import BASE
 from launch.system.builder import SystemBuilder
+from launch.system.names import location_of
 from launch.system.sizes import filter_sizes
 from netem.packet import SECOND
 
@@ -11,15 +11,18 @@ from netem.packet import SECOND
 # nearly sure, and one that is not foreseen shows in the run's first seconds.
 _SLOT = 2e-4  # for a sensor to wake, send and receive
 _DELIVERY = 3e-5
-_ENTRY, _PRODUCT = 1e-8, 3e-10  # to handle a matrix, by n², and to filter with it, by n³
+_ENTRY = 1e-8  # times n², to handle a matrix
+_PRODUCT = 3e-10  # times n³, to filter with it
 _LIGHT = 0.125  # of the cores, by those costs: a run that an idle machine should keep up with
 
 
 def cores() -> int:
+    """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def foreseen_overload(builder: SystemBuilder) -> str | None:
+    """A warning if a real-time run will need more cores than there are, and otherwise None."""
     needed = sum(_costs(builder).values()) / (builder.config.period_ns / SECOND)
     if builder.config.clock != "realtime" or needed <= cores():
         return None
@@ -30,14 +33,12 @@ def foreseen_overload(builder: SystemBuilder) -> str | None:
 
 
 def remedy(builder: SystemBuilder, overload: float) -> str:
-    """`overload` is how many times too slow the machine is, at the least."""
+    """Advice on lightening a run for which the machine is at least `overload` times too slow."""
     costs = _costs(builder)
     heaviest = max(costs, key=costs.__getitem__)
-    count, n, rounds = (
-        len(builder.config.names),
-        builder.model.plant.states,
-        builder.config.network.rounds,
-    )
+    count = len(builder.config.names)
+    n = builder.model.plant.states
+    rounds = builder.config.network.rounds
     what, flags = {
         "slots": (f"waking {count} sensors for {count * rounds:,} slots a step", "fewer --nodes"),
         "links": (f"carrying packets on {len(builder.links):,} links", "a sparser network"),
@@ -50,20 +51,22 @@ def remedy(builder: SystemBuilder, overload: float) -> str:
     period = 4 * overload * builder.config.period_ns / SECOND
     fewer = "--rounds 1, " if rounds > 1 and heaviest != "base" else ""
     light = sum(costs.values()) < _LIGHT * cores() * builder.config.period_ns / SECOND
-    return ("The run is light, so see first whether the machine is busy. " if light else "") + (
-        f"Heaviest is {what}. Try {flags}, {fewer}--period {float(f'{period:.1g}'):g} or --clock "
-        f"lockstep."
-    )
+    rounded_period = float(f"{period:.1g}")
+    options = f"{flags}, {fewer}--period {rounded_period:g} or --clock lockstep"
+    advice = f"Heaviest is {what}. Try {options}."
+    if light:
+        return f"The run is light, so see first whether the machine is busy. {advice}"
+    return advice
 
 
 def _costs(builder: SystemBuilder) -> dict[str, float]:
-    """The seconds of processor that a step takes, by what they go on."""
+    """The processor time that one step takes, in seconds, by what it is spent on."""
     costs = {"nodes": 0.0, "base": 0.0}
     rounds = builder.config.network.rounds if builder.specs["nodes"] else 0
     costs["slots"] = len(builder.config.names) * builder.config.network.rounds * _SLOT
     costs["links"] = len(builder.setting.graph.arcs) * rounds * _DELIVERY
     for name in builder.config.participants:
-        heard = 1 + rounds * len(builder.setting.graph.senders.get(name, ()))
+        matrices = 1 + rounds * len(builder.setting.graph.senders.get(name, ()))
         for n in filter_sizes(builder, name):
-            costs["base" if name == BASE else "nodes"] += _PRODUCT * n**3 + _ENTRY * n**2 * heard
+            costs[location_of(name)] += _PRODUCT * n**3 + _ENTRY * n**2 * matrices
     return costs

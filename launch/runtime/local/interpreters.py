@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from launch.process_settings import ONE_BLAS_THREAD
 
-# Not multiprocessing, which would import the caller's script again, and pickle.
+# multiprocessing is not used, because it would import the caller's script again, and pickle.
 _BOOT = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import {0}; {0}.{1}(*sys.argv[2:])"
 )
@@ -24,13 +24,17 @@ def forks() -> bool:
 
 
 def python_command(module: str, function: str) -> list[str]:
-    """To call a function in a new interpreter that imports as this one. Add its arguments."""
-    isolation, path = "-I" if sys.flags.isolated else "-P", json.dumps(list(map(str, sys.path)))
+    """The command that calls a function in a new interpreter with this one's import path.
+
+    Any words that are appended to it become the function's arguments.
+    """
+    isolation = "-I" if sys.flags.isolated else "-P"
+    path = json.dumps(list(map(str, sys.path)))
     return [sys.executable, isolation, "-c", _BOOT.format(module, function), path]
 
 
 def start_server() -> subprocess.Popen[bytes]:
-    """One that runs `launch.worker.fork_server`, and waits for a scenario."""
+    """Start an interpreter that runs `launch.worker.fork_server`, and waits for a scenario."""
     if _waiting:
         return _waiting.pop()
     return subprocess.Popen(

@@ -1,4 +1,4 @@
-"""Whether this machine can hold a run, settled before any process starts."""
+"""Checks that this machine can hold a run, before any process starts."""
 
 import os
 import re
@@ -13,32 +13,35 @@ from netem import InputError
 from netem.files import MEGABYTE
 
 _SPARE_FILES = 128
-_FORKED_BYTES, _SPAWNED_BYTES = 6 * MEGABYTE, 60 * MEGABYTE
+_FORKED_BYTES = 6 * MEGABYTE
+_SPAWNED_BYTES = 60 * MEGABYTE
 _MATRICES_EACH = 30  # that a filter holds, sends or has on their way
 _USABLE = 0.8  # of the memory that is free
 
 
 def step_bytes(builder: SystemBuilder) -> int:
-    """About what all the parties report of one step."""
-    return (
-        sum(
-            8 * (n + 5) ** 2
-            for name in builder.config.participants
-            for n in filter_sizes(builder, name)
-        )
-        + 1
-    )
+    """About how many bytes all the participants report for one step. It is never 0."""
+    sizes = [n for name in builder.config.participants for n in filter_sizes(builder, name)]
+    return 1 + sum(8 * (n + 5) ** 2 for n in sizes)
 
 
 def reserve(builder: SystemBuilder, sensors_here: bool = True) -> None:
-    """Raise the limit on open files if need be. InputError if files or memory cannot suffice."""
+    """Raise the limit on open files if need be, and check that there is enough memory.
+
+    Args:
+        builder: Describes the run.
+        sensors_here: Whether the sensors run on this machine. If not, memory is not checked.
+
+    Raises:
+        InputError: The limit on open files or the free memory is too low.
+    """
     if sys.platform == "win32":
         return
     import resource
 
     participants = len(builder.config.participants)
     processes = 0 if builder.config.clock == "inline" else participants + len(builder.shards.names)
-    # At the limit a ROUTER does not fail: it just hears fewer peers.
+    # At the limit a ROUTER does not fail: it just accepts fewer peers.
     files = processes * (1 if forks() else 3) + _SPARE_FILES
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if processes and soft != resource.RLIM_INFINITY and soft < files:
@@ -51,7 +54,8 @@ def reserve(builder: SystemBuilder, sensors_here: bool = True) -> None:
 
     needed = _MATRICES_EACH * step_bytes(builder)
     needed += processes * (_FORKED_BYTES if forks() else _SPAWNED_BYTES)
-    if sensors_here and needed > _USABLE * (memory := _free_memory()):
+    memory = _free_memory()
+    if sensors_here and needed > _USABLE * memory:
         raise InputError(
             f"{participants - 1} sensors on a plant of {builder.model.plant.states} states need "
             f"about {needed / 1e9:.1f} GB, and {memory / 1e9:.1f} are free. Lower --nodes, or use "

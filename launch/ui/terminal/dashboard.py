@@ -9,41 +9,39 @@ from rich.text import Text
 
 from estimation.setting import BASE
 from launch.results.metrics.run_state import RunState
-from launch.system.names import NETEM
+from launch.system.names import NETEM, ProcessName
 from launch.ui.terminal.drawing import COLOURS, bar, figure, fit, plot, ratio, rule, sparkline
 from launch.ui.terminal.network import network_lines
 from launch.ui.terminal.progress import step_count
 from netem.errors import counted
 
-_NEWS = 3.0  # seconds for which a fault is shown
+_FAULT_SHOWN_FOR = 3.0  # seconds
 _FIELD_STATES = 8  # From this many on, the state is drawn as a field and not against time.
-_PLOT_ROWS = (5, 14)  # the least that the network section leaves it, and the most that it takes
+_FEWEST_PLOT_ROWS = 5  # that the network section leaves for the plot
+_MOST_PLOT_ROWS = 14
 
 
 def dashboard(name: str, run_state: RunState, width: int, height: int) -> Text:
+    """Draw the run called `name`, in `width` columns and at most `height` rows."""
     colours = dict(zip(run_state.scores, cycle(COLOURS)))
     head = [_title(name, run_state, width), _timing(run_state)]
-    waiting = (
-        []
-        if run_state.began
-        else [f"Waiting for: {command}" for command in run_state.join_commands]
-    )
-    for note in (run_state.overload or "", *waiting):
+    notes = [run_state.overload or ""]
+    if not run_state.began:
+        notes += [f"Waiting for: {command}" for command in run_state.join_commands]
+    for note in notes:
         head += [Text(line, "yellow") for line in textwrap.wrap(note, width)]
     scores = _scores(run_state, colours, width, max(3, height // 4))
     room = height - len(head) - len(scores) - 1
-    network = network_lines(run_state, width, max(4, room - _PLOT_ROWS[0]))
-    state = _state(run_state, colours, width, max(2, min(room - len(network), _PLOT_ROWS[1])))
+    network = network_lines(run_state, width, max(4, room - _FEWEST_PLOT_ROWS))
+    state = _state(run_state, colours, width, max(2, min(room - len(network), _MOST_PLOT_ROWS)))
     lines = [*head, *state, *scores, *network][:height]
     return Text("\n", no_wrap=True).join(fit(line, width) for line in lines)
 
 
 def _title(name: str, run_state: RunState, width: int) -> Text:
-    period, steps, rounds = (
-        run_state.config.period,
-        run_state.config.steps,
-        run_state.config.network.rounds,
-    )
+    period = run_state.config.period
+    steps = run_state.config.steps
+    rounds = run_state.config.network.rounds
     about = f"  {len(run_state.names)} sensors, {period:g} s a step, {counted(rounds, 'round')}  "
     left = Text.assemble((name[:24], "bold"), (about, "dim"))
     right = f" {step_count(run_state)}"
@@ -58,25 +56,24 @@ def _timing(run_state: RunState) -> Text:
         return Text("Starting the processes…", "dim")
     kept = run_state.keeping_time and not any(map(run_state.is_silent, run_state.missed))
     errors = "/".join(f"{run_state.traffic.delay_error_ms(share):.1f}" for share in (0.5, 0.99))
-    netem, base = (
-        str(run_state.pids.get(name, ""))
-        if (state := run_state.fault_schedule.state(name, run_state.steps)) == "up"
-        else state.upper()
-        for name in (NETEM, BASE)
-    )
+    netem = _pid_or_state(run_state, NETEM)
+    base = _pid_or_state(run_state, BASE)
     details = Text(f"  netem {netem}, error {errors} ms (p50/p99)  base {base}", "dim")
-    period = run_state.config.period
-    if fresh := [
-        f
-        for f in run_state.fault_schedule.faults[-50:]
-        if 0 < run_state.steps - f.step <= 1 + _NEWS / period
-    ]:
-        details = Text(f"  step {fresh[-1].step}: {fresh[-1]}", "bold red")
+    steps_shown = 1 + _FAULT_SHOWN_FOR / run_state.config.period
+    for fault in reversed(run_state.fault_schedule.faults[-50:]):
+        if 0 < run_state.steps - fault.step <= steps_shown:
+            details = Text(f"  step {fault.step}: {fault}", "bold red")
+            break
     return Text.assemble(
         ("● keeping time", "green") if kept else ("▲ falling behind", "bold red"),
         f" {run_state.missed_deadlines:.1%} missed",
         details,
     )
+
+
+def _pid_or_state(run_state: RunState, name: ProcessName) -> str:
+    state = run_state.fault_schedule.state(name, run_state.steps)
+    return str(run_state.pids.get(name, "")) if state == "up" else state.upper()
 
 
 def _state(run_state: RunState, colours: dict[str, str], width: int, rows: int) -> list[Text]:
@@ -94,22 +91,18 @@ def _state(run_state: RunState, colours: dict[str, str], width: int, rows: int) 
         return [title, *[Text()] * rows]
     if as_field:
         truth, estimates = run_state.recent[-1]
-        return [
-            title,
-            *plot(
-                truth, [(estimates[k], colours[k]) for k in shown if k in estimates], width, rows
-            ),
-        ]
+        curves = [(estimates[key], colours[key]) for key in shown if key in estimates]
+        return [title, *plot(truth, curves, width, rows)]
     panels = []
     count = min(states, 2)
     for state in range(count):
         recent = list(run_state.recent)[-width // count :]
         truth = np.array([x[state] for x, _ in recent])
-        marks = [
+        curves = [
             (np.array([e[key][state] if key in e else np.nan for _, e in recent]), colours[key])
             for key in shown
         ]
-        panel = plot(truth, marks, width // count - 1, rows)
+        panel = plot(truth, curves, width // count - 1, rows)
         panel[rows // 2] = Text(f"x{state}".rjust(4), "bold") + panel[rows // 2][4:]
         panels.append(panel)
     return [title, *(Text(" ").join(parts) for parts in zip(*panels, strict=True))]
@@ -119,8 +112,8 @@ def _scores(run_state: RunState, colours: dict[str, str], width: int, rows: int)
     keys = list(run_state.scores)
     hidden = len(keys) - rows + 1 if len(keys) > rows else 0
     keys = keys[: len(keys) - hidden]
-    named = min(max(map(len, keys), default=0), width // 3 + 4)
-    length = max(4, width - named - 26)
+    name_width = min(max(map(len, keys), default=0), width // 3 + 4)
+    length = max(4, width - name_width - 26)
     histories = {key: list(run_state.scores[key].history)[-length:] for key in keys}
     # One scale for all, so that heights compare.
     pooled = [v for history in histories.values() for v in history if 0 < v < math.inf] or [1.0]
@@ -135,16 +128,15 @@ def _scores(run_state: RunState, colours: dict[str, str], width: int, rows: int)
             run_state.hold_rmse(key.partition("/")[0]) or run_state.central.squared_error.value
         )
         nees = score.nees.value
-        lines.append(
-            Text.assemble(
-                fit(key, named, colours[key]),
-                " ",
-                fit(sparkline(histories[key], low, high), length, colours[key], right=True),
-                f"{figure(error):>7} {ratio(error, reference):>10} ",
-                (
-                    f"{'' if run_state.on_log else ratio(nees, 1):>6}",
-                    "red" if (nees or 0) > 1.5 else "",
-                ),
-            )
+        nees_text = "" if run_state.on_log else ratio(nees, 1)
+        line = Text.assemble(
+            fit(key, name_width, colours[key]),
+            " ",
+            fit(sparkline(histories[key], low, high), length, colours[key], right=True),
+            f"{figure(error):>7} {ratio(error, reference):>10} ",
+            (f"{nees_text:>6}", "red" if (nees or 0) > 1.5 else ""),
         )
-    return lines + [Text(f"and {hidden} more, in the summary", "dim")] * bool(hidden)
+        lines.append(line)
+    if hidden:
+        lines.append(Text(f"and {hidden} more, in the summary", "dim"))
+    return lines

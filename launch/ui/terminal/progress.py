@@ -4,7 +4,7 @@ from rich.text import Text
 
 from estimation.setting import BASE
 from launch.results.metrics.run_state import RunState
-from launch.system.names import NETEM, title_of
+from launch.system.names import NETEM, ProcessName, title_of
 from launch.ui.terminal.drawing import bar, figure, fit
 
 
@@ -14,8 +14,9 @@ def step_count(run_state: RunState) -> str:
 
 
 def progress_bar(name: str, run_state: RunState, width: int) -> Text:
-    """For a terminal, in virtual time."""
-    total, rate = run_state.config.steps, run_state.steps / max(run_state.elapsed, 1e-9)
+    """The line for a terminal of `width` columns, under the virtual clocks."""
+    total = run_state.config.steps
+    rate = run_state.steps / max(run_state.elapsed, 1e-9)
     left = f", {(total - run_state.steps) / rate:.0f} s left" if total and rate else ""
     line = Text.assemble(
         (name, "bold"),
@@ -28,7 +29,7 @@ def progress_bar(name: str, run_state: RunState, width: int) -> Text:
 
 
 def progress_line(run_state: RunState) -> str:
-    """For a pipe or a log file."""
+    """The line for a pipe or a log file."""
     parts = [
         step_count(run_state),
         f"{run_state.elapsed:.1f} s",
@@ -38,9 +39,6 @@ def progress_line(run_state: RunState) -> str:
         parts.append(f"{key} {figure(score.unseen.root or score.squared_error.value)}")
     if run_state.config.clock == "realtime":
         parts.append(f"missed deadlines {run_state.missed_deadlines:.1%}")
-    away = [
-        f"{title_of(n)} is down"
-        for n in (*run_state.names, BASE, NETEM)
-        if run_state.health(n) == "down"
-    ]
-    return "  ".join(parts + away[:5])
+    processes: list[ProcessName] = [*run_state.names, BASE, NETEM]
+    down = [f"{title_of(name)} is down" for name in processes if run_state.health(name) == "down"]
+    return "  ".join(parts + down[:5])

@@ -1,6 +1,7 @@
 """The network: sensors coloured by health, and links by their last packet."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d, HoverTool, TapTool
@@ -8,19 +9,22 @@ from bokeh.models import ColumnDataSource, DataRange1d, HoverTool, TapTool
 from estimation.setting import BASE
 from launch.results.figures.layout import layout
 from launch.system.faults.schedule import Ends
-from launch.system.names import NETEM
+from launch.system.names import NETEM, ProcessName
 from launch.ui.replay.state import RecordedRunState
 from launch.ui.web import style
 from netem.packet import DROPPED, LOST
 
-Subject = str | Ends  # a party or netem, or a directed link
+Subject = ProcessName | Ends  # a process, or a directed link
 
-_MOST_LINKS, _MOST_LABELS = 4000, 40
+_MOST_LINKS = 4000
+_MOST_LABELS = 40
 # A link that is too short to show between its sensors swells when it is in trouble.
-_SHORTEST_SEEN, _SWOLLEN = 0.03, {"losing": 14, "cut": 28}  # of the drawing's radius, and pixels
+_SHORTEST_SEEN = 0.03  # of the drawing's radius
+_SWOLLEN = {"losing": 14, "cut": 28}  # pixels
 
 
 def link_state(run_state: RecordedRunState, ends: Ends) -> str:
+    """One of "cut", "idle", "losing" and "delivering"."""
     fate = run_state.latest.get(ends)
     if run_state.is_cut(*ends):
         return "cut"
@@ -30,17 +34,21 @@ def link_state(run_state: RecordedRunState, ends: Ends) -> str:
 
 
 class Topology:
-    """The half of a link that is next to a sensor is what that sensor sends."""
+    """Draws the network, and calls `choose` with what is clicked.
+
+    The half of a link that is next to a sensor shows what that sensor sends.
+    """
 
     def __init__(self, run_state: RecordedRunState, choose: Callable[[Subject], None]) -> None:
-        names, arcs = run_state.names, list(run_state.graph.arcs)
-        places = dict(zip(names, layout(names, arcs), strict=True))
+        names = run_state.names
+        arcs = list(run_state.graph.arcs)
+        places: dict[ProcessName, Any] = dict(zip(names, layout(names, arcs), strict=True))
         hollow = min(np.hypot(*place) for place in places.values()) > 0.5
         places[BASE] = np.array([0, 0] if hollow else [-1.0, -1.0])
         places[NETEM] = np.array([1.0, -1.0])
         uplinked = names[:1] if run_state.config.network.topology == "tree" else names
         self._links = [*((name, BASE) for name in uplinked), *arcs[:_MOST_LINKS]]
-        self._participants = list(places)
+        self._processes = list(places)
         size = float(np.clip(110 / len(names) ** 0.55, 4, 30))
         self.figure = plot = style.panel(
             "Network",
@@ -54,18 +62,22 @@ class Topology:
         plot.min_border_left = 0
         plot.axis.visible = plot.grid.visible = False
 
-        up = np.array([b == BASE for _, b in self._links])
-        start, end = (np.array([places[ends[i]] for ends in self._links]) for i in (0, 1))
-        end = np.where(up[:, None], end, (start + end) / 2)
-        self._widths = np.where(up, max(size / 20, 0.6), max(size / 6, 2))
-        self._covered = ~up & (np.hypot(*(end - start).T) < _SHORTEST_SEEN)
+        is_uplink = np.array([receiver == BASE for _, receiver in self._links])
+        start = np.array([places[sender] for sender, _ in self._links])
+        end = np.array([places[receiver] for _, receiver in self._links])
+        end = np.where(is_uplink[:, None], end, (start + end) / 2)
+        self._widths = np.where(is_uplink, max(size / 20, 0.6), max(size / 6, 2))
+        self._covered = ~is_uplink & (np.hypot(*(end - start).T) < _SHORTEST_SEEN)
         self._lines = ColumnDataSource(
             {
-                **dict(zip(("x0", "y0", "x1", "y1"), [*start.T, *end.T], strict=True)),
+                "x0": start[:, 0],
+                "y0": start[:, 1],
+                "x1": end[:, 0],
+                "y1": end[:, 1],
                 "width": self._widths,
-                "alpha": np.where(up, 0.6 if hollow else 0.25, 1),
+                "alpha": np.where(is_uplink, 0.6 if hollow else 0.25, 1),
                 "about": [f"{a} → {b}" for a, b in self._links],
-                "colour": [style.LINKS["idle"]] * len(up),
+                "colour": [style.LINKS["idle"]] * len(is_uplink),
             }
         )
         x, y = np.array(list(places.values())).T
@@ -76,20 +88,24 @@ class Topology:
                 "y": y,
                 "size": [size] * len(names) + [44, 56],
                 "marker": ["circle"] * len(names) + ["square", "hex"],
-                "about": [name or "netem" for name in places],
+                "about": [str(name) for name in places],
                 "label": [name[:4] * labelled for name in names] + [BASE, "netem"],
                 "colour": [style.LINKS["idle"]] * len(x),
             }
         )
         lines = plot.segment(
-            *("x0", "y0", "x1", "y1"),
+            x0="x0",
+            y0="y0",
+            x1="x1",
+            y1="y1",
             color="colour",
             line_width="width",
             alpha="alpha",
             source=self._lines,
         )
         marks = plot.scatter(
-            *("x", "y"),
+            x="x",
+            y="y",
             size="size",
             marker="marker",
             fill_color="colour",
@@ -101,7 +117,9 @@ class Topology:
         lines.selection_glyph = lines.glyph.clone(line_width=8, line_alpha=1)
         marks.nonselection_glyph = lines.nonselection_glyph = None
         plot.text(
-            *("x", "y", "label"),
+            x="x",
+            y="y",
+            text="label",
             source=self._marks,
             anchor="center",
             color="white",
@@ -114,9 +132,9 @@ class Topology:
 
         def chosen(attr: str, old: object, new: object) -> None:
             # A click on a sensor also hits the links that end under it.
-            if participants := self._marks.selected.indices:
+            if processes := self._marks.selected.indices:
                 self._lines.selected.indices = []
-                choose(self._participants[participants[0]])
+                choose(self._processes[processes[0]])
             elif links := self._lines.selected.indices:
                 choose(self._links[max(links)])
 
@@ -125,7 +143,7 @@ class Topology:
 
     def update(self, run_state: RecordedRunState) -> None:
         self._marks.data["colour"] = [
-            style.HEALTH[run_state.health(name)] for name in self._participants
+            style.HEALTH[run_state.health(name)] for name in self._processes
         ]
         states = [link_state(run_state, ends) for ends in self._links]
         self._lines.data["colour"] = [style.LINKS[state] for state in states]
