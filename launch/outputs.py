@@ -12,9 +12,16 @@ from netem import InputError
 
 
 def claim_record(out: Path | None, name: str, overwrite: bool, inputs: list[Path]) -> Path:
-    """Create an empty file for a run's record: `out`, or else a new one under runs/."""
+    """Create an empty file for a run's record, and return its path.
+
+    Args:
+        out: The file that the user asked for. If it is None, a new one is made under runs/.
+        name: The scenario's name, with which the name of a new file starts.
+        overwrite: Whether to replace `out` if it exists.
+        inputs: The files that the run reads, which are never replaced.
+    """
     if out is not None:
-        with _making(out):
+        with _creating(out):
             if overwrite and out.exists() and any(out.samefile(path) for path in inputs):
                 raise InputError(
                     f"{out} is an input of this run. Choose another name for the record."
@@ -26,28 +33,28 @@ def claim_record(out: Path | None, name: str, overwrite: bool, inputs: list[Path
             for suffix in ("-wal", "-shm", "-journal"):
                 Path(f"{out}{suffix}").unlink(missing_ok=True)
         return out
-    stem = f"{re.sub(r'[^A-Za-z0-9_.]+', '-', name)[:60].strip('-.') or 'run'}-"
-    stem += time.strftime("%Y%m%d-%H%M%S")
+    safe_name = re.sub(r"[^A-Za-z0-9_.]+", "-", name)[:60].strip("-.") or "run"
+    stem = f"{safe_name}-{time.strftime('%Y%m%d-%H%M%S')}"
     for attempt in count(1):
         path = Path("runs", f"{stem}.db" if attempt == 1 else f"{stem}-{attempt}.db")
-        with _making(path), suppress(FileExistsError):
+        with _creating(path), suppress(FileExistsError):
             path.touch(exist_ok=False)
             break
     return path
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:
-    """InputError if `path` could not be made. Call it before long work whose result goes there."""
-    with _making(path):
+    """Raise InputError if `path` cannot be created. Call this before long work that writes it."""
+    with _creating(path):
         if path.exists() and not overwrite:
             raise FileExistsError
 
 
 @contextmanager
 def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
-    """A place to write to, which becomes `path` once the writing has succeeded."""
+    """Yield a temporary file to write to, which becomes `path` once the writing has succeeded."""
     refuse_existing(path, overwrite)
-    with _making(path):
+    with _creating(path):
         draft = path.with_name(f".{os.getpid()}-{path.name}")
         try:
             yield draft
@@ -57,7 +64,7 @@ def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
 
 
 @contextmanager
-def _making(path: Path) -> Iterator[None]:
+def _creating(path: Path) -> Iterator[None]:
     try:
         if path.is_dir() or (path.exists() and not path.is_file()):
             raise InputError(f"{path} is a folder or a device. Give a file's name.")

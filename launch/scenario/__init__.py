@@ -24,17 +24,29 @@ def load(
     plant: str | None = None,
     to_run: bool = True,
 ) -> Scenario:
+    """Find a scenario, apply the flags to it, and check it.
+
+    Args:
+        source: The name of a preset, a scenario file, a run's record, or a dict of tables.
+        flags: Values that override the scenario, by flag or by dotted key.
+        nodes: The number of sensors of a preset.
+        plant: The name of a preset's plant.
+        to_run: Whether to check that the estimators can run on it.
+
+    Raises:
+        InputError: The scenario cannot be read or used.
+    """
     return resolve(find(source, nodes, plant), flags, to_run)
 
 
 def find(source: Source, nodes: int | None = None, plant: str | None = None) -> RawScenario:
-    """A string is a ready scenario's name if there is one, and otherwise a path."""
+    """Read a scenario's tables. A string is a preset's name if there is one, or else a path."""
     if isinstance(source, str) and source in PRESETS:
-        return RawScenario(preset_tables(source, nodes, plant), source, source)
+        return RawScenario(preset_tables(source, nodes, plant), name=source, label=source)
     if nodes is not None or plant is not None:
         raise InputError("nodes and plant are for ready scenarios. Set them in your own instead.")
     if isinstance(source, Mapping):
-        return RawScenario(source, "scenario", "scenario")
+        return RawScenario(source, name="scenario", label="scenario")
     path = Path(source)
     if str(source) in PRESETS and not path.exists():
         raise InputError(f'{path}: there is no such file. For the ready one, run "launch {path}".')
@@ -46,10 +58,12 @@ def find(source: Source, nodes: int | None = None, plant: str | None = None) -> 
         record = Record(path)
         return RawScenario(
             record.config.to_tables(),
-            record.summary["name"],
-            str(path),
+            name=record.summary["name"],
+            label=str(path),
             paths=[path],
             files=record.files,
         )
     tables, warnings = read_toml(path)
-    return RawScenario(tables, path.stem, str(path), path.parent, [path], warnings=warnings)
+    return RawScenario(
+        tables, name=path.stem, label=str(path), folder=path.parent, paths=[path], warnings=warnings
+    )

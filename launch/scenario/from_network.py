@@ -1,4 +1,4 @@
-"""A ready scenario on a network from a file."""
+"""A preset's plant and sensors, on a network that is read from a file."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,14 +16,23 @@ from netem.spec import read_link_file
 def from_network_file(
     path: Path, flags: Mapping[str, Any], plant: str | None, directed: bool
 ) -> Scenario:
-    """The file holds positions if the flags have a range, and otherwise says what it is."""
+    """Make a scenario with one sensor for each node of a network file.
+
+    Args:
+        path: A K7 trace, a file of positions if the flags have a range, or else an edge list.
+        flags: Values that override the scenario.
+        plant: The name of a preset's plant. The default is "tracking".
+        directed: Whether each line of an edge list is a link in one direction only.
+    """
     data = read_link_file(path)
     with located(str(path)):
         text = decode_text(data)
         if networks.is_k7(text):
-            key, names = "k7", networks.read_k7(text, None).names
+            key = "k7"
+            names = networks.read_k7(text, None).names
         elif flags.get("range") is not None:
-            key, names = "positions", list(networks.read_positions(text))
+            key = "positions"
+            names = list(networks.read_positions(text))
         else:
             key = "arcs" if directed else "edges"
             try:
@@ -32,7 +41,7 @@ def from_network_file(
                 raise InputError(f"{error} (For positions, add --range.)") from None
         if len(names) > MOST_SENSORS:
             raise InputError(f"there are {len(names)} nodes, over the limit of {MOST_SENSORS}.")
-    # Real meshes are dense, so the defaults are lighter than the ring's. The file has the loss.
+    # Real networks are dense, so the defaults are lighter than the ring's. The file has the loss.
     tables = preset_tables("none", len(names), plant or "tracking")
     for sensor, name in zip(tables["sensors"], names, strict=True):
         sensor["id"] = name
@@ -42,4 +51,4 @@ def from_network_file(
         "uplink": tables["network"]["uplink"],
     }
     tables["estimators"]["base"] = ["kalman"]
-    return resolve(RawScenario(tables, path.name.partition(".")[0], "mesh"), flags)
+    return resolve(RawScenario(tables, name=path.name.partition(".")[0], label="mesh"), flags)

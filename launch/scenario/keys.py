@@ -13,43 +13,46 @@ def assign(tables: dict[str, Any], key: str, value: object) -> None:
     _assign(tables, key, re.findall(r"[^.\[\]]+", key), value)
 
 
-def _assign(place: Any, key: str, path: list[str], value: object) -> None:
+def _assign(container: Any, key: str, path: list[str], value: object) -> None:
     if not path:
         raise InputError(f'"{key}" is no key. Give one such as network.uplink or sensors[0].R.')
-    step: Any = path[0]
-    if isinstance(place, list):
-        if not step.isdecimal():
-            for item in place:
+    part: Any = path[0]
+    rest = path[1:]
+    if isinstance(container, list):
+        if not part.isdecimal():
+            for item in container:
                 _assign(item, key, path, value)
             return
-        if (step := int(step)) >= len(place):
-            raise InputError(f"{key}: there are only {len(place)} items there. Count from 0.")
-    elif not isinstance(place, dict):
-        raise InputError(f'{key}: "{step}" cannot be set, since what holds it is not a table.')
-    if len(path) == 1:
-        place[step] = value
+        part = int(part)
+        if part >= len(container):
+            raise InputError(f"{key}: there are only {len(container)} items there. Count from 0.")
+    elif isinstance(container, dict):
+        container.setdefault(part, {})
     else:
-        _assign(
-            place.setdefault(step, {}) if isinstance(place, dict) else place[step],
-            key,
-            path[1:],
-            value,
-        )
+        raise InputError(f'{key}: "{part}" cannot be set, since what holds it is not a table.')
+    if rest:
+        _assign(container[part], key, rest, value)
+    else:
+        container[part] = value
 
 
 def settings(texts: Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:
-    """The values of `--set KEY=VALUE`, by key."""
+    """Parse the `texts` of `--set KEY=VALUE` into values by key."""
     if isinstance(texts, Mapping):
         return dict(texts)
-    pairs = [text.partition("=") for text in texts]
-    for key, _, _ in (pair for pair in pairs if not pair[2].strip()):
-        raise InputError(f'--set: "{key}" has no value. Write one as in sensors.R=0.5.')
-    return {key.strip(): value_of(word.strip()) for key, _, word in pairs}
+    values = {}
+    for text in texts:
+        key, _, word = text.partition("=")
+        if not word.strip():
+            raise InputError(f'--set: "{key}" has no value. Write one as in sensors.R=0.5.')
+        values[key.strip()] = value_of(word.strip())
+    return values
 
 
 def value_of(word: str) -> Any:
-    """A number or a list if it reads as one, and otherwise text."""
+    """Read `word` as a TOML value, such as a number or a list. Anything else stays text."""
+    with_leading_zero = re.sub(r"^[.]", "0.", word)
     try:
-        return tomllib.loads(f"value = {re.sub(r'^[.]', '0.', word)}")["value"]
+        return tomllib.loads(f"value = {with_leading_zero}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         return word

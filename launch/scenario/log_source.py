@@ -1,4 +1,4 @@
-"""The world of a scenario that has a [log] table."""
+"""The data source of a scenario that has a [log] table."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -23,29 +23,32 @@ def read(config: LogConfig, folder: Path) -> "Log":
 
 
 def steps_left(config: LogConfig, log: "Log") -> int:
-    if (left := len(log.values) - config.first_step) <= 0:
+    """Count the steps of `log` from the first one that `config` plays."""
+    left = len(log.values) - config.first_step
+    if left <= 0:
         raise InputError(f"first_step is past the log's {len(log.values)} steps. Lower it.")
     return int(left)
 
 
 def from_log(builder: SystemBuilder, log: "Log", first: int) -> LogSource:
+    """Make the source that plays `log` to the sensors of `builder`, from the row `first` on."""
     model = builder.model
-    if absent := [name for name in builder.config.names if name not in log.sensors]:
+    names = builder.config.names
+    if absent := [name for name in names if name not in log.sensors]:
         raise InputError(f"it has no sensor {listed(absent)}. Choose from: {listed(log.sensors)}.")
-    if model.outputs != len(model.sensors) or model.traits & (
-        Trait.VARYING | Trait.NONLINEAR | Trait.RANDOM
-    ):
+    unsupported = model.traits & (Trait.VARYING | Trait.NONLINEAR | Trait.RANDOM)
+    if unsupported or model.outputs != len(model.sensors):
         raise InputError(
             "a log has one number for each sensor and step. Give each one constant row of C."
         )
     if Trait.TREE in builder.setting.traits:
         raise InputError("what is unseen cannot be scored on a tree. Use another topology.")
-    values = log.values[:, [log.sensors.index(name) for name in builder.config.names]]
-    last = last_values(values[:first])[0] if first else np.full(len(builder.config.names), np.nan)
+    values = log.values[:, [log.sensors.index(name) for name in names]]
+    last = last_values(values[:first])[0] if first else np.full(len(names), np.nan)
+    earlier = np.where(np.isfinite(last), last, model.C @ model.plant.x0)
     played = values[first : first + builder.config.steps].copy()
     for column, sensor in enumerate(model.sensors.values()):
         if sensor.start or sensor.every > 1:
-            played[[not sensor.samples_at(step) for step in range(len(played))], column] = np.nan
-    return LogSource(
-        builder.config.names, played, np.where(np.isfinite(last), last, model.C @ model.plant.x0)
-    )
+            skipped = [not sensor.samples_at(step) for step in range(len(played))]
+            played[skipped, column] = np.nan
+    return LogSource(names, played, earlier)

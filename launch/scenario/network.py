@@ -1,6 +1,5 @@
 """From a topology, lists or files to the one list of directed links between sensors."""
 
-from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
@@ -8,42 +7,38 @@ from estimation.graph import Graph, Tree
 from estimation.setting import BASE
 from launch.inputs import networks
 from launch.scenario.schema import MOST_LINKS
+from launch.scenario.sensor_ids import Place, check_overrides
 from launch.scenario.topologies import TOPOLOGIES
 from launch.system.files import ScenarioFiles
 from netem.errors import InputError, listed, located, suggest
 from netem.files import decode_noting
 
-Place = Callable[[str], str]
-Arcs = dict[tuple[str, str], float]  # each one's chance of delivering a packet
+Arcs = dict[tuple[str, str], float]  # the probability of delivery, by sender and receiver
 
 _LINK_KEYS = ("edges", "arcs", "positions", "k7")
-_BELONGING = {"range": "positions", "path_loss": "positions", "channel": "k7"}
+_OPTION_OWNERS = {"range": "positions", "path_loss": "positions", "channel": "k7"}
 USUAL_PATH_LOSS = 3.0
 
 
-def name_sensors(sensors: list[dict[str, Any]], place: Place) -> list[str]:
-    """Give each sensor without an id its number, and see that all ids can be told apart."""
-    names: dict[str, int] = {}
-    for index, sensor in enumerate(sensors):
-        name = sensor["id"] = sensor.get("id") or str(index)
-        if name == BASE or name in names:
-            holder = "the base station" if name == BASE else f"sensors[{names[name]}]"
-            raise InputError(
-                f'{place(f"sensors[{index}].id")} is "{name}", which is taken by {holder}. '
-                "Choose another."
-            )
-        names[name] = index
-    return list(names)
+def expand_network(
+    network: dict[str, Any], names: list[str], seed: int, files: ScenarioFiles
+) -> None:
+    """Replace the topology, lists and files of a [network] table by one list of arcs.
 
-
-def spell_out(network: dict[str, Any], names: list[str], seed: int, files: ScenarioFiles) -> None:
-    """Leave `network` with arcs alone, and with its topology only if that is "tree"."""
-    place, topology = files.place, network.pop("topology")
-    given = {k: value for k in (*_LINK_KEYS, *_BELONGING) if (value := network.pop(k)) is not None}
+    Args:
+        network: The table, which is changed in place. It keeps its topology if that is "tree".
+        names: The ids of the sensors.
+        seed: Places the sensors of a random topology.
+        files: The files that the table names.
+    """
+    place = files.place
+    topology = network.pop("topology")
+    removed = {key: network.pop(key) for key in (*_LINK_KEYS, *_OPTION_OWNERS)}
+    given = {key: value for key, value in removed.items() if value is not None}
     keys = [key for key in _LINK_KEYS if key in given]
     if keys and topology not in (None, "tree"):
         raise InputError(f"{place('network')} has both a topology and {keys[0]}. Keep one.")
-    for key, owner in _BELONGING.items():
+    for key, owner in _OPTION_OWNERS.items():
         if key in given and owner not in given:
             raise InputError(
                 f"{place(f'network.{key}')} goes with {owner}. Add that, or remove it."
@@ -62,96 +57,83 @@ def spell_out(network: dict[str, Any], names: list[str], seed: int, files: Scena
             f"{place('network')} has over {MOST_LINKS} directed links, which is the limit. "
             "Use fewer sensors or a sparser topology."
         )
-    network["arcs"] = [[*arc, share][: 2 + (share < 1)] for arc, share in arcs.items() if share]
+    network["arcs"] = [
+        [*arc, delivery] if delivery < 1 else [*arc] for arc, delivery in arcs.items() if delivery
+    ]
     if topology == "tree":
         network["topology"] = topology
     if network["rounds"] is None:
         hops = Tree(Graph(names, arcs), names[0]).height if topology == "tree" else 0
         network["rounds"] = hops + 1
-    _check_overrides(network["overrides"], names, place)
-
-
-def check_correlations(entries: list[dict[str, Any]], names: list[str], place: Place) -> None:
-    seen = set()
-    for index, entry in enumerate(entries):
-        where, pair = place(f"correlations[{index}].between"), frozenset(entry["between"])
-        for name in pair - set(names):
-            raise InputError(f'{where}: "{name}" is not a sensor. {suggest(name, names)}')
-        if len(pair) < 2 or pair in seen:
-            raise InputError(f"{where} should name two different sensors, and each pair once.")
-        seen.add(pair)
+    check_overrides(network["overrides"], names, place)
 
 
 def _from_list(key: str, entries: list[Any], names: list[str], place: Place) -> Arcs:
-    known, arcs = set(names), {}
-    stated = {(a, b) for a, b, *_ in entries}
-    for index, (a, b, *share) in enumerate(entries):
-        for name in {a, b} - known:
+    known = set(names)
+    stated = {(sender, receiver) for sender, receiver, *_ in entries}
+    arcs = {}
+    for index, (sender, receiver, *delivery) in enumerate(entries):
+        for name in (sender, receiver):
+            if name not in known:
+                where = place(f"network.{key}[{index}]")
+                raise InputError(f'{where}: "{name}" is not a sensor. {_remedy(name, names)}')
+        if sender == receiver:
             where = place(f"network.{key}[{index}]")
-            raise InputError(f'{where}: "{name}" is not a sensor. {_remedy(name, names)}')
-        if a == b:
-            raise InputError(
-                f'{place(f"network.{key}[{index}]")} joins "{a}" to itself. Remove it.'
-            )
-        arcs[a, b] = share[0] if share else 1.0
-        if key == "edges" and (b, a) not in stated:
-            arcs[b, a] = arcs[a, b]
+            raise InputError(f'{where} joins "{sender}" to itself. Remove it.')
+        arcs[sender, receiver] = delivery[0] if delivery else 1.0
+        if key == "edges" and (receiver, sender) not in stated:
+            arcs[receiver, sender] = arcs[sender, receiver]
     return arcs
 
 
 def _from_file(key: str, given: dict[str, Any], names: list[str], files: ScenarioFiles) -> Arcs:
-    file, dotted = given[key], f"network.{key}"
+    file = given[key]
+    dotted = f"network.{key}"
     notes: list[str] = []
     with located(files.place(dotted)):
         if key == "positions" and "range" not in given:
             raise InputError("the radio's range is missing. Add it, in the positions' units.")
         data = files.read(dotted, file)
         with located(file):
-            mesh = _read(key, decode_noting(data, notes), given, names)
+            network_file = _read(key, decode_noting(data, notes), given, names)
     known = set(names)
-    arcs = {ends: share for ends, share in mesh.arcs.items() if set(ends) <= known and share}
-    if spare := [name for name in mesh.names if name not in known]:
-        mesh.notes.append(f"These are not sensors, and are left out: {listed(spare)}.")
+    arcs = {
+        ends: delivery
+        for ends, delivery in network_file.arcs.items()
+        if set(ends) <= known and delivery
+    }
+    if spare := [name for name in network_file.names if name not in known]:
+        network_file.notes.append(f"These are not sensors, and are left out: {listed(spare)}.")
     one_way = sum((b, a) not in arcs for a, b in arcs)
     mean = sum(arcs.values()) / max(len(arcs), 1)
     about = f"{len(arcs):,} directed links, {one_way:,} with no way back; mean delivery {mean:.0%}."
-    files.notes += [f"{file}: {note}" for note in (about, *notes, *mesh.notes)]
+    files.notes += [f"{file}: {note}" for note in (about, *notes, *network_file.notes)]
     return arcs
 
 
 def _read(key: str, text: str, given: dict[str, Any], names: list[str]) -> networks.NetworkFile:
     if key in ("edges", "arcs"):
-        mesh = networks.read_edges(text, directed=key == "arcs")
-        for name in (name for name in mesh.names if name not in names):
-            remedy = _remedy(name, names)
-            raise InputError(f'line {mesh.lines[name]}: "{name}" is not a sensor. {remedy}')
-        return mesh
+        network_file = networks.read_edges(text, directed=key == "arcs")
+        for name in network_file.names:
+            if name not in names:
+                line = network_file.lines[name]
+                raise InputError(f'line {line}: "{name}" is not a sensor. {_remedy(name, names)}')
+        return network_file
     if key == "k7":
-        mesh = networks.read_k7(text, given.get("channel"))
+        network_file = networks.read_k7(text, given.get("channel"))
     else:
-        places = networks.read_positions(text)
-        used = {name: places[name] for name in names if name in places}
+        positions = networks.read_positions(text)
+        used = {name: positions[name] for name in names if name in positions}
         path_loss = given.get("path_loss", USUAL_PATH_LOSS)
-        mesh = networks.within_range(used, given["range"], path_loss)
-        mesh.names = list(places)
-    if absent := [name for name in names if name not in mesh.names]:
+        network_file = networks.within_range(used, given["range"], path_loss)
+        network_file.names = list(positions)
+    if absent := [name for name in names if name not in network_file.names]:
         raise InputError(
             f"these sensors are not in it: {listed(absent)}. Add them, or give the sensors the "
-            f"file's ids: {listed(mesh.names)}."
+            f"file's ids: {listed(network_file.names)}."
         )
-    return mesh
+    return network_file
 
 
 def _remedy(name: str, names: list[str]) -> str:
     return "Uplinks need no listing." if name == BASE else suggest(name, names)
-
-
-def _check_overrides(overrides: list[dict[str, str]], names: list[str], place: Place) -> None:
-    known, seen = {*names, BASE}, set()
-    for index, override in enumerate(overrides):
-        where, ends = place(f"network.overrides[{index}]"), (override["from"], override["to"])
-        for name in set(ends) - known:
-            raise InputError(f'{where}: "{name}" is not a sensor. {suggest(name, [*names, BASE])}')
-        if ends in seen:
-            raise InputError(f'{where}: "{ends[0]}" to "{ends[1]}" is overridden twice. Keep one.')
-        seen.add(ends)

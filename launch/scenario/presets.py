@@ -1,4 +1,7 @@
-"""The ready scenarios: a named topology around a built-in plant."""
+"""The presets. Each is a named topology around a built-in plant.
+
+`launch list` prints the docstrings of the plants.
+"""
 
 from collections.abc import Callable
 
@@ -33,7 +36,8 @@ def heat(sensors: int) -> Tables:
 
 def tracking(sensors: int) -> Tables:
     """A target at nearly constant velocity in the plane; each sensor sees x or y"""
-    dt, plane = 0.1, np.eye(2)
+    dt = 0.1
+    plane = np.eye(2)
     return {
         "plant": {
             "A": np.kron([[1, dt], [0, 1]], plane),
@@ -50,12 +54,13 @@ def plate(sensors: int) -> Tables:
     if 4 * sensors > MOST_STATES:
         raise InputError(f"--nodes: the plate has room for {MOST_STATES // 4} sensors. Use fewer.")
     blocks = np.array([divmod(sensor, grid_width(sensors)) for sensor in range(sensors)])
-    places = (2 * blocks[:, None] + [[0, 0], [0, 1], [1, 0], [1, 1]]).reshape(-1, 2)
-    order = np.lexsort(places.T[::-1])  # States go row by row.
-    places, owner = places[order], order // 4
-    touching = np.abs(places[:, None] - places).sum(axis=2) == 1
+    cells = (2 * blocks[:, None] + [[0, 0], [0, 1], [1, 0], [1, 1]]).reshape(-1, 2)
+    order = np.lexsort(cells.T[::-1])  # States go row by row.
+    cells = cells[order]
+    owner = order // 4
+    touching = np.abs(cells[:, None] - cells).sum(axis=2) == 1
     A = 0.15 * touching + np.diag(1 - 0.15 * touching.sum(axis=1))
-    x0 = 20 + 10 * np.cos(np.pi * (places + 0.5) / (places.max(axis=0) + 1)).prod(axis=1)
+    x0 = 20 + 10 * np.cos(np.pi * (cells + 0.5) / (cells.max(axis=0) + 1)).prod(axis=1)
     return {
         "plant": {"A": A, "Q": 0.05, "x0": x0, "P0": 1.0},
         "sensors": [{"C": [(owner == sensor) / 4], "R": 0.1} for sensor in range(sensors)],
@@ -66,7 +71,11 @@ PLANTS: dict[str, Callable[[int], Tables]] = {"heat": heat, "tracking": tracking
 
 
 def preset_tables(topology: str, nodes: int | None, plant: str | None) -> Tables:
-    nodes, plant = 10 if nodes is None else nodes, "heat" if plant is None else plant
+    """Return the tables of a preset, by default with 10 `nodes` on the "heat" `plant`."""
+    if nodes is None:
+        nodes = 10
+    if plant is None:
+        plant = "heat"
     if plant not in PLANTS:
         raise InputError(f'--plant: "{plant}" is not a plant. {suggest(str(plant), PLANTS)}')
     if not isinstance(nodes, int | np.integer) or not 1 <= nodes <= MOST_SENSORS:

@@ -10,8 +10,9 @@ import numpy as np
 from estimation import Model, Trait
 from launch.scenario import log_source, state_space
 from launch.scenario.keys import assign, settings
-from launch.scenario.network import check_correlations, name_sensors, spell_out
+from launch.scenario.network import expand_network
 from launch.scenario.schema import validate
+from launch.scenario.sensor_ids import check_correlations, name_sensors
 from launch.scenario.warnings import scenario_warnings
 from launch.system import user_imports
 from launch.system.build_model import build_model
@@ -76,53 +77,74 @@ class Scenario:
     notes: list[str]
     inputs: list[Path]  # the files that it was read from
 
+    @property
+    def remarks(self) -> list[str]:
+        """The notes and then the warnings, as they are shown to the user."""
+        return self.notes + [f"Warning: {warning}" for warning in self.warnings]
 
-class _Disk(ScenarioFiles):
-    """Reads files as they are named: a scenario's from its folder, a flag's from here."""
 
-    def __init__(self, origin: RawScenario, flagged: Mapping[str, str]) -> None:
-        super().__init__(dict(origin.files))
-        self._origin, self._flagged = origin, flagged
+class _DiskFiles(ScenarioFiles):
+    """Reads a scenario's files from its folder, and a flag's files from the current folder."""
+
+    def __init__(self, raw: RawScenario, flagged: Mapping[str, str]) -> None:
+        super().__init__(dict(raw.files))
+        self._raw = raw
+        self._flagged = flagged  # the flag that set each dotted key
 
     def find(self, key: str, name: str) -> str:
         flagged = key in self._flagged or key.partition(" ")[0] in self._flagged
         entry = self.entry(key, name) if flagged else super().find(key, name)
         if entry not in self.contents or (flagged and entry not in self.origins):
-            path = (Path() if flagged else self._origin.folder) / Path(name).expanduser()
-            self.contents[entry], self.origins[entry] = read_link_file(path), str(path.absolute())
+            folder = Path() if flagged else self._raw.folder
+            path = folder / Path(name).expanduser()
+            self.contents[entry] = read_link_file(path)
+            self.origins[entry] = str(path.absolute())
             if path.suffix.lower() == ".py":
                 user_imports.gather(path, self.contents[entry], self.contents)
         return entry
 
     def place(self, key: str) -> str:
         flag = self._flagged.get(key) or self._flagged.get(key.partition("[")[0])
-        return flag or f"{self._origin.label}: {key}"
+        return flag or f"{self._raw.label}: {key}"
 
 
-def resolve(origin: RawScenario, flags: Mapping[str, Any], to_run: bool = True) -> Scenario:
-    """Flags that are None are unset. One that is not in FLAGS is a dotted key of the scenario.
-
-    Unless the scenario is `to_run`, its estimators are not built, and so refuse nothing.
-    """
+def given_flags(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Drop the `flags` that are None, and turn each `--set` into a flag with a dotted key."""
     given = {flag: value for flag, value in flags.items() if value is not None}
-    given |= settings(given.pop("set", ()))
-    files = _Disk(origin, {FLAGS.get(f, f): f"--{f}" if f in FLAGS else f for f in given})
-    merged = _plain({"estimators": _USUAL_ESTIMATORS, **origin.tables})
+    dotted = settings(given.pop("set", ()))
+    return given | dotted
+
+
+def resolve(raw: RawScenario, flags: Mapping[str, Any], to_run: bool = True) -> Scenario:
+    """Apply flags to a scenario, and check the result.
+
+    Args:
+        raw: The scenario's tables, which are not changed.
+        flags: Values by a name in FLAGS, or by dotted key. None means that a flag is not given.
+        to_run: Whether to build the estimators, so that they can refuse the scenario.
+
+    Raises:
+        InputError: The scenario cannot be used.
+    """
+    given = given_flags(flags)
+    flagged = {FLAGS.get(flag, flag): f"--{flag}" if flag in FLAGS else flag for flag in given}
+    files = _DiskFiles(raw, flagged)
+    merged = _plain({"estimators": _USUAL_ESTIMATORS, **raw.tables})
     for flag, value in given.items():
         assign(merged, FLAGS.get(flag, flag), _plain(value))
     state_space.expand(merged, files)
     config = _checked(merged, files)
-    log = origin.log
-    inputs = list(origin.paths)
+    log = raw.log
+    inputs = list(raw.paths)
     if config.log:
         with located(files.place("log")):
-            log = log or log_source.read(config.log, origin.folder)
+            log = log or log_source.read(config.log, raw.folder)
             left = log_source.steps_left(config.log, log)
         steps = min(config.steps, left) if merged.get("steps") else left
         config = replace(config, steps=steps)
         files.notes[:0] = log.notes
         assert config.log
-        inputs.append(origin.folder / Path(config.log.file).expanduser())
+        inputs.append(raw.folder / Path(config.log.file).expanduser())
 
     model = build_model(config, files)
     builder = SystemBuilder(_with_explicit_shapes(config, model), files, model)
@@ -134,11 +156,11 @@ def resolve(origin: RawScenario, flags: Mapping[str, Any], to_run: bool = True) 
             data_source = log_source.from_log(builder, log, config.log.first_step)
     inputs += map(Path, files.origins.values())
     return Scenario(
-        name=origin.name,
+        name=raw.name,
         builder=builder,
         data_source=data_source,
-        warnings=origin.warnings + builder.link_table.warnings + scenario_warnings(builder),
-        notes=files.notes + origin.notes,
+        warnings=raw.warnings + builder.link_table.warnings + scenario_warnings(builder),
+        notes=files.notes + raw.notes,
         inputs=inputs,
     )
 
@@ -149,7 +171,7 @@ def _checked(merged: Tables, files: ScenarioFiles) -> RunConfig:
     _check_length(tables, files)
     _tidy_estimators(tables, files)
     names = name_sensors(tables["sensors"], files.place)
-    spell_out(tables["network"], names, tables["seed"], files)
+    expand_network(tables["network"], names, tables["seed"], files)
     check_correlations(tables["correlations"], names, files.place)
     config = RunConfig.from_tables(tables)
     _check_jitter(config, files)
@@ -185,7 +207,8 @@ def _plain(value: Any) -> Any:
         return _plain(state_space.as_table(value))
     if callable(value):
         raise InputError('a function cannot go to other processes. Name it as "FILE.py:NAME".')
-    value = value.toarray() if hasattr(value, "toarray") else value
+    if hasattr(value, "toarray"):  # It is a sparse matrix.
+        value = value.toarray()
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 

@@ -36,8 +36,12 @@ def _printable(text: str) -> str:
     return text
 
 
+def _is_probability(value: Any) -> bool:
+    return type(value) in (int, float) and 0 <= value <= 1
+
+
 def _links(value: object) -> object:
-    """A file's name, or a list of [from, to] and [from, to, chance of delivery]."""
+    """A file's name, or a list of [from, to] and [from, to, probability of delivery]."""
     if isinstance(value, str):
         return value
     if not isinstance(value, list):
@@ -45,10 +49,10 @@ def _links(value: object) -> object:
     links = []
     for index, entry in enumerate(value):
         match entry:
-            case [str() | int() as a, str() | int() as b, *share] if len(share) < 2 and all(
-                type(chance) in (int, float) and 0 <= chance <= 1 for chance in share
-            ):
-                links.append([str(a), str(b), *share])
+            case [str() | int() as sender, str() | int() as receiver]:
+                links.append([str(sender), str(receiver)])
+            case [str() | int() as sender, str() | int() as receiver, p] if _is_probability(p):
+                links.append([str(sender), str(receiver), p])
             case _:
                 raise ValueError(
                     f"has {entry!r:.60} at [{index}]. Give two ids, then perhaps a chance of "
@@ -81,7 +85,7 @@ Spec = Annotated[str, BeforeValidator(_inline_chain)]
 Names = Annotated[list[str], BeforeValidator(_one_or_more)]
 
 
-class _Table(BaseModel):
+class _StrictTable(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
@@ -89,26 +93,31 @@ def _input(value: object) -> object:
     """A table for u has a kind, and that kind's keys."""
     if not isinstance(value, dict):
         return value
-    if not isinstance(kind := value.get("kind"), str) or kind not in INPUTS:
+    kind = value.get("kind")
+    if not isinstance(kind, str) or kind not in INPUTS:
         raise ValueError(f"needs a kind. {suggest(str(kind), INPUTS)}")
-    _, *parameters = inspect.signature(INPUTS[kind]).parameters.values()
-    for key in value.keys() - {"kind", *(p.name for p in parameters)}:
-        raise ValueError(f'has no key "{key}". {suggest(key, (p.name for p in parameters))}')
-    for missing in (p.name for p in parameters if p.default is p.empty and p.name not in value):
-        raise ValueError(f'is a {kind}, which needs "{missing}". Add it')
+    _period, *parameters = inspect.signature(INPUTS[kind]).parameters.values()
+    names = [parameter.name for parameter in parameters]
+    for key in value:
+        if key != "kind" and key not in names:
+            raise ValueError(f'has no key "{key}". {suggest(key, names)}')
+    for parameter in parameters:
+        if parameter.default is parameter.empty and parameter.name not in value:
+            raise ValueError(f'is a {kind}, which needs "{parameter.name}". Add it')
     return value
 
 
 def _keys(*keys: str) -> AfterValidator:
     def check(table: dict[str, Any] | None) -> object:
-        for key in (table or {}).keys() - set(keys):
-            raise ValueError(f'has no key "{key}". {suggest(key, keys)}')
+        for key in table or {}:
+            if key not in keys:
+                raise ValueError(f'has no key "{key}". {suggest(key, keys)}')
         return table
 
     return AfterValidator(check)
 
 
-class PlantTable(_Table):
+class PlantTable(_StrictTable):
     A: Any = None
     Q: Any = None
     x0: Any = None
@@ -124,18 +133,18 @@ class PlantTable(_Table):
     args: dict[str, Any] | None = None
 
 
-class CorrelationTable(_Table):
+class CorrelationTable(_StrictTable):
     between: Annotated[list[Id], Field(min_length=2, max_length=2)]
     R: Any
 
 
-class ClockTable(_Table):
+class ClockTable(_StrictTable):
     offset: Annotated[float, Field(ge=-86_400, le=86_400)] = 0.0
     drift: Annotated[float, Field(ge=-0.5, le=0.5)] = 0.0
     jitter: Annotated[float, Field(ge=0, le=86_400)] = 0.0
 
 
-class DutyTable(_Table):
+class DutyTable(_StrictTable):
     awake: Annotated[Whole, Field(ge=1, le=10**9)]
     asleep: Annotated[Whole, Field(ge=0, le=10**9)]
     phase: Annotated[Whole, Field(ge=0, le=10**9)] = 0
@@ -153,12 +162,12 @@ def _fault(value: object) -> object:
     return value
 
 
-class FaultTable(_Table):
+class FaultTable(_StrictTable):
     step: Annotated[Whole, Field(ge=0, le=10**9)]
     do: str
 
 
-class SensorTable(_Table):
+class SensorTable(_StrictTable):
     id: Id | None = None
     C: Any = None
     R: Any = None
@@ -175,13 +184,13 @@ class SensorTable(_Table):
     start: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
 
 
-class OverrideTable(_Table):
+class OverrideTable(_StrictTable):
     sender: Id = Field(alias="from")
     to: Id
     link: Spec
 
 
-class NetworkTable(_Table):
+class NetworkTable(_StrictTable):
     topology: Annotated[str, _one_of(TOPOLOGIES)] | None = None
     edges: Links = None
     arcs: Links = None
@@ -198,7 +207,7 @@ class NetworkTable(_Table):
     overrides: list[OverrideTable] = []
 
 
-class LogTable(_Table):
+class LogTable(_StrictTable):
     """Readings from a file, not from a simulation. The keys are the flags of `launch data`."""
 
     file: str
@@ -215,12 +224,12 @@ class LogTable(_Table):
     sheet: Id | None = None
 
 
-class EstimatorsTable(_Table):
+class EstimatorsTable(_StrictTable):
     nodes: Names = []
     base: Names = []
 
 
-class ScenarioFile(_Table):
+class ScenarioFile(_StrictTable):
     steps: Annotated[Whole, Field(ge=0, le=10**9)] = 200
     period: Annotated[float, Field(ge=1e-6, le=86_400)] = 0.1
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
@@ -239,7 +248,7 @@ class ScenarioFile(_Table):
     estimators: EstimatorsTable
 
 
-_TABLES: dict[str, type[_Table]] = {
+_TABLES: dict[str, type[_StrictTable]] = {
     "": ScenarioFile,
     "plant": PlantTable,
     "sensors": SensorTable,
@@ -285,8 +294,11 @@ def validate(tables: Mapping[str, Any], place: Callable[[str], str]) -> dict[str
 
 
 def _explain(error: ErrorDetails, place: Callable[[str], str]) -> str:
-    path, kind, value = error["loc"], error["type"], error["input"]
-    where = place("".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in path)[1:])
+    path = error["loc"]
+    kind = error["type"]
+    value = error["input"]
+    dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
+    where = place(dotted[1:])
     if kind == "extra_forbidden":
         parents = ["", *(part for part in path[:-1] if isinstance(part, str))]
         return f"{where} is not a key. {_remedy_for_key(str(path[-1]), parents[-1])}"
@@ -296,9 +308,8 @@ def _explain(error: ErrorDetails, place: Callable[[str], str]) -> str:
         return f"{where} {str(error['ctx']['error']).rstrip('.')}.".replace("?.", "?")
     if kind == "list_type" and isinstance(value, dict):
         return f"{where} should be a list of tables. Head each one with [[double brackets]]."
-    expected = _EXPECTED.get(kind, error["msg"].removeprefix("Input ")).format(
-        **error.get("ctx", {})
-    )
+    template = _EXPECTED.get(kind, error["msg"].removeprefix("Input "))
+    expected = template.format(**error.get("ctx", {}))
     shown = "" if isinstance(value, list | dict) else f", not {value!r:.40}"
     return f"{where} {expected}{shown}."
 
@@ -310,7 +321,6 @@ def _remedy_for_key(key: str, table: str) -> str:
     }
     homes = [name for name, known in keys.items() if key in known]
     if homes and key.lower() not in map(str.lower, keys[table]):
-        return (
-            f"It belongs {f'under [{homes[0]}]' if homes[0] else 'at the top, before any table'}."
-        )
+        home = f"under [{homes[0]}]" if homes[0] else "at the top, before any table"
+        return f"It belongs {home}."
     return suggest(key, keys[table])

@@ -32,23 +32,24 @@ def expand(tables: dict[str, Any], files: ScenarioFiles) -> None:
     if not isinstance(plant, dict) or "system" not in plant:
         return
     with located(files.place("plant.system")):
-        found = plant.pop("system")
-        found = _read(found, files) if isinstance(found, str) else found
-        if not isinstance(found, dict) or "A" not in found:
+        system = plant.pop("system")
+        if isinstance(system, str):
+            system = _read(system, files)
+        if not isinstance(system, dict) or "A" not in system:
             raise InputError(f"it has no matrix A. {_WHAT}")
-        _settle_time(tables, found)
-        if "u" in plant and np.any(found.get("D", 0)):
+        _reconcile_sampling(tables, system)
+        if "u" in plant and np.any(system.get("D", 0)):
             raise InputError(
                 "its D is not zero, and inputs here reach readings only through the state."
             )
         for name in ("A", "B"):
-            if np.size(found.get(name, ())):
-                plant.setdefault(name, np.asarray(found[name]).tolist())
+            if np.size(system.get(name, ())):
+                plant.setdefault(name, np.asarray(system[name]).tolist())
         if isinstance(plant.get("G"), str) and plant["G"] == "B":
             plant["G"] = plant.get("B")
         sensors = tables.get("sensors")
-        if isinstance(sensors, list) and "C" in found:
-            _share_rows(np.atleast_2d(found["C"]), [s for s in sensors if isinstance(s, dict)])
+        if isinstance(sensors, list) and "C" in system:
+            _share_rows(np.atleast_2d(system["C"]), [s for s in sensors if isinstance(s, dict)])
 
 
 def _read(file: str, files: ScenarioFiles) -> dict[str, Any]:
@@ -56,41 +57,48 @@ def _read(file: str, files: ScenarioFiles) -> dict[str, Any]:
         raise InputError(f'"{file}" holds no system. {_WHAT}')
     data = files.read("plant.system", file)
     with located(file):
-        held = variables(data)
+        stored = variables(data)
         # Nothing else is taken: a variable called R or Q is often no noise covariance.
-        names = {name: next((n for n in (name, name.lower()) if n in held), "") for name in "ABCD"}
-        found: dict[str, Any] = {name: dense(key, held[key]) for name, key in names.items() if key}
-        for key in {"Ts", "dt"} & held.keys():
-            if (sampling := dense(key, held[key])).size == 1:
-                found |= {"dt": max(sampling.item(), 0) or None, "discrete": bool(sampling.item())}
-    return found
+        system: dict[str, Any] = {}
+        for name in "ABCD":
+            key = name if name in stored else name.lower()
+            if key in stored:
+                system[name] = dense(key, stored[key])
+        for key in {"Ts", "dt"} & stored.keys():
+            sampling = dense(key, stored[key])
+            if sampling.size == 1:
+                system["dt"] = max(sampling.item(), 0) or None
+                system["discrete"] = bool(sampling.item())
+    return system
 
 
-def _settle_time(tables: dict[str, Any], found: dict[str, Any]) -> None:
+def _reconcile_sampling(tables: dict[str, Any], system: dict[str, Any]) -> None:
     plant = tables["plant"]
-    if "discrete" not in found and "continuous" not in plant:
+    if "discrete" not in system and "continuous" not in plant:
         raise InputError(
             "it does not say whether A is in continuous time. Add continuous = true or "
             "continuous = false under [plant]."
         )
-    if (
-        "discrete" in found
-        and plant.setdefault("continuous", not found["discrete"]) == found["discrete"]
-    ):
-        raise InputError("its sampling time contradicts plant.continuous. Remove that key.")
-    if found.get("dt") and tables.setdefault("period", found["dt"]) != found["dt"]:
+    if "discrete" in system:
+        plant.setdefault("continuous", not system["discrete"])
+        if plant["continuous"] == system["discrete"]:
+            raise InputError("its sampling time contradicts plant.continuous. Remove that key.")
+    if not system.get("dt"):
+        return
+    tables.setdefault("period", system["dt"])
+    if tables["period"] != system["dt"]:
         raise InputError(
-            f"it is sampled every {found['dt']:g} s, but the period is {tables['period']}. "
+            f"it is sampled every {system['dt']:g} s, but the period is {tables['period']}. "
             "Make them equal."
         )
 
 
 def _share_rows(C: Any, sensors: list[dict[str, Any]]) -> None:
-    bare = [sensor for sensor in sensors if not sensor.keys() & {"C", "g"}]
-    if len(bare) not in (0, 1, len(C)):
+    without_C = [sensor for sensor in sensors if not sensor.keys() & {"C", "g"}]
+    if len(without_C) not in (0, 1, len(C)):
         raise InputError(
-            f"its C has {len(C)} rows, and {len(bare)} sensors have no C. Give one sensor for all "
+            f"its C has {len(C)} rows, and {len(without_C)} sensors have no C. Give one sensor for all "
             "the rows, or one for each."
         )
-    for sensor, rows in zip(bare, np.split(C, len(bare) or 1), strict=False):
+    for sensor, rows in zip(without_C, np.split(C, len(without_C) or 1), strict=False):
         sensor["C"] = rows.tolist()

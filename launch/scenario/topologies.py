@@ -42,11 +42,11 @@ def complete(n: int, seed: int) -> Edges:
 
 
 def geometric(n: int, seed: int) -> Edges:
-    """Random places in a square, with the usual radio range, or more if that leaves it split."""
+    """Place sensors at random in a square. The radio range is raised until they are connected."""
     from scipy.sparse.csgraph import minimum_spanning_tree
 
-    places = stream(seed, "places").random((n, 2))
-    distances = np.linalg.norm(places[:, None] - places, axis=2)
+    positions = stream(seed, "places").random((n, 2))
+    distances = np.linalg.norm(positions[:, None] - positions, axis=2)
     connecting = minimum_spanning_tree(distances).toarray().max()
     radius = max(math.sqrt(1.5 * math.log(n) / (math.pi * n)), connecting)
     return ((i, j) for i, j in np.argwhere(np.triu(distances <= radius, 1)).tolist())

@@ -11,17 +11,19 @@ from netem.link import Link
 from netem.packet import MILLISECOND
 from nodes import Algorithm
 
-_TRIALS = 200  # packets
+_TRIAL_PACKETS = 200
 
 
 def scenario_warnings(builder: SystemBuilder) -> list[str]:
+    """Warn about what will spoil the estimates of the scenario in `builder`."""
     checks = _undetectable, _split, _too_slow, _too_late, _misspelt
-    return [doubt for check in checks for doubt in check(builder)]
+    return [warning for check in checks for warning in check(builder)]
 
 
 def _undetectable(builder: SystemBuilder) -> Iterator[str]:
     changing = builder.model.traits & (Trait.VARYING | NOT_LINEAR)
-    if not changing and (modes := undetectable_modes(builder.model)):
+    modes = [] if changing else undetectable_modes(builder.model)
+    if modes:
         named = (
             f"eigenvalue {mode.eigenvalue if mode.eigenvalue.imag else mode.eigenvalue.real:g} "
             f"(mostly {listed(f'x{state}' for state in mode.states)})"
@@ -34,8 +36,10 @@ def _undetectable(builder: SystemBuilder) -> Iterator[str]:
 
 
 def _split(builder: SystemBuilder) -> Iterator[str]:
-    talking = any(spec.label != "local" for spec in builder.specs["nodes"])
-    if talking and len(parts := builder.setting.graph.parts()) > 1:
+    if all(spec.label == "local" for spec in builder.specs["nodes"]):
+        return
+    parts = builder.setting.graph.parts()
+    if len(parts) > 1:
         yield (
             "The network is split into parts that cannot all reach one another: "
             f"{listed(f'[{listed(part)}]' for part in parts)}. Add links between them: "
@@ -45,36 +49,37 @@ def _split(builder: SystemBuilder) -> Iterator[str]:
 
 def _too_slow(builder: SystemBuilder) -> Iterator[str]:
     """Packets that are delivered after their slot look fine in the accounts, and are of no use."""
-    hasty = [spec.label for spec in builder.specs["nodes"] if spec.kind.needs_timely]
-    arcs, slot = (
-        builder.setting.graph.arcs,
-        builder.config.period_ns // builder.config.network.rounds,
-    )
-    if not (hasty and arcs):
+    need_timely = [spec.label for spec in builder.specs["nodes"] if spec.kind.needs_timely]
+    arcs = builder.setting.graph.arcs
+    slot = builder.config.period_ns // builder.config.network.rounds
+    if not (need_timely and arcs):
         return
     links = [Link(builder.links[arc], 0, *arc) for arc in arcs[:: 1 + len(arcs) // 10]]
     size = builder.packet_size("nodes")
-    trials = (link.carry(k * slot, size, 0)[0] for link in links for k in range(_TRIALS))
-    late = [passage.delay >= slot for passage in trials if not passage.lost]
+    trials = (link.carry(k * slot, size, 0)[0] for link in links for k in range(_TRIAL_PACKETS))
+    late = [packet.delay >= slot for packet in trials if not packet.lost]
     if 2 * sum(late) > len(late):
         yield (
             f"About {sum(late) / len(late):.0%} of packets between sensors take longer than a slot "
-            f"({slot / MILLISECOND:.3g} ms), and for {listed(hasty)} those count as lost. "
+            f"({slot / MILLISECOND:.3g} ms), and for {listed(need_timely)} those count as lost. "
             "Lower --rounds or the delay, or raise --period."
         )
 
 
 def _too_late(builder: SystemBuilder) -> Iterator[str]:
-    faults, steps = builder.fault_schedule().faults, builder.config.steps
-    if late := [f'"{fault.step}: {fault}"' for fault in faults if 0 < steps <= fault.step]:
+    faults = builder.fault_schedule().faults
+    steps = builder.config.steps
+    late = [f'"{fault.step}: {fault}"' for fault in faults if 0 < steps <= fault.step]
+    if late:
         yield f"The last step is {steps - 1}, which is before {listed(late)}. Raise --steps."
 
 
 def _misspelt(builder: SystemBuilder) -> Iterator[str]:
-    """A method that need not be defined is not missed when its name has a slip in it."""
+    """An optional method whose name is misspelt would be ignored without any error."""
     for spec in builder.specs["nodes"]:
         own = vars(spec.kind).keys() - dir(Algorithm)
         for hook in ("send", "receive"):
             inherited = getattr(spec.kind, hook) is getattr(Algorithm, hook)
-            if inherited and (near := get_close_matches(hook, own, 1, 0.75)):
+            near = get_close_matches(hook, own, n=1, cutoff=0.75)
+            if inherited and near:
                 yield f'{spec.label} has "{near[0]}" but no "{hook}". Rename it if that is meant.'
