@@ -14,6 +14,7 @@ _BETWEEN_LINES = 10.0  # seconds, when there is no terminal
 
 
 def counting(items: Iterable[Item], title: str, total: int, done: int = 0) -> Iterator[Item]:
+    """Yield `items`, and show under `title` how many of `total` are done, starting from `done`."""
     if sys.stderr.isatty():
         name = TextColumn("{task.description}", markup=False)
         columns = name, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()

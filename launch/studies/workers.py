@@ -14,14 +14,17 @@ from threadpoolctl import threadpool_limits
 from launch.errors import RunError
 from launch.runtime.local.cpu_load import cores
 
-Job = TypeVar("Job")
+Input = TypeVar("Input")
 Result = TypeVar("Result")
 
 
 def spread(
-    work: Callable[[Job], Result], jobs: Sequence[Job], workers: int | None = None
+    work: Callable[[Input], Result], jobs: Sequence[Input], workers: int | None = None
 ) -> Iterator[tuple[int, Result]]:
-    """Each job's index and result, as they finish. No worker outlives this process."""
+    """Call `work` on each of `jobs`, and yield each job's index and result as it finishes.
+
+    There are at most `workers` processes, or one for each core. None outlives this process.
+    """
     workers = min(workers or cores(), len(jobs))
     if workers <= 1:
         with threadpool_limits(1):
@@ -29,7 +32,7 @@ def spread(
         return
     context = multiprocessing.get_context("spawn")
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers, context, initializer=_begin)
+    pool = ProcessPoolExecutor(workers, context, initializer=_start_worker)
     try:
         futures = {pool.submit(work, job): index for index, job in enumerate(jobs)}
         for future in as_completed(futures):
@@ -42,7 +45,7 @@ def spread(
         pool.shutdown(cancel_futures=True)
 
 
-def _begin() -> None:
+def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # Whatever an estimator prints must not spoil --json.
     threadpool_limits(1)

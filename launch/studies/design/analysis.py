@@ -31,10 +31,16 @@ _LONGEST_BUFFER = 64
 def design(
     builder: SystemBuilder, accuracy: float = 0.01
 ) -> tuple[dict[str, Any], dict[str, dict[str, Matrix]]]:
-    """The findings as plain data, and each estimator's gains."""
-    setting, model = builder.setting, builder.model
+    """Return the findings as plain data, and the gains of each estimator.
+
+    Args:
+        builder: The scenario to analyse.
+        accuracy: The share of a disagreement that consensus may leave.
+    """
+    setting = builder.setting
+    model = builder.model
     constant = not model.traits & (NOT_LINEAR | Trait.VARYING)
-    hidden = undetectable_modes(model) if constant else []
+    undetectable = undetectable_modes(model) if constant else []
     central = no_better_than_central(setting)
     chains = _chains(setting)
     estimators: dict[str, Any] = {}
@@ -52,10 +58,10 @@ def design(
     findings = {
         "states": model.plant.states,
         "spectral_radius": spectral_radius(model.plant.A) if constant else None,
-        "detectable": not hidden if constant else None,
+        "detectable": not undetectable if constant else None,
         "undetectable_modes": [
             {"eigenvalue": [value.real, value.imag], "states": list(states)}
-            for value, states in hidden
+            for value, states in undetectable
         ],
         "central_mse": described(central)["predicted_mse"],
         "graph": _graph(builder, accuracy),
@@ -110,32 +116,36 @@ def _link(chain: Chain) -> dict[str, Any]:
 
 
 def _buffers(setting: Setting) -> dict[str, Any] | None:
-    """The error of `constant-gain` by buffer length, which that of `kalman` does not exceed."""
+    """Find the error of `constant-gain` by buffer length. It bounds the error of `kalman`."""
     stream = setting.once(Stream.of)
     if setting.traits & (NOT_STEADY | Trait.GAPS) or stream.depth > _LONGEST_BUFFER:
         return None
-    exact, errors = stream.tractable, []
-    for length in range(1, stream.depth + 1):
+    exact = stream.tractable
+    lengths = range(1, stream.depth + 1)
+    errors = {}
+    for length in lengths:
         try:
-            errors.append(
-                mse_by_age(
-                    stream if exact else _forgetful(stream), setting.once(constant_gains, length)
-                )
-            )
+            analysed = stream if exact else _memoryless(stream)
+            mse = mse_by_age(analysed, setting.once(constant_gains, length))
         except UnboundedError:
-            errors.append(math.inf)
+            continue
         except ModelError:
             return None
-    finite = {n: mse for n, mse in enumerate(errors, 1) if mse is not None and mse < math.inf}
-    near = (length for length, mse in finite.items() if mse <= 1.01 * min(finite.values()))
+        if mse is not None and mse < math.inf:
+            errors[length] = mse
+    near_best = (length for length, mse in errors.items() if mse <= 1.01 * min(errors.values()))
     return {
-        "mse": [finite.get(length) for length in range(1, len(errors) + 1)],
-        "shortest_within_1_percent": next(near, None),
+        "mse": [errors.get(length) for length in lengths],
+        "shortest_within_1_percent": next(near_best, None),
         "honours_bursts": exact,
     }
 
 
-def _forgetful(stream: Stream) -> Stream:
-    """The same loss and delays, but independent from packet to packet and from link to link."""
-    laws = [chain.stationary for chain in stream.chains]
-    return replace(stream, chains=[Chain(np.tile(law, (len(law), 1)), law) for law in laws])
+def _memoryless(stream: Stream) -> Stream:
+    """Keep the loss and delays, but make them independent between packets and between links."""
+    chains = []
+    for chain in stream.chains:
+        distribution = chain.stationary
+        transition = np.tile(distribution, (len(distribution), 1))
+        chains.append(Chain(transition, distribution))
+    return replace(stream, chains=chains)

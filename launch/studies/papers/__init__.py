@@ -6,7 +6,7 @@ from pathlib import Path
 from launch.outputs import new_file, refuse_existing
 from launch.results.figures import style
 from launch.studies.papers import fusion, heat, markov, observers, two_stage
-from launch.studies.papers.experiment import Paper, Row, perform
+from launch.studies.papers.experiment import COLUMNS, Paper, Row, perform
 from netem.errors import InputError, suggest
 
 PAPERS: dict[str, Paper] = {
@@ -24,7 +24,15 @@ _FIGURES = (".png", ".pdf", ".svg")
 def reproduce(
     name: str, folder: Path, effort: float, seed: int, overwrite: bool
 ) -> tuple[list[Row], list[Path]]:
-    """The table of measured beside predicted, and the files that were written."""
+    """Run an experiment. Return its measured and predicted errors, and the files it wrote.
+
+    Args:
+        name: A key of PAPERS.
+        folder: Where the figures and the table go.
+        effort: The factor by which the number of runs is scaled.
+        seed: The seed of the first run.
+        overwrite: Whether to replace files that exist.
+    """
     if name not in PAPERS:
         raise InputError(f'"{name}" is not an experiment. {suggest(name, PAPERS)}')
     if not 0 < effort <= 1000 or not 0 <= seed < 2**62:
@@ -35,10 +43,12 @@ def reproduce(
     rows = [row for outcome in outcomes for row in outcome.rows()]
     with style.styled():
         files = style.save(PAPERS[name].draw(outcomes), folder / name, _FIGURES, overwrite)
-    files.append(folder / f"{name}.csv")
+    table = folder / f"{name}.csv"
     with (
-        new_file(files[-1], overwrite) as draft,
+        new_file(table, overwrite) as draft,
         draft.open("w", newline="", encoding="utf-8") as file,
     ):
-        csv.writer(file).writerows([Row._fields[:-1], *(row[:-1] for row in rows)])
-    return rows, files
+        writer = csv.DictWriter(file, COLUMNS)
+        writer.writeheader()
+        writer.writerows(row.cells() for row in rows)
+    return rows, [*files, table]

@@ -40,6 +40,19 @@ class Row(NamedTuple):
     predicted_kind: str | None
     headline: bool
 
+    def cells(self) -> dict[str, Any]:
+        """The values that are written to CSV and JSON, by column."""
+        return {column: getattr(self, column) for column in COLUMNS}
+
+
+COLUMNS = [name for name in Row._fields if name != "headline"]
+
+
+class _Batch(NamedTuple):
+    case: Case
+    seeds: range
+    first: bool  # The first batch of a case also gives the predictions and the sample run.
+
 
 @dataclass
 class Outcome:
@@ -49,12 +62,22 @@ class Outcome:
     sample: dict[str, Matrix]  # the first run's states, under "truth" and by estimator
 
     def steady(self, name: str) -> tuple[float, float]:
+        """Return the steady MSE of the estimator `name`, and half of its 95% interval."""
         return mean_and_margin(self.errors[name][:, self.case.settling :].mean(axis=1))
 
     def rows(self) -> Iterator[Row]:
         for name in self.errors:
-            mse, kind, _ = self.predictions.get(name, (None, None, None))
-            yield Row(self.case.title, name, *self.steady(name), mse, kind, self.case.headline)
+            mse, margin = self.steady(name)
+            predicted_mse, predicted_kind, _ = self.predictions.get(name, (None, None, None))
+            yield Row(
+                case=self.case.title,
+                estimator=name,
+                mse=mse,
+                mse_margin=margin,
+                predicted_mse=predicted_mse,
+                predicted_kind=predicted_kind,
+                headline=self.case.headline,
+            )
 
     def draw_errors(self, axes: Axes, pens: dict[str, dict[str, Any]]) -> None:
         for name, errors in self.errors.items():
@@ -69,34 +92,45 @@ class Paper(NamedTuple):
 
 
 def perform(title: str, cases: list[Case], effort: float, seed: int) -> list[Outcome]:
-    jobs = []
+    """Run `cases` on all cores, and return an outcome for each.
+
+    Args:
+        title: The title of the progress bar.
+        cases: What to run.
+        effort: The factor by which each case's number of runs is scaled.
+        seed: The seed of each case's first run.
+    """
+    batches = []
     for case in cases:
         seeds = range(seed, seed + max(2, math.ceil(case.runs * effort)))
-        jobs += [(case, seeds[at : at + _BATCH], not at) for at in range(0, len(seeds), _BATCH)]
-    parts = dict(counting(spread(_perform, jobs), title, len(jobs)))
+        for start in range(0, len(seeds), _BATCH):
+            batches.append(_Batch(case, seeds[start : start + _BATCH], first=start == 0))
+    parts = dict(counting(spread(_run_batch, batches), title, len(batches)))
     outcomes: dict[str, Outcome] = {}
     for _, part in sorted(parts.items()):
-        if (whole := outcomes.setdefault(part.case.title, part)) is not part:
-            whole.errors = {
-                n: np.vstack([rows, part.errors[n]]) for n, rows in whole.errors.items()
-            }
+        outcome = outcomes.setdefault(part.case.title, part)
+        if outcome is not part:
+            for name, errors in part.errors.items():
+                outcome.errors[name] = np.vstack([outcome.errors[name], errors])
     return list(outcomes.values())
 
 
-def _perform(job: tuple[Case, range, bool]) -> Outcome:
-    case, seeds, first = job
+def _run_batch(batch: _Batch) -> Outcome:
+    case = batch.case
     builder = load(case.scenario, {}).builder
-    scorers = [run_trial(*reseeded(builder, seed)) for seed in seeds]
+    scorers = [run_trial(*reseeded(builder, seed)) for seed in batch.seeds]
     names = {key: key.partition("/")[2] for key in scorers[0].scores}
     errors = {
-        name: np.array([b.scores[key].history for b in scorers]) for key, name in names.items()
+        name: np.array([scorer.scores[key].history for scorer in scorers])
+        for key, name in names.items()
     }
     errors["central"] = np.array([scorer.central.history for scorer in scorers])
-    if not first:
-        return Outcome(case, errors, {}, {})
+    if not batch.first:
+        return Outcome(case, errors, predictions={}, sample={})
     predictions = {names[key]: found for key, found in quick_predictions(builder).items()}
     if central := no_better_than_central(builder.setting):
         predictions["central"] = Prediction(central.mse, EXACT)
-    sample = {name: np.array([x[key] for _, x in scorers[0].recent]) for key, name in names.items()}
-    sample["truth"] = np.array([truth for truth, _ in scorers[0].recent])
-    return Outcome(case, errors, predictions | case.theory, sample)
+    first_run = scorers[0].recent
+    sample = {name: np.array([x[key] for _, x in first_run]) for key, name in names.items()}
+    sample["truth"] = np.array([truth for truth, _ in first_run])
+    return Outcome(case, errors, predictions=predictions | case.theory, sample=sample)

@@ -13,7 +13,7 @@ _RULES = [
     "kalman",
     "kalman-resend",
 ]
-# a, the chance of arrival, the scale of both noises, and the number of sensors
+# a, the probability of arrival, the scale of both noises, and the number of sensors
 _SETTINGS = [
     (0.5, 0.5, 1, 2),
     (1, 0.5, 1, 2),
@@ -23,18 +23,23 @@ _SETTINGS = [
     (1, 0.5, 1, 4),
 ]
 _POINTS = 6  # the upper half of the source's range, which runs to q = 2 and r = 1
-_Q, _R = np.logspace(-1.35, 0.3, _POINTS), np.logspace(1, 0, _POINTS)
+_Q = np.logspace(-1.35, 0.3, _POINTS)
+_R = np.logspace(1, 0, _POINTS)
 
 
 def _title(a: float, arrival: float, scale: float, sensors: int) -> str:
-    return f"a = {a}, λ = {arrival}, c = {scale}" + f", {sensors} sensors" * (sensors > 2)
+    title = f"a = {a}, λ = {arrival}, c = {scale}"
+    return f"{title}, {sensors} sensors" if sensors > 2 else title
 
 
 def _cases() -> list[Case]:
     cases = []
     for a, arrival, scale, sensors in _SETTINGS:
         # The source sees divergence at a = 2 over 100 steps, which is doubles losing the noise.
-        steps, runs, settling = (30, 60, 8) if a > 1 else (200, 6, 30)
+        unstable = a > 1
+        steps = 30 if unstable else 200
+        runs = 60 if unstable else 6
+        settling = 8 if unstable else 30
         for q, r in zip(_Q, _R, strict=True):
             scenario = {
                 "steps": steps,
@@ -44,7 +49,7 @@ def _cases() -> list[Case]:
                 "estimators": {"base": _RULES},
             }
             title = f"{_title(a, arrival, scale, sensors)}, q/r = {q / r:.2g}"
-            cases.append(Case(title, scenario, runs, settling, headline=q == _Q[-1]))
+            cases.append(Case(title, scenario, runs=runs, settling=settling, headline=q == _Q[-1]))
     return cases
 
 

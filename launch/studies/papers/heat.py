@@ -8,20 +8,18 @@ from launch.studies.papers.experiment import Case, Outcome, Paper
 
 
 def _cases() -> list[Case]:
-    def case(title: str, rounds: int, names: list[str], steps: int, runs: int) -> Case:
+    def case(title: str, names: list[str], *, rounds: int, steps: int, runs: int) -> Case:
         scenario = {"steps": steps, "network": {"rounds": rounds}, "estimators": {"nodes": names}}
-        return Case(title, heat(10) | scenario, runs, settling=steps // 3)
+        return Case(title, heat(10) | scenario, runs=runs, settling=steps // 3)
 
     biased = ["consensus-estimates", "consensus-vector"]
+    one_vector = ["local", "column-gain", "own-gain"]
+    reduced = ["reduced-order", "reduced-order-dici"]
     return [
-        case("One round: a steady bias", 1, biased, 90, 4),
-        case("Sixty rounds: it is gone", 60, biased, 30, 3),
-        case(
-            "One round, and one vector a packet", 1, ["local", "column-gain", "own-gain"], 150, 12
-        ),
-        case(
-            "Three states a sensor, five rounds", 5, ["reduced-order", "reduced-order-dici"], 60, 4
-        ),
+        case("One round: a steady bias", biased, rounds=1, steps=90, runs=4),
+        case("Sixty rounds: it is gone", biased, rounds=60, steps=30, runs=3),
+        case("One round, and one vector a packet", one_vector, rounds=1, steps=150, runs=12),
+        case("Three states a sensor, five rounds", reduced, rounds=5, steps=60, runs=4),
     ]
 
 

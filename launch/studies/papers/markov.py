@@ -50,11 +50,12 @@ def _draw(outcomes: list[Outcome]) -> Figure:
 
 
 def compare(outcome: Outcome, axes: Axes, pens: dict[str, dict[str, object]]) -> None:
-    """Each estimator's steady error with its 95% interval, against theory."""
+    """Plot each estimator's steady error with its 95% interval, against theory."""
     for row, name in enumerate(outcome.errors):
         mse, margin = outcome.steady(name)
         axes.errorbar(mse, row, xerr=margin, fmt="o", markersize=4, color=pens[name]["color"])
-        if (theory := outcome.predictions.get(name)) and math.isfinite(theory.mse):
+        theory = outcome.predictions.get(name)
+        if theory and math.isfinite(theory.mse):
             axes.plot(theory.mse, row, "|", color="black", markersize=13, label="theory")
     axes.set_yticks(range(len(outcome.errors)), outcome.errors)
     axes.set(xlabel="steady error, with its 95% interval", ylim=(len(outcome.errors) - 0.5, -0.5))
@@ -64,9 +65,9 @@ LOSS = Paper(
     "Constant gains under bursty loss",
     partial(
         _cases,
-        "loss gemodel 30% 60%",
-        ["kalman", "two-gain", "jump-gain", "constant-gain"],
-        ["jump-lmmse", "open-loop"],
+        uplink="loss gemodel 30% 60%",
+        estimators=["kalman", "two-gain", "jump-gain", "constant-gain"],
+        if_stable=["jump-lmmse", "open-loop"],
     ),
     _draw,
 )
@@ -74,9 +75,9 @@ DELAY = Paper(
     "Constant gains under a seven-state chain of delays",
     partial(
         _cases,
-        f"chain {DELAYS}",
-        ["kalman", "jump-gain", "chain-gain", "constant-gain"],
-        ["kalman:buffer=1"],
+        uplink=f"chain {DELAYS}",
+        estimators=["kalman", "jump-gain", "chain-gain", "constant-gain"],
+        if_stable=["kalman:buffer=1"],
     ),
     _draw,
 )

@@ -60,7 +60,7 @@ def _cases() -> list[Case]:
         name: Prediction(float(np.mean([_variances()[node, name][_SETTLING:] for node in "1234"])))
         for name in _NAMES
     }
-    return [Case("Mean of the four sensors", SCENARIO, 100, _SETTLING, theory=theory)]
+    return [Case("Mean of the four sensors", SCENARIO, runs=100, settling=_SETTLING, theory=theory)]
 
 
 def _draw(outcomes: list[Outcome]) -> Figure:

@@ -1,4 +1,4 @@
-"""What a sweep's runs show, and what is within chance."""
+"""Comparing the estimators of a sweep, and testing whether their differences are significant."""
 
 import math
 from collections import Counter, defaultdict
@@ -7,57 +7,66 @@ from typing import Any
 import numpy as np
 
 from launch.studies.statistics import mean_and_margin
-from launch.studies.sweep.table import Row
+from launch.studies.sweep.columns import Row
 
 Errors = dict[int, float]  # by run
 
 
 def metric_of(rows: list[Row]) -> str:
+    """The column by which estimators are compared. Runs on a log have no MSE."""
     return "rmse_unseen" if any(row["rmse_unseen"] is not None for row in rows) else "mse"
 
 
-def honesty_of(metric: str) -> str:
+def consistency_metric(metric: str) -> str:
+    """The column that shows whether the reported covariance agrees with the error `metric`."""
     return "nees" if metric == "mse" else "nis"
 
 
 def compare(keys: list[str], rows: list[Row]) -> list[dict[str, Any]]:
-    """For each setting and estimator: means with 95% intervals, and paired differences.
+    """Return means with 95% intervals, and paired differences, for each setting and estimator.
 
     Runs of one number share their seed, so a difference is taken run by run.
+
+    Args:
+        keys: The varied keys. The previous setting is the previous value of the last key.
+        rows: The rows of the sweep's table.
     """
-    metric, findings = metric_of(rows), []
+    metric = metric_of(rows)
     settings: dict[tuple[str, ...], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
-        settings[tuple(row.get(key, "") for key in keys)][row["estimator"]].append(row)
-    earlier: dict[tuple[tuple[str, ...], str], Errors] = {}
+        values = tuple(row.get(key, "") for key in keys)
+        settings[values][row["estimator"]].append(row)
+    findings = []
+    previous_errors: dict[tuple[tuple[str, ...], str], Errors] = {}
     for values, by_estimator in settings.items():
         errors = {
             name: {row["run"]: row[metric] for row in runs if row[metric] is not None}
             for name, runs in by_estimator.items()
         }
         # One that failed in some run is not the best, however well it did in the others.
-        whole = [name for name, found in errors.items() if len(found) == len(by_estimator[name])]
-        best = min(whole, key=lambda name: np.mean(list(errors[name].values())), default=None)
+        complete = [name for name, runs in by_estimator.items() if len(errors[name]) == len(runs)]
+        best = min(complete, key=lambda name: np.mean(list(errors[name].values())), default=None)
         for name, runs in by_estimator.items():
             mean, margin = mean_and_margin(list(errors[name].values()))
-            previous, earlier[values[:-1], name] = earlier.get((values[:-1], name)), errors[name]
+            previous = previous_errors.get((values[:-1], name))
+            previous_errors[values[:-1], name] = errors[name]
+            troubles = [row["status"] for row in runs if row["status"] not in ("finished", None)]
+            against_best = None
+            if best and name != best:
+                against_best = _difference(errors[name], errors[best])
             findings.append(
                 {
                     "setting": dict(zip(keys, values, strict=True)),
                     "estimator": name,
                     "runs": len(runs),
-                    "troubles": dict(
-                        Counter(r["status"] for r in runs if r["status"] not in ("finished", None))
-                    ),
+                    "troubles": dict(Counter(troubles)),
                     metric: _finite(mean),
                     "margin": _finite(margin),
                     "nees": _mean(runs, "nees"),
                     "nis": _mean(runs, "nis"),
                     "bytes": _mean(runs, "bytes"),
                     "best": name == best,
-                    "against_best": _difference(errors[name], errors[best])
-                    if best and name != best
-                    else None,
+                    "against_best": against_best,
                     "against_previous": _difference(errors[name], previous) if previous else None,
                 }
             )
@@ -79,7 +88,8 @@ def _difference(these: Errors, those: Errors) -> dict[str, Any] | None:
 
 
 def _mean(rows: list[Row], column: str) -> float | None:
-    return _finite(mean_and_margin([row[column] for row in rows if row[column] is not None])[0])
+    mean, _ = mean_and_margin([row[column] for row in rows if row[column] is not None])
+    return _finite(mean)
 
 
 def _finite(value: float) -> float | None:

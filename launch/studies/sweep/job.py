@@ -10,12 +10,12 @@ from launch.system.config import RunConfig
 from launch.system.data_source import LogSource
 from launch.system.files import ScenarioFiles
 
-_KEPT = 4  # blueprints, whose designs the next run of their setting can use
+_MOST_CACHED = 4  # builders, whose designs the next run of the same setting can use
 _builders: dict[str, SystemBuilder] = {}
 
 
-class Job(NamedTuple):
-    fingerprint: str  # of all below but the seed
+class SweepJob(NamedTuple):
+    fingerprint: str  # covers all the fields below except the seed
     config: RunConfig
     files: dict[str, bytes]
     origins: dict[str, str]
@@ -24,22 +24,24 @@ class Job(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    figures: dict[str, Any]  # as in a run's summary
+    metrics: dict[str, Any]  # as in a run's summary
     stopped: bool = False
     error: str | None = None
 
 
-def perform(job: Job) -> Outcome:
+def perform(job: SweepJob) -> Outcome:
+    """Run `job` on the inline clock. A run that fails gives an outcome with an error."""
     # A user's module may keep state, so it is run afresh: results must not depend on the worker.
-    scripted = any(name.lower().endswith(".py") for name in job.files)
-    if scripted or (builder := _builders.get(job.fingerprint)) is None:
+    has_user_code = any(name.lower().endswith(".py") for name in job.files)
+    builder = _builders.get(job.fingerprint)
+    if builder is None or has_user_code:
         builder = SystemBuilder(job.config, ScenarioFiles(job.files, job.origins))
         _builders[job.fingerprint] = builder
-        for stale in list(_builders)[:-_KEPT]:
+        for stale in list(_builders)[:-_MOST_CACHED]:
             del _builders[stale]
     builder, data_source = reseeded(builder, job.seed)
     try:
         scorer = run_trial(builder, job.log or data_source)
     except (RunError, ModelError) as error:
         return Outcome({}, error=f"with seed {job.seed}, {error}")
-    return Outcome(scorer.figures(), data_source.stopped is not None)
+    return Outcome(scorer.figures(), stopped=data_source.stopped is not None)

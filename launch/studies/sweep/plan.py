@@ -1,7 +1,5 @@
 """Every run of a sweep, checked before the first is made."""
 
-import hashlib
-import json
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -13,10 +11,11 @@ from typing import Any
 
 from estimation.errors import UnboundedError
 from launch.scenario import Scenario, find, log_source, resolve
-from launch.scenario.keys import settings, value_of
-from launch.scenario.resolve import FLAGS, RawScenario
-from launch.studies.sweep.job import Job, Outcome
-from launch.studies.sweep.table import COLUMNS, Row
+from launch.scenario.keys import value_of
+from launch.scenario.resolve import FLAGS, RawScenario, given_flags
+from launch.studies.sweep.columns import COLUMNS, Row
+from launch.studies.sweep.fingerprint import fingerprint
+from launch.studies.sweep.job import Outcome, SweepJob
 from launch.studies.sweep.vary import LINK_KEY, parse_axis, with_loss
 from launch.system.data_source import LogSource
 from netem import parse_link
@@ -28,35 +27,64 @@ MOST_SETTINGS = 10_000
 
 @dataclass(frozen=True)
 class Trial:
+    """One run of one setting."""
+
     setting: dict[str, str]  # the varied values, by column
     run: int
-    job: Job
+    job: SweepJob
     estimators: list[str]
-    unbounded: list[str]  # those that have no design at this setting
+    unbounded: list[str]  # the estimators that have no design at this setting
 
     @property
     def fingerprint(self) -> str:
         return self.job.fingerprint
 
     def rows(self, outcome: Outcome) -> list[Row]:
-        figures, rows = outcome.figures, []
+        """Turn this run's `outcome` into a row for each estimator."""
+        metrics = outcome.metrics
+        rows = []
         for key in self.estimators:
-            found = figures.get("estimators", {}).get(key, {})
-            status = "stopped" if outcome.stopped else "finished"
-            status = "diverged" if "diverged_at" in found else status
-            status = "unbounded" if key in self.unbounded else "failed" if outcome.error else status
-            row = figures.get("reference", {}) | found
-            row |= {"run": self.run, "seed": self.job.seed, "estimator": key, "status": status}
-            row |= {"steps": figures.get("steps"), "scenario": self.fingerprint}
+            scores = metrics.get("estimators", {}).get(key, {})
+            row = metrics.get("reference", {}) | scores
+            row |= {
+                "run": self.run,
+                "seed": self.job.seed,
+                "estimator": key,
+                "status": self._status(key, scores, outcome),
+                "steps": metrics.get("steps"),
+                "scenario": self.fingerprint,
+            }
             rows.append(self.setting | {column: row.get(column) for column in COLUMNS})
         return rows
 
+    def _status(self, key: str, scores: Mapping[str, Any], outcome: Outcome) -> str:
+        if key in self.unbounded:
+            return "unbounded"
+        if outcome.error:
+            return "failed"
+        if "diverged_at" in scores:
+            return "diverged"
+        return "stopped" if outcome.stopped else "finished"
+
 
 class Plan:
+    """Lists the trials of a sweep.
+
+    Args:
+        source: A scenario file, or the name of a preset.
+        preset: The `nodes` and `plant` of a preset.
+        flags: The flags that override the scenario. None means that a flag is not given.
+        vary: The text of each `--vary KEY=a,b`.
+        runs: The number of seeds for each setting.
+
+    Raises:
+        InputError: Some setting cannot be run.
+    """
+
     def __init__(
         self,
         source: str,
-        ready: Mapping[str, Any],
+        preset: Mapping[str, Any],
         flags: Mapping[str, Any],
         vary: list[str],
         runs: int,
@@ -73,91 +101,109 @@ class Plan:
         # A column of results keeps its name, whatever is varied.
         self.keys = [f"vary.{axis.name}" if axis.name in COLUMNS else axis.name for axis in axes]
         self.trials: list[Trial] = []
-        self.remarks: dict[str, None] = {}
+        self.remarks: dict[str, None] = {}  # the notes and warnings, as an ordered set
         self.inputs: set[Path] = set()
-        self._source, self._ready, self._origins = source, dict(ready), dict[Any, RawScenario]()
-        self._flags = {name: value for name, value in flags.items() if value is not None}
-        self._flags |= settings(self._flags.pop("set", ()))
+        self._source = source
+        self._preset = dict(preset)
+        self._raw_scenarios: dict[str, RawScenario] = {}
+        self._flags = given_flags(flags)
         for words in product(*(axis.words for axis in axes)):
             setting = dict(zip(self.keys, words, strict=True))
             with located(f"With {describe(setting)}" if axes else "sweep"):
-                self._add(
-                    setting, {a.key: value_of(w) for a, w in zip(axes, words, strict=True)}, runs
-                )
-        self._order = {(t.fingerprint, t.run): (index, t) for index, t in enumerate(self.trials)}
+                values = {axis.key: value_of(word) for axis, word in zip(axes, words, strict=True)}
+                self._add(setting, values, runs)
+        self._indices = {
+            (trial.fingerprint, trial.run): index for index, trial in enumerate(self.trials)
+        }
 
     def trial_of(self, row: Row) -> Trial | None:
-        return self._order.get((row["scenario"], row["run"]), (0, None))[1]
+        """The trial that `row` belongs to, or None if it is from another sweep."""
+        index = self._indices.get((row["scenario"], row["run"]))
+        return None if index is None else self.trials[index]
 
     def position(self, row: Row) -> tuple[int, int]:
-        index, trial = self._order[row["scenario"], row["run"]]
-        return index, trial.estimators.index(row["estimator"])
+        """The key by which `row` is sorted in the finished table."""
+        index = self._indices[row["scenario"], row["run"]]
+        return index, self.trials[index].estimators.index(row["estimator"])
 
     def _add(self, setting: dict[str, str], values: dict[str, Any], runs: int) -> None:
-        origin = self._origin(
-            self._ready | {k: values.pop(k) for k in ("nodes", "plant") if k in values}
-        )
+        """Add the trials of one setting. `values` has its parsed values, by dotted key."""
+        varied_preset = {key: values.pop(key) for key in ("nodes", "plant") if key in values}
+        raw = self._raw_scenario(self._preset | varied_preset)
+        scenario, flags = self._resolve(raw, values)
+        if not scenario.builder.config.steps:
+            raise InputError("its runs would never end. Give --steps.")
+        estimators = [
+            f"{location}/{spec.label}"
+            for location, specs in scenario.builder.specs.items()
+            for spec in specs
+        ]
+        if not estimators:
+            raise InputError("there is no estimator to score. Give --algorithm or --base.")
+        unbounded = _unbounded(scenario)
+        if unbounded:
+            labels = scenario.builder.config.estimators.base
+            bounded = [label for label in labels if f"base/{label}" not in unbounded]
+            flags.pop("base", None)
+            flags.pop(FLAGS["base"], None)
+            flags["base"] = bounded or ["none"]
+            scenario = resolve(raw, flags)
+        scenario.builder.check_estimators()
+        self.remarks |= dict.fromkeys(scenario.remarks)
+        self.inputs |= set(scenario.inputs)
+
+        job = _job(scenario, setting)
+        topologies = (raw.tables.get("network", {}).get("topology"), flags.get("network.topology"))
+        for run in range(runs):
+            seed = scenario.builder.config.seed + run
+            # Where the seed places the sensors, each run has its own network.
+            if run and "geometric" in topologies:
+                job = _job(resolve(raw, flags | {"seed": seed}), setting)
+            trial = Trial(
+                setting=setting,
+                run=run,
+                job=job._replace(seed=seed),
+                estimators=estimators,
+                unbounded=unbounded,
+            )
+            self.trials.append(trial)
+
+    def _resolve(self, raw: RawScenario, values: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:
+        """Return the scenario with the varied `values`, and the flags that give it."""
         losses: dict[str, dict[str, Any]] = defaultdict(dict)
         for match in filter(None, map(LINK_KEY.fullmatch, list(values))):
-            losses[match[1]][match[2]] = values.pop(match[0])
+            key, quantity = match.groups()
+            losses[key][quantity] = values.pop(match[0])
         flags = {
             name: value
             for name, value in self._flags.items()
             if FLAGS.get(name, name) not in values
         }
         flags |= values | {"clock": "inline"}
-        scenario = resolve(origin, flags, to_run=False)
+        scenario = resolve(raw, flags, to_run=False)
+        config = scenario.builder.config
+        files = scenario.builder.files
         for key, changes in losses.items():
-            config = scenario.builder.config
-            files = scenario.builder.files
-            name = key.partition(".")[2]
+            name = key.removeprefix("network.")
             spec = getattr(config.network, name) or config.network.uplink
             model = parse_link(spec, period=config.period, read=partial(files.read, key))
             flags.pop(name, None)
             flags[key] = with_loss(spec, model, config.period, changes)
-        scenario = resolve(origin, flags, to_run=False) if losses else scenario
-        if not scenario.builder.config.steps:
-            raise InputError("its runs would never end. Give --steps.")
-        keys = [
-            f"{location}/{c.label}"
-            for location, choices in scenario.builder.specs.items()
-            for c in choices
-        ]
-        if not keys:
-            raise InputError("there is no estimator to score. Give --algorithm or --base.")
-        if unbounded := _unbounded(scenario):
-            kept = [
-                label
-                for label in scenario.builder.config.labels("base")
-                if f"base/{label}" not in unbounded
-            ]
-            flags = {k: v for k, v in flags.items() if k not in ("base", FLAGS["base"])} | {
-                "base": kept or ["none"]
-            }
-            scenario = resolve(origin, flags)
-        scenario.builder.check_estimators()
-        self.remarks |= dict.fromkeys(scenario.notes + [f"Warning: {w}" for w in scenario.warnings])
-        self.inputs |= set(scenario.inputs)
-        job, placed = (
-            _job(scenario, setting),
-            "geometric"
-            in (origin.tables.get("network", {}).get("topology"), flags.get("network.topology")),
-        )
-        for run in range(runs):
-            seed = scenario.builder.config.seed + run
-            # Where the seed places the sensors, each run has its own network.
-            own = _job(resolve(origin, flags | {"seed": seed}), setting) if placed and run else job
-            self.trials.append(Trial(setting, run, own._replace(seed=seed), keys, unbounded))
+        if losses:
+            scenario = resolve(raw, flags, to_run=False)
+        return scenario, flags
 
-    def _origin(self, ready: dict[str, Any]) -> RawScenario:
-        if (key := repr(ready)) not in self._origins:
-            origin = find(self._source, **ready)
-            if isinstance(origin.tables.get("log"), dict):
-                checked = resolve(origin, {"steps": 1}, to_run=False).builder.config.log
-                assert checked
-                origin = replace(origin, log=log_source.read(checked, origin.folder))
-            self._origins[key] = origin
-        return self._origins[key]
+    def _raw_scenario(self, preset: dict[str, Any]) -> RawScenario:
+        """Read the scenario and its log once, for all the settings that share them."""
+        key = repr(preset)
+        if key not in self._raw_scenarios:
+            raw = find(self._source, **preset)
+            if isinstance(raw.tables.get("log"), dict):
+                log_config = resolve(raw, {"steps": 1}, to_run=False).builder.config.log
+                assert log_config
+                raw = replace(raw, log=log_source.read(log_config, raw.folder))
+            self._raw_scenarios[key] = raw
+        return self._raw_scenarios[key]
 
 
 def describe(setting: Mapping[str, Any]) -> str:
@@ -165,34 +211,26 @@ def describe(setting: Mapping[str, Any]) -> str:
 
 
 def _unbounded(scenario: Scenario) -> list[str]:
-    """That a design has no solution at some setting is a finding, and no reason to stop."""
+    """List the estimators whose design has no solution. That is a result, and not an error."""
     found = []
     for spec in scenario.builder.specs["base"]:
         try:
             spec.build(scenario.builder.setting)
         except UnboundedError:
             found.append(f"base/{spec.label}")
-        except Exception:  # The blueprint says it better.
+        except Exception:  # `check_estimators` reports it, with a better message.
             continue
     return found
 
 
-def _job(scenario: Scenario, setting: dict[str, str]) -> Job:
-    builder, log = (
-        scenario.builder,
-        scenario.data_source if isinstance(scenario.data_source, LogSource) else None,
+def _job(scenario: Scenario, setting: dict[str, str]) -> SweepJob:
+    builder = scenario.builder
+    log = scenario.data_source if isinstance(scenario.data_source, LogSource) else None
+    return SweepJob(
+        fingerprint=fingerprint(setting, builder, log),
+        config=builder.config,
+        files=builder.files.contents,
+        origins=builder.files.origins,
+        log=log,
+        seed=builder.config.seed,
     )
-    digest = hashlib.sha256(
-        json.dumps([setting, _without_unset(builder.config.to_tables())], sort_keys=True).encode()
-    )
-    for data in (*builder.files.contents.values(), log.values.tobytes() if log else b""):
-        digest.update(data)
-    files = builder.files
-    # With a letter in front, no spreadsheet takes it for a number.
-    return Job(f"s{digest.hexdigest()[:15]}", builder.config, files.contents, files.origins, log, 0)
-
-
-def _without_unset(table: dict[str, Any]) -> dict[str, Any]:
-    """So that a key which a later version adds, and leaves unset, does not change a fingerprint."""
-    inner = {k: _without_unset(v) if isinstance(v, dict) else v for k, v in table.items()}
-    return {key: value for key, value in inner.items() if value not in (None, [], {})}

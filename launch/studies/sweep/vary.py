@@ -15,6 +15,8 @@ _LOSS_CLAUSE = re.compile(
 
 
 class Axis(NamedTuple):
+    """One varied key, with its values."""
+
     name: str  # as it was typed, which heads its column
     key: str  # dotted and in full
     words: list[str]  # its values as they were typed
@@ -37,36 +39,42 @@ def parse_axis(text: str) -> Axis:
 
 
 def with_loss(spec: str, model: LinkModel, period: float, changes: dict[str, Any]) -> str:
-    """`spec` with Gilbert's loss of this rate and mean burst. What is not given stays as it was."""
+    """Return a link spec whose loss has been replaced by a Gilbert model.
+
+    Args:
+        spec: The link spec.
+        model: The model that was parsed from it.
+        period: The length of a step, in seconds.
+        changes: The "loss" rate, the mean "burst" in packets, or both. One that is not given
+            stays as it is in `model`.
+    """
     if model.impairments.keys() & {"chain", "trace"}:
         raise InputError(
             "the loss of a chain or a trace is in its file. Vary the whole link instead."
         )
-    own = LinkModel({key: part for key, part in model.impairments.items() if key == "loss"})
-    (arriving, _), (ending, _) = own.step_chain(period).transition
-    loss = _rate(changes["loss"]) if "loss" in changes else own.mean_loss()
-    burst = changes.get(
-        "burst", None if abs(arriving - ending) < 1e-12 or not ending else 1 / ending
-    )
-    if burst is None or loss in (0, 1):
-        clause = f"loss {100 * loss:.10g}%"
-    elif (
-        type(burst) is str
-        or isinstance(burst, list | bool)
-        or not max(1, loss / (1 - loss)) <= burst * (1 + 1e-9) < 1e9
-    ):
-        raise InputError(
-            f"at {loss:.4g} of loss a mean burst is at least {max(1, loss / (1 - loss)):.4g} "
-            f"packets, "
-            f"and {burst!r} is not. Give another."
-        )
-    else:
-        clause = (
-            f"loss gemodel {min(100, 100 * loss / (1 - loss) / burst):.10g}% "
-            f"{min(100, 100 / burst):.10g}%"
-        )
+    loss_only = LinkModel({key: part for key, part in model.impairments.items() if key == "loss"})
+    # These are the probabilities that a packet arrives, given what happened to the one before.
+    (after_arrival, _), (after_loss, _) = loss_only.step_chain(period).transition
+    independent = abs(after_arrival - after_loss) < 1e-12
+    current_burst = None if independent or not after_loss else 1 / after_loss
+    loss = _rate(changes["loss"]) if "loss" in changes else loss_only.mean_loss()
+    clause = _loss_clause(loss, changes.get("burst", current_burst))
     rest = "" if spec.strip().lower() == "none" else _LOSS_CLAUSE.sub("", spec)
     return f"{rest.strip().removesuffix(';')} {clause}".strip()
+
+
+def _loss_clause(loss: float, burst: Any) -> str:
+    if burst is None or loss in (0, 1):
+        return f"loss {100 * loss:.10g}%"
+    shortest = max(1, loss / (1 - loss))
+    if isinstance(burst, str | list | bool) or not shortest <= burst * (1 + 1e-9) < 1e9:
+        raise InputError(
+            f"at {loss:.4g} of loss a mean burst is at least {shortest:.4g} packets, "
+            f"and {burst!r} is not. Give another."
+        )
+    start_percent = min(100, 100 * loss / (1 - loss) / burst)
+    end_percent = min(100, 100 / burst)
+    return f"loss gemodel {start_percent:.10g}% {end_percent:.10g}%"
 
 
 def _rate(value: Any) -> float:
@@ -78,10 +86,14 @@ def _rate(value: Any) -> float:
 
 
 def _split(text: str) -> list[str]:
-    """At the commas that are outside brackets and quotation marks."""
-    words, depth = [""], 0
+    """Split at the commas that are outside brackets and quotation marks."""
+    words = [""]
+    depth = 0
     for piece in re.findall(r"\"[^\"]*\"|'[^']*'|.", text, re.DOTALL):
-        depth += (piece in "[{") - (piece in "]}")
+        if piece in "[{":
+            depth += 1
+        elif piece in "]}":
+            depth -= 1
         if piece == "," and not depth:
             words.append("")
         else:

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from launch.results.figures import style
 from launch.studies.sweep import notes_path
-from launch.studies.sweep.comparison import compare, honesty_of, metric_of
-from launch.studies.sweep.table import read_table
+from launch.studies.sweep.comparison import compare, consistency_metric, metric_of
+from launch.studies.sweep.table_reader import read_table
 from launch.ui.report.page import Page, ReportFigure
 from launch.ui.terminal import sweep as view
 from netem import InputError
@@ -52,7 +52,7 @@ def sweep_page(path: Path) -> Page:
             _costs(findings, metric),
         ),
     ]
-    honesty = honesty_of(metric)
+    honesty = consistency_metric(metric)
     if any(finding[honesty] for finding in findings):
         plates.insert(
             1,

@@ -13,11 +13,13 @@ from launch.ui.terminal.summary import new_table, plain_console, predicted
 
 
 def paper_object(name: str, rows: list[Row], files: list[Path]) -> dict[str, Any]:
-    def plain(row: Row) -> dict[str, Any]:
-        cells = zip(row._fields[:-1], row, strict=False)
-        return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in cells}
+    """The JSON object for the experiment `name`, with its `rows` and the `files` it wrote."""
+    cells = [{column: _json_value(value) for column, value in row.cells().items()} for row in rows]
+    return {"paper": name, "rows": cells, "files": list(map(str, files))}
 
-    return {"paper": name, "rows": [plain(row) for row in rows], "files": list(map(str, files))}
+
+def _json_value(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_paper(rows: list[Row], files: list[Path], file: TextIO) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any, TextIO
 
-from launch.studies.sweep.comparison import honesty_of
+from launch.studies.sweep.comparison import consistency_metric
 from launch.ui.terminal.drawing import byte_size, figure, ratio
 from launch.ui.terminal.summary import new_table, plain_console
 
@@ -20,7 +20,7 @@ def titles(metric: str) -> list[str]:
         "±",
         "vs best",
         "vs previous",
-        honesty_of(metric).upper(),
+        consistency_metric(metric).upper(),
         "Sent",
     ]
 
@@ -31,19 +31,21 @@ def heading(finding: Mapping[str, Any]) -> str:
 
 def cells(finding: Mapping[str, Any], metric: str) -> list[str]:
     troubles = ", ".join(f"{count} {status}" for status, count in finding["troubles"].items())
+    estimator = finding["estimator"]
     return [
-        finding["estimator"] + f" ({troubles})" * bool(troubles),
+        f"{estimator} ({troubles})" if troubles else estimator,
         figure(finding[metric], 4),
         figure(finding["margin"], 2),
         "best" if finding["best"] else _difference(finding["against_best"]),
         _difference(finding["against_previous"]),
-        ratio(finding[honesty_of(metric)], 1),
+        ratio(finding[consistency_metric(metric)], 1),
         "-" if finding["bytes"] is None else byte_size(finding["bytes"]),
     ]
 
 
 def print_sweep(findings: list[dict[str, Any]], metric: str, file: TextIO) -> None:
-    console, table = plain_console(file), new_table("Estimator", *titles(metric))
+    console = plain_console(file)
+    table = new_table("Estimator", *titles(metric))
     for title, group in groupby(findings, heading):
         if title:
             table.add_section()

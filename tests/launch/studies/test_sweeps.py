@@ -9,7 +9,7 @@ import pytest
 from commands import all_gone, eventually, started
 from scipy import stats
 
-from launch.studies.sweep.table import read_table
+from launch.studies.sweep.table_reader import read_table
 from launch.studies.sweep.vary import with_loss
 from netem import InputError, parse_link
 
