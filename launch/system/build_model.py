@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ _RANDOM = {"A_noise", "w", "gain", "C_noise", "v"}
 
 @contextmanager
 def blaming(place: str, joint: str = ".") -> Iterator[None]:
-    """Turn the mathematics' refusal into one that says where the user went wrong."""
+    """Turn a ModelError into an InputError whose message starts with `place` and `joint`."""
     try:
         yield
     except ModelError as error:
@@ -39,17 +38,19 @@ def blaming(place: str, joint: str = ".") -> Iterator[None]:
 def build_model(config: RunConfig, files: ScenarioFiles) -> Model:
     """The plant and the sensors. Raises InputError, which names the key that is wrong."""
     with blaming(files.place("plant")):
-        plant = _plant(_values(given_keys(config.plant), "plant", files), config.period, files)
+        values = _load_values(given_keys(config.plant), "plant", files)
+        plant = _plant(values, config.period, files)
     sensors = {}
     for index, sensor in enumerate(config.sensors):
         key = f"sensors[{index}]"
         table = {name: v for name, v in given_keys(sensor).items() if name not in _NOT_OF_THE_MODEL}
         with blaming(files.place(key)):
-            sensors[sensor.id] = _sensor(_values(table, key, files), plant, config.period)
+            values = _load_values(table, key, files)
+            sensors[sensor.id] = _sensor(values, plant, config.period)
     correlations = {}
     for index, correlation in enumerate(config.correlations):
         first, second = correlation.between
-        values = _values({"R": correlation.R}, f"correlations[{index}]", files)
+        values = _load_values({"R": correlation.R}, f"correlations[{index}]", files)
         correlations[first, second] = values["R"]
     with blaming(files.place(""), ""):
         return Model(plant, sensors, correlations)
@@ -60,33 +61,51 @@ def weights_rule(config: RunConfig, files: ScenarioFiles) -> Any:
     rule = config.network.weights or "metropolis"
     if isinstance(rule, str) and "." not in rule:
         return rule
-    return _values({"weights": rule}, "network", files)["weights"]
+    return _load_values({"weights": rule}, "network", files)["weights"]
 
 
-def _values(table: dict[str, Any], key: str, files: ScenarioFiles) -> dict[str, Any]:
-    """The table without its unset keys, and with what each name of a file stands for."""
+def _load_values(table: dict[str, Any], key: str, files: ScenarioFiles) -> dict[str, Any]:
+    """Drop the table's unset keys, and load the matrices and functions that it names."""
     values = {name: value for name, value in table.items() if value is not None}
     keywords = {
-        k: np.array(v) if isinstance(v, list) else v for k, v in values.pop("args", {}).items()
+        name: np.array(value) if isinstance(value, list) else value
+        for name, value in values.pop("args", {}).items()
     }
     for name, value in values.items():
-        if not isinstance(value, str) or name == "kind":
-            continue
-        with located(files.place(dotted := f"{key}.{name}")):
-            if name in _FUNCTIONS:
-                values[name] = user_code.function(files, dotted, value, 2, keywords)
-            elif not user_code.REFERENCE.fullmatch(value):
-                file, variable = split_reference(value)
-                data = files.read(dotted, file)
-                with located(file):
-                    values[name] = read_named(data, file, variable or name, name in _SQUARE)
-            elif not callable(found := user_code.load(files, dotted, value)):
-                values[name] = found
-            elif name in _VARYING:
-                values[name] = user_code.function(files, dotted, value, 1, keywords)
-            else:
-                raise InputError(f"{value} is a function, and {name} is constant. Give a matrix.")
+        if isinstance(value, str) and name != "kind":
+            dotted = f"{key}.{name}"
+            with located(files.place(dotted)):
+                values[name] = _load_reference(value, dotted, files, keywords)
     return values
+
+
+def _load_reference(
+    reference: str, key: str, files: ScenarioFiles, keywords: dict[str, Any]
+) -> Any:
+    """Load the matrix or the function that `reference` names under the dotted `key`."""
+    name = key.rpartition(".")[2]
+    if name in _FUNCTIONS:
+        return user_code.function(files, key, reference, given=2, keywords=keywords)
+    if not user_code.REFERENCE.fullmatch(reference):
+        file, variable = split_reference(reference)
+        data = files.read(key, file)
+        with located(file):
+            return read_named(data, file, variable or name, name in _SQUARE)
+    found = user_code.load(files, key, reference)
+    if not callable(found):
+        return found
+    if name not in _VARYING:
+        raise InputError(f"{reference} is a function, and {name} is constant. Give a matrix.")
+    return user_code.function(files, key, reference, given=1, keywords=keywords)
+
+
+def _refuse_random_parts(table: dict[str, Any], function: str) -> None:
+    """Refuse random parts in a table that has the nonlinear `function`."""
+    random_keys = sorted(_RANDOM & table.keys())
+    if random_keys:
+        raise ModelError(
+            f"{random_keys[0]} is for a linear model, and {function} is given. Keep one."
+        )
 
 
 def _plant(table: dict[str, Any], period: float, files: ScenarioFiles) -> Plant:
@@ -97,15 +116,23 @@ def _plant(table: dict[str, Any], period: float, files: ScenarioFiles) -> Plant:
     size = table.get("A", table.get("x0"))
     if isinstance(size, list | np.ndarray) and max(np.shape(size[:1])[-1:]) > MOST_STATES:
         raise ModelError(f"A has over {MOST_STATES} states, which is the limit. Reduce the model.")
-    if isinstance(u := table.get("u"), dict):
-        options = _values(u, "plant.u", files)
+    u = table.get("u")
+    if isinstance(u, dict):
+        options = _load_values(u, "plant.u", files)
         with blaming(files.place("plant.u")):
             table["u"] = INPUTS[options.pop("kind")](period, **options)
     elif isinstance(u, list | np.ndarray) and as_array("u", u).ndim == 2:
         table["u"] = INPUTS["table"](period, values=u)
     if "f" in table and "x0" not in table:
         raise ModelError("x0 is missing. With f, it is what says how many states there are.")
-    plant: Plant = _kind(table, "f", NonlinearPlant, RandomPlant, Plant)(**table)
+    plant: Plant
+    if "f" in table:
+        _refuse_random_parts(table, "f")
+        plant = NonlinearPlant(**table)
+    elif _RANDOM & table.keys():
+        plant = RandomPlant(**table)
+    else:
+        plant = Plant(**table)
     return plant.sampled(period) if continuous else plant
 
 
@@ -115,17 +142,12 @@ def _sensor(table: dict[str, Any], plant: Plant, period: float) -> Sensor:
         _require_one(table, "R", "R_density")
     if "R_density" in table:
         table["R"] = as_array("R_density", table.pop("R_density")) / period
-    sensor: Sensor = _kind(table, "g", partial(NonlinearSensor, plant), RandomSensor, Sensor)(
-        **table
-    )
-    return sensor
-
-
-def _kind(table: dict[str, Any], function: str, nonlinear: Any, random: Any, plain: Any) -> Any:
-    chancy = sorted(_RANDOM & table.keys())
-    if chancy and function in table:
-        raise ModelError(f"{chancy[0]} is for a linear model, and {function} is given. Keep one.")
-    return nonlinear if function in table else random if chancy else plain
+    if "g" in table:
+        _refuse_random_parts(table, "g")
+        return NonlinearSensor(plant, **table)
+    if _RANDOM & table.keys():
+        return RandomSensor(**table)
+    return Sensor(**table)
 
 
 def _require_one(table: dict[str, Any], usual: str, *others: str) -> None:

@@ -20,65 +20,84 @@ _LARGEST_STATE = 1e100  # Its square must still be a double.
 
 
 class Sample(NamedTuple):
+    """The true state and the readings of one step."""
+
     step: int
     truth: Vector | None  # A log has none.
     readings: dict[str, Vector]  # of the sensors that sampled
 
 
 class DataSource(Protocol):
+    """Yields a sample for each step of a run."""
+
     stopped: str | None  # why it ended early, once it has
 
     def __iter__(self) -> Iterator[Sample]: ...
 
 
 def stream(seed: int, *purpose: str) -> np.random.Generator:
-    """The random numbers for one purpose, which no other stream's use can shift."""
+    """The random numbers of `seed` for one `purpose`. Using another stream never shifts them."""
     digest = hashlib.sha256(json.dumps([seed, *purpose]).encode()).digest()
     return np.random.default_rng(int.from_bytes(digest))
 
 
 class Simulation:
-    """The plant with its noise, for `steps` steps, or without end if that is 0."""
+    """Simulates `model` with the noises of `seed`, for `steps` steps (0 means without end)."""
 
     def __init__(self, model: Model, seed: int, steps: int) -> None:
-        self.model, self.seed, self.steps = model, seed, steps
+        self.model = model
+        self.seed = seed
+        self.steps = steps
         self.stopped: str | None = None
 
     def __iter__(self) -> Iterator[Sample]:
-        model, plant, sensors = self.model, self.model.plant, self.model.sensors
-        rows = [(name, sensor, model.rows[name]) for name, sensor in sensors.items()]
-        weights, C = compact(self._round_off_weights(model.C)), compact(model.C)
-        process = self._noise([("plant",)], [plant.Q])
+        model = self.model
+        plant = model.plant
+        sensors = model.sensors
+        layout = [(name, sensor, model.rows[name]) for name, sensor in sensors.items()]
+        weights = compact(self._round_off_weights(model.C))
+        process_noise = self._noise([("plant",)], [plant.Q])
         # Noise is drawn for the steps that a sensor skips too, so runs at other rates stay paired.
-        sensing = self._noise(
-            [("sensor", name) for name in sensors],
-            [sensor.R for sensor in sensors.values()],
-            model.R if Trait.CORRELATED in model.traits else None,
+        sensor_noise = self._noise(
+            purposes=[("sensor", name) for name in sensors],
+            covariances=[sensor.R for sensor in sensors.values()],
+            joint=model.R if Trait.CORRELATED in model.traits else None,
         )
         constant = not model.traits & (Trait.VARYING | Trait.NONLINEAR)
         A = compact(plant.A) if constant else plant.A
-        chance = _Randomness(model, self.seed) if Trait.RANDOM in model.traits else None
+        C = compact(model.C)
+        random_parts = _RandomParts(model, self.seed) if Trait.RANDOM in model.traits else None
 
         x = plant.x0 + next(self._noise([("start",)], [plant.P0]))
         for step in range(self.steps) if self.steps else count():
             size = np.abs(x)
+            # The test is negated so that a state of NaN stops the run too.
             if not (weights @ size).max() + size.sum() / _LARGEST_STATE <= 1:
                 self.stopped = (
-                    f"The run stopped after {step} steps: the state reached {np.abs(x).max():.1e}, "
+                    f"The run stopped after {step} steps: the state reached {size.max():.1e}, "
                     "where doubles begin to lose the noise. Study an unstable plant with many "
                     "short runs."
                 )
                 return
-            exact = C @ x if constant else np.hstack([s.read(step, x) for _, s, _ in rows])
-            y = (chance.read(step, x) if chance else exact) + next(sensing)
-            for name, _, at in rows if not constant else ():
-                if not np.isfinite(y[at]).all():
-                    raise ModelError(
-                        f'g of sensor "{name}" gave {y[at]} in step {step}, at x = {x}.'
-                    )
-            yield Sample(step, x, {name: y[at] for name, s, at in rows if s.samples_at(step)})
+            y: Vector
+            if random_parts:
+                y = random_parts.read(step, x)
+            elif constant:
+                y = C @ x
+            else:
+                y = np.hstack([sensor.read(step, x) for sensor in sensors.values()])
+            y = y + next(sensor_noise)
+            if not constant:
+                self._check_finite(step, x, y)
+            readings = {name: y[rows] for name, sensor, rows in layout if sensor.samples_at(step)}
+            yield Sample(step, x, readings)
             moved = plant.move(step, x) if A is plant.A else A @ x + plant.B @ plant.input(step)
-            x = moved + next(process) + (chance.move(x) if chance else 0)
+            x = moved + next(process_noise) + (random_parts.move(x) if random_parts else 0)
+
+    def _check_finite(self, step: int, x: Vector, y: Vector) -> None:
+        for name, rows in self.model.rows.items():
+            if not np.isfinite(y[rows]).all():
+                raise ModelError(f'g of sensor "{name}" gave {y[rows]} in step {step}, at x = {x}.')
 
     def _noise(
         self,
@@ -86,10 +105,11 @@ class Simulation:
         covariances: list[Matrix],
         joint: Matrix | None = None,
     ) -> Iterator[Vector]:
-        """Each step's noise from several sources, end to end: independent, unless `joint`."""
+        """Yield each step's noises, stacked. They are independent unless `joint` is given."""
         roots = [factor(M) if joint is None else np.eye(len(M)) for M in covariances]
         streams = [
-            (stream(self.seed, *why), compact(L.T)) for why, L in zip(purposes, roots, strict=True)
+            (stream(self.seed, *purpose), compact(L.T))
+            for purpose, L in zip(purposes, roots, strict=True)
         ]
         mixing = None if joint is None else factor(joint).T
         while True:
@@ -98,7 +118,8 @@ class Simulation:
 
     def _round_off_weights(self, C: Matrix) -> Matrix:
         """W such that an entry of W |x| exceeds 1 when x is too large for some noise to show."""
-        model, n = self.model, self.model.plant.states
+        model = self.model
+        n = self.model.plant.states
         sensing = np.concatenate([sensor.R.diagonal() for sensor in model.sensors.values()])
         noise = np.concatenate([sensing, model.plant.Q.diagonal()])
         per_unit = np.divide(1, np.sqrt(noise), out=np.zeros_like(noise), where=noise > 0)
@@ -110,51 +131,62 @@ class Simulation:
         return np.asarray(in_noise_units / limit)
 
 
-class _Randomness:
+class _RandomParts:
     """The random matrices and the common noise η, drawn afresh in each step."""
 
     def __init__(self, model: Model, seed: int) -> None:
-        self._model, self._size = model, model.lifted.common
-        self._common, self._plant = stream(seed, "common"), stream(seed, "plant matrix")
+        self._model = model
+        self._size = model.lifted.common
+        self._common = stream(seed, "common")
+        self._plant = stream(seed, "plant matrix")
         self._sensors = {name: stream(seed, "sensor matrix", name) for name in model.sensors}
         self._previous, self._now = self._common.standard_normal((2, self._size))
 
     def read(self, step: int, x: Vector) -> Vector:
-        """Every reading, but for its white noise."""
+        """Return all the readings, without their white noise."""
         readings = []
-        for sensor, random in zip(
-            self._model.sensors.values(), self._sensors.values(), strict=True
-        ):
+        for name, sensor in self._model.sensors.items():
+            random = self._sensors[name]
             y = sensor.read(step, x)
             if isinstance(sensor, RandomSensor):
                 y = y + random.standard_normal(len(sensor.C_noise)) @ (sensor.C_noise @ x)
                 y = sensor.gain.quantile(random.random()) * y
-                y = y + _loaded(sensor.v, previous=self._previous, now=self._now)
+                y = y + _common_noise(sensor.v, previous=self._previous, now=self._now)
             readings.append(y)
         return np.concatenate(readings)
 
     def move(self, x: Vector) -> Vector | float:
-        """What they add to the next state."""
+        """Advance η by one step, and return what the random parts add to the next state."""
         plant = self._model.plant
-        self._previous, self._now = self._now, self._common.standard_normal(self._size)
+        self._previous = self._now
+        self._now = self._common.standard_normal(self._size)
         if not isinstance(plant, RandomPlant):
             return 0.0
-        shaken = self._plant.standard_normal(len(plant.A_noise)) @ (plant.A_noise @ x)
-        return np.asarray(shaken + _loaded(plant.w, now=self._previous, next=self._now))
+        multiplicative = self._plant.standard_normal(len(plant.A_noise)) @ (plant.A_noise @ x)
+        return np.asarray(
+            multiplicative + _common_noise(plant.w, now=self._previous, next=self._now)
+        )
 
 
-def _loaded(loadings: dict[str, Matrix], **noises: Vector) -> Vector | float:
+def _common_noise(loadings: dict[str, Matrix], **noises: Vector) -> Vector | float:
     return sum(matrix @ noises[key] for key, matrix in loadings.items())
 
 
 class LogSource:
-    """A real log: a row a step, a column a sensor, NaN where there is no reading."""
+    """Plays the readings of a real log.
+
+    Args:
+        names: The ids of the sensors.
+        values: The readings, of shape (steps, sensors), with NaN where there is none.
+        earlier: Each sensor's last value before the first row, of shape (sensors,).
+    """
 
     stopped: str | None = None
 
     def __init__(self, names: list[str], values: Matrix, earlier: Vector) -> None:
-        self.names, self.values = names, values
-        self.earlier = earlier  # each sensor's last value before the first row
+        self.names = names
+        self.values = values
+        self.earlier = earlier
 
     def __iter__(self) -> Iterator[Sample]:
         for step, row in enumerate(self.values):

@@ -4,9 +4,16 @@ from types import ModuleType
 
 
 class ScenarioFiles:
+    """Serves a scenario's files from memory.
+
+    Args:
+        contents: The bytes of each file, by entry.
+        origins: The path that each entry had on disk, where that is known.
+    """
+
     def __init__(self, contents: dict[str, bytes], origins: dict[str, str] | None = None) -> None:
         self.contents = contents
-        self.origins = origins or {}  # where each was on disk, if that is known
+        self.origins = origins or {}
         self.notes: list[str] = []  # about what was read from them
         self.modules: dict[str, ModuleType] = {}  # those of them that are Python, once run
 

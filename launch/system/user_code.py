@@ -26,27 +26,42 @@ _PREFIX = "kalmesh_user_"  # of the modules' names
 
 
 def load(files: ScenarioFiles, key: str, reference: str) -> Any:
-    """What FILE.py:NAME names. Each file is run once, from the copy that goes into the record."""
-    file, name = match.groups() if (match := REFERENCE.fullmatch(reference)) else (None, None)
-    if not (file and name):
+    """Return the object that `reference`, which is FILE.py:NAME, names under the dotted `key`.
+
+    Each file is run once, from the copy in `files`, which is the one that goes into the record.
+    """
+    match = REFERENCE.fullmatch(reference)
+    if not (match and match["name"]):
         raise InputError(f'"{reference}" names nothing in a Python file. Write FILE.py:NAME.')
+    file, name = match.groups()
     entry = files.find(key, file)
     if entry not in files.modules:
         user_imports.offer(files.contents)
         files.modules[entry] = _run(files.contents[entry], files.origins.get(entry, file))
     module = files.modules[entry]
     if not hasattr(module, name):
-        own = [
-            n for n, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__
+        defined = [
+            other
+            for other, value in vars(module).items()
+            if getattr(value, "__module__", "") == module.__name__
         ]
-        raise InputError(f'{file} has no "{name}". {suggest(name, own) if own else "Define it."}')
+        remedy = suggest(name, defined) if defined else "Define it."
+        raise InputError(f'{file} has no "{name}". {remedy}')
     return getattr(module, name)
 
 
 def function(
     files: ScenarioFiles, key: str, reference: str, given: int, keywords: Mapping[str, Any]
 ) -> Callable[..., Any]:
-    """A user's function of up to `given` arguments. Its failures become ModelError."""
+    """Load a user's function, and wrap it so that its failures become ModelError.
+
+    Args:
+        files: The scenario's files.
+        key: The dotted key that names the function.
+        reference: FILE.py:NAME.
+        given: How many positional arguments callers pass. The function may take fewer.
+        keywords: Further arguments, which are passed in every call.
+    """
     found = load(files, key, reference)
     if not callable(found):
         raise InputError(f"{reference} is not a function. Define it with def.")
@@ -66,6 +81,7 @@ def function(
 
 
 def is_involved(error: BaseException) -> bool:
+    """Whether `error` passed through the user's code."""
     return bool(_own_lines(error))
 
 
@@ -95,8 +111,9 @@ def _run(data: bytes, path: str) -> ModuleType:
     module.__file__ = path
     sys.modules[module.__name__] = module
     linecache.cache[path] = len(text), None, text.splitlines(keepends=True), path
-    if Path(path).is_absolute() and (folder := str(Path(path).parent)) not in sys.path:
-        sys.path.append(folder)  # It may import its neighbours.
+    folder = str(Path(path).parent)
+    if Path(path).is_absolute() and folder not in sys.path:
+        sys.path.append(folder)  # It may import the modules beside it.
     try:
         exec(compile(text, path, "exec"), vars(module))
     except SyntaxError as error:

@@ -15,16 +15,15 @@ _MOST_FILES = 500
 
 
 def gather(path: Path, source: bytes, files: dict[str, bytes]) -> None:
-    """Add to `files` what the file at `path` imports from its folder, and what that does."""
+    """Add to `files` all that `source`, read from `path`, imports from its own folder."""
     pending = [source]
     while pending:
         for name in _imported(pending.pop()):
             package = path.parent / name
-            found = (
-                sorted(package.rglob("*.py"))
-                if (package / "__init__.py").is_file()
-                else [package.with_suffix(".py")]
-            )
+            if (package / "__init__.py").is_file():
+                found = sorted(package.rglob("*.py"))
+            else:
+                found = [package.with_suffix(".py")]
             for file in found[:_MOST_FILES]:
                 entry = _ENTRY + file.relative_to(path.parent).as_posix()
                 with suppress(OSError):
@@ -34,7 +33,7 @@ def gather(path: Path, source: bytes, files: dict[str, bytes]) -> None:
 
 
 def offer(files: dict[str, bytes]) -> None:
-    """Make those importable, where no module of the same name is."""
+    """Make the gathered `files` importable. An installed module of the same name comes first."""
     carried = {e.removeprefix(_ENTRY): data for e, data in files.items() if e.startswith(_ENTRY)}
     # A worker lives on, and the next sweep may bring a newer copy.
     if any(_FINDER.files.get(file, data) != data for file, data in carried.items()):
@@ -55,7 +54,8 @@ def _imported(source: bytes) -> Iterator[str]:
                 names += [alias.name for alias in node.names]
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
                 names.append(node.module)
-    return (top for name in names if (top := name.partition(".")[0]) not in _OURS)
+    packages = (name.partition(".")[0] for name in names)
+    return (package for package in packages if package not in _OURS)
 
 
 class _Finder(MetaPathFinder, SourceLoader):  # type: ignore[misc]
@@ -69,7 +69,8 @@ class _Finder(MetaPathFinder, SourceLoader):  # type: ignore[misc]
 
     def get_filename(self, name: str) -> str:
         stem = name.replace(".", "/")
-        return package if (package := f"{stem}/__init__.py") in self.files else f"{stem}.py"
+        package = f"{stem}/__init__.py"
+        return package if package in self.files else f"{stem}.py"
 
     def get_data(self, path: str) -> bytes:
         if path not in self.files:
