@@ -94,11 +94,11 @@ def _reconcile_sampling(tables: dict[str, Any], system: dict[str, Any]) -> None:
 
 
 def _share_rows(C: Any, sensors: list[dict[str, Any]]) -> None:
-    without_C = [sensor for sensor in sensors if not sensor.keys() & {"C", "g"}]
-    if len(without_C) not in (0, 1, len(C)):
+    lacking = [sensor for sensor in sensors if not sensor.keys() & {"C", "g"}]
+    if len(lacking) not in (0, 1, len(C)):
         raise InputError(
-            f"its C has {len(C)} rows, and {len(without_C)} sensors have no C. Give one sensor for all "
-            "the rows, or one for each."
+            f"its C has {len(C)} rows, and {len(lacking)} sensors have no C. Give one sensor "
+            "for all the rows, or one for each."
         )
-    for sensor, rows in zip(without_C, np.split(C, len(without_C) or 1), strict=False):
+    for sensor, rows in zip(lacking, np.split(C, len(lacking) or 1), strict=False):
         sensor["C"] = rows.tolist()

@@ -67,7 +67,7 @@ def fit_link(
 
 def design(
     scenario: ScenarioArgument,
-    ready: ReadyFlags,
+    preset: ReadyFlags,
     flags: ScenarioFlags,
     accuracy: Annotated[
         float, option("SHARE", "That consensus should reach. Default: 0.01.")
@@ -86,14 +86,15 @@ def design(
 
     if not 0 < accuracy < 1:
         raise launch.InputError("--accuracy is the share of a disagreement to leave, such as 0.01.")
-    loaded = load(scenario, asdict(flags), **asdict(ready), to_run=False)
-    for remark in loaded.notes + [f"Warning: {warning}" for warning in loaded.warnings]:
+    loaded = load(scenario, asdict(flags), **asdict(preset), to_run=False)
+    for remark in loaded.remarks:
         say(remark)
     findings, gains = design(loaded.builder, accuracy)
     if out:
         if out.exists() and any(map(out.samefile, loaded.inputs)):
             raise launch.InputError(f"{out} is an input of this scenario. Choose another name.")
-        say(f"Saved in {out}: {', '.join(save_gains(gains, out, overwrite))}.")
+        variables = save_gains(gains, out, overwrite)
+        say(f"Saved in {out}: {', '.join(variables)}.")
     if as_json:
         print(json.dumps(findings))
     else:
@@ -114,7 +115,7 @@ def paper(
     from launch.studies.papers import reproduce
     from launch.ui.terminal.paper import paper_object, print_paper
 
-    rows, files = reproduce(name, out, effort, seed, overwrite)
+    rows, files = reproduce(name, folder=out, effort=effort, seed=seed, overwrite=overwrite)
     if as_json:
         print(json.dumps(paper_object(name, rows, files)))
     else:

@@ -10,16 +10,20 @@ import typer
 
 import launch
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def say(message: str, file: TextIO | None = None) -> None:
-    """To standard error by default. Control characters in users' text never reach a terminal."""
+    """Print `message` to `file` or standard error, with its control characters escaped."""
     visible = (c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
     print("".join(visible), file=file or sys.stderr, flush=True)
 
 
 def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
+    """Wrap `command`, so that an error that it raises becomes a message and an exit status."""
+
     @wraps(command)
     def wrapped(*arguments: Any, **options: Any) -> None:
         for stream in (sys.stdout, sys.stderr):

@@ -33,20 +33,11 @@ def list_() -> None:
     from launch.scenario.presets import PLANTS
     from launch.studies.papers import PAPERS
     from launch.system.faults.parse import ACTIONS
-    from launch.system.registry import LOCATIONS, option_types, plugins
     from netem.spec import FORMS
 
-    def described(kind: type) -> str:
-        options = ", ".join(option_types(kind))
-        return (kind.__doc__ or "").partition("\n")[0].rstrip(".") + (options and f" [{options}]")
-
-    nodes, base = ({n: described(k) for n, k in kinds.items()} for kinds in LOCATIONS.values())
-    for location, lines in zip(LOCATIONS, (nodes, base), strict=True):
-        lines |= {name: f"Installed: {point.value}" for name, point in plugins(location).items()}
-        lines["FILE.py:CLASS"] = "Your own"
     sections = {
-        "On the sensors (--algorithm NAME[:OPTION=VALUE])": nodes,
-        "At the base station (--base NAME[:OPTION=VALUE])": base,
+        "On the sensors (--algorithm NAME[:OPTION=VALUE])": _estimators("nodes"),
+        "At the base station (--base NAME[:OPTION=VALUE])": _estimators("base"),
         "Plants (--plant)": {name: plant.__doc__ or "" for name, plant in PLANTS.items()},
         "Links (--link, --uplink)": FORMS,
         'Faults (--fault "STEP: FAULT", launch fault RUN FAULT)': {
@@ -57,8 +48,24 @@ def list_() -> None:
     blocks = []
     for title, lines in sections.items():
         width = max(map(len, lines))
-        blocks.append("\n".join([title, *(f"  {k:{width}}  {v}" for k, v in lines.items())]))
+        rows = [f"  {name:{width}}  {about}" for name, about in lines.items()]
+        blocks.append("\n".join([title, *rows]))
     print("\n\n".join(blocks))
+
+
+def _estimators(location: str) -> dict[str, str]:
+    """Describe in one line each estimator that can run at `location`."""
+    from launch.system.estimator_options import option_types
+    from launch.system.registry import LOCATIONS, plugins
+
+    lines = {}
+    for name, kind in LOCATIONS[location].items():
+        about = (kind.__doc__ or "").partition("\n")[0].rstrip(".")
+        options = ", ".join(option_types(kind))
+        lines[name] = f"{about} [{options}]" if options else about
+    lines |= {name: f"Installed: {point.value}" for name, point in plugins(location).items()}
+    lines["FILE.py:CLASS"] = "Your own"
+    return lines
 
 
 def export(
@@ -96,7 +103,8 @@ def check(run: RunArgument) -> None:
     from launch.results.record.reader import Record
     from launch.runtime.verify import check
 
-    compared, difference, disagreement, steps = check(record := Record(run))
+    record = Record(run)
+    compared, difference, disagreement, steps = check(record)
     if steps < record.steps:
         say(f"A process was lost in step {steps}, so only the steps before it can be checked.")
     if disagreement:

@@ -54,12 +54,16 @@ class ScenarioFlags:
 
 @dataclass
 class ReadyFlags:
+    """These choose the size and the plant of a preset."""
+
     nodes: Annotated[int | None, option("N", "The number of sensors. Default: 10.")] = None
     plant: Annotated[str | None, option("NAME", "heat (the default), tracking or plate.")] = None
 
 
 @dataclass
 class OutputFlags:
+    """These say where a run takes place, and where its results go."""
+
     out: Annotated[Path | None, option("FILE", "The record's file. Default: one in runs/.")] = None
     overwrite: Overwrite = False
     json: Json = False

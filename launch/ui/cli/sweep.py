@@ -46,7 +46,7 @@ def sweep(
     context: typer.Context,
     scenario: ScenarioArgument,
     given: SweepFlags,
-    ready: ReadyFlags,
+    preset: ReadyFlags,
     flags: ScenarioFlags,
 ) -> None:
     """Run a grid of settings, and compare the estimators."""
@@ -64,26 +64,31 @@ def sweep(
         )
     if flags.clock not in (None, "inline"):
         raise launch.InputError("--clock: a sweep's runs are inline. Leave it out.")
-    plan = Plan(scenario, asdict(ready), asdict(flags), given.vary or [], given.runs)
+    plan = Plan(
+        scenario, preset=asdict(preset), flags=asdict(flags), vary=given.vary or [], runs=given.runs
+    )
     if given.out.exists() and any(map(given.out.samefile, plan.inputs)):
         raise launch.InputError(f"{given.out} is an input of this sweep. Choose another name.")
-    runner = on_cores(given.workers)
+    executor = on_cores(given.workers)
     if given.scheduler:
         from launch.runtime.remote.dask_cluster import Cluster
 
-        runner = partial(context.with_resource(Cluster(given.scheduler)).spread, perform)
-    work = Sweep(plan, given.out, given.overwrite, shlex.join(["launch", *sys.argv[1:]]))
+        cluster = context.with_resource(Cluster(given.scheduler))
+        executor = partial(cluster.spread, perform)
+    command = shlex.join(["launch", *sys.argv[1:]])
+    work = Sweep(plan, given.out, overwrite=given.overwrite, command=command)
     for remark in plan.remarks:
         say(remark)
     if done := len(plan.trials) - len(work.pending):
         say(f"{given.out} has {done} of the {len(plan.trials)} runs already.")
     try:
         with redirect_stdout(sys.stderr):
-            work.run(runner)
+            work.run(executor)
     except KeyboardInterrupt:
         say(f"Interrupted. {given.out} has the runs so far; the same command goes on from there.")
         raise
-    findings, metric = compare(plan.keys, work.rows), metric_of(work.rows)
+    findings = compare(plan.keys, work.rows)
+    metric = metric_of(work.rows)
     if given.json:
         print(json.dumps({"table": str(given.out), "metric": metric, "results": findings}))
     else:

@@ -17,24 +17,31 @@ from netem import InputError
 
 
 def write_report(source: Path, out: Path | None, overwrite: bool) -> tuple[Path, Path]:
-    """Returns the page, and the folder that has its figures as PDF and PNG."""
+    """Write a report. Return its page, and the folder that has its figures as PDF and PNG.
+
+    Args:
+        source: A run's record, or a sweep's table.
+        out: The page's file. The default is `source` with the suffix .html.
+        overwrite: Whether to replace files that exist.
+    """
     out = out or source.with_suffix(".html")
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: a report is HTML. Give a name that ends in .html.")
-    folder, shown = out.with_name(f"{out.stem}-figures"), []
+    folder = out.with_name(f"{out.stem}-figures")
+    suffixes = (".png", ".pdf")
+    embedded = []
     with style.styled():
         page = run_page(Record(source)) if is_record(source) else sweep_page(source)
-        for path in (
-            out,
-            *(folder / f"{p.name}{s}" for p in page.plates for s in (".png", ".pdf")),
-        ):
-            refuse_existing(path, overwrite)
-        for plate in page.plates:
-            png, _ = style.save(plate.figure, folder / plate.name, (".png", ".pdf"), overwrite)
-            shown.append((plate, base64.b64encode(png.read_bytes()).decode()))
+        refuse_existing(out, overwrite)
+        for figure in page.figures:
+            for suffix in suffixes:
+                refuse_existing(folder / f"{figure.name}{suffix}", overwrite)
+        for figure in page.figures:
+            png, _ = style.save(figure.figure, folder / figure.name, suffixes, overwrite)
+            embedded.append((figure, base64.b64encode(png.read_bytes()).decode()))
     text = (files("launch") / "ui" / "report" / "page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(text)
     with new_file(out, overwrite) as draft:
-        html = template.render(page=page, plates=shown, version=__version__)
+        html = template.render(page=page, figures=embedded, version=__version__)
         draft.write_text(html, encoding="utf-8", errors="replace")
     return out, folder

@@ -19,5 +19,5 @@ class Page(NamedTuple):
     columns: list[str]
     rows: list[list[str]]  # A row of one cell is a heading.
     footnote: str
-    plates: list[ReportFigure]
+    figures: list[ReportFigure]
     command: str | None  # that repeats it

@@ -12,45 +12,50 @@ from netem.errors import counted
 
 
 def run_page(record: Record) -> Page:
+    """Describe the run in `record`, and draw its figures."""
     summary = record.summary
-    config = record.config
     columns, rows, references = results(summary)
-    facts = [
-        (
-            "Run",
-            f"{record.steps} steps of {config.period:g} s, {summary['clock']} clock, seed "
-            f"{summary['seed']}, {summary['status']}",
-        ),
-        (
-            "Network",
-            f"{counted(len(config.sensors), 'sensor')} of {counted(record.states, 'state')}, "
-            f"{counted(config.network.rounds, 'round')} a step",
-        ),
-        ("Links", config.network.link[:300]),
-        ("Uplinks", config.network.uplink[:300]),
-        *(closing_lines(summary, len(summary["faults"])) if record.steps else ()),
-        *(("Note", note) for note in summary["notes"]),
-    ]
-    again = f"launch run {shlex.quote(str(record.path))}"
+    remarks = list(summary["warnings"])
+    if summary["error"]:
+        remarks.append(summary["error"])
+    footnote = "A NEES or NIS of 1 is honest, and more is overconfident."
+    if "±" in columns:
+        footnote = f"± is a 95% interval. {footnote}"
+    command = f"launch run {shlex.quote(str(record.path))}"
+    if summary.get("command"):
+        command = f"{summary['command']}\n\n# or, from its record alone:\n{command}"
     return Page(
-        summary["name"],
-        facts,
-        [*summary["warnings"], *filter(None, [summary["error"]])],
-        columns,
-        rows + references,
-        "± is a 95% interval. " * ("±" in columns)
-        + "A NEES or NIS of 1 is honest, and more is overconfident.",
-        list(_plates(Series(record))) if record.steps else [],
-        f"{summary['command']}\n\n# or, from its record alone:\n{again}"
-        if summary.get("command")
-        else again,
+        title=summary["name"],
+        facts=list(_facts(record)),
+        remarks=remarks,
+        columns=columns,
+        rows=rows + references,
+        footnote=footnote,
+        figures=list(_figures(Series(record))) if record.steps else [],
+        command=command,
     )
 
 
-def _plates(series: Series) -> Iterator[ReportFigure]:
+def _facts(record: Record) -> Iterator[tuple[str, str]]:
+    summary = record.summary
+    config = record.config
+    length = f"{record.steps} steps of {config.period:g} s"
+    yield "Run", f"{length}, {summary['clock']} clock, seed {summary['seed']}, {summary['status']}"
+    size = f"{counted(len(config.sensors), 'sensor')} of {counted(record.states, 'state')}"
+    yield "Network", f"{size}, {counted(config.network.rounds, 'round')} a step"
+    yield "Links", config.network.link[:300]
+    yield "Uplinks", config.network.uplink[:300]
+    if record.steps:
+        yield from closing_lines(summary, most_faults=len(summary["faults"]))
+    for note in summary["notes"]:
+        yield "Note", note
+
+
+def _figures(series: Series) -> Iterator[ReportFigure]:
     summary = series.record.summary
-    rows, reference = summary["estimators"], summary["reference"]
-    thinned = f" One step in {series.stride} is drawn." * (series.stride > 1)
+    rows = summary["estimators"]
+    reference = summary["reference"]
+    thinned = f" One step in {series.stride} is drawn." if series.stride > 1 else ""
     caption = (
         f"Bands are two standard deviations. An algorithm on the sensors is shown at one of "
         f"them.{thinned}"
@@ -62,12 +67,13 @@ def _plates(series: Series) -> Iterator[ReportFigure]:
             f"Summed over the state, and averaged over the sensors and {counted(window, 'step')}."
         )
         yield ReportFigure("error", "Error over time", caption, errors.errors_over_time(series))
-    if honest := [key for key, row in rows.items() if row["nees"] is not None]:
+    with_nees = [key for key, row in rows.items() if row["nees"] is not None]
+    if with_nees:
         caption = (
             f"An honest estimator's NEES is within the grey chi-square limits in 95% of "
             f"steps.{thinned}"
         )
-        yield ReportFigure("nees", "Honesty", caption, errors.honesty(series, honest))
+        yield ReportFigure("nees", "Honesty", caption, errors.honesty(series, with_nees))
     caption = (
         "The half of a link next to a sensor is what it sends. A sensor's rim is its uplink. "
         "Grey carried nothing."
@@ -79,7 +85,8 @@ def _plates(series: Series) -> Iterator[ReportFigure]:
             f"{network.MOST_LINKS} links."
         )
         yield ReportFigure("arrivals", "Arrivals", caption, raster)
-    metric, floor = ("rmse_unseen", "hold_rmse_unseen") if series.on_log else ("mse", "central_mse")
+    metric = "rmse_unseen" if series.on_log else "mse"
+    floor = "hold_rmse_unseen" if series.on_log else "central_mse"
     if any(row[metric] for row in rows.values()):
         figure = errors.error_against_bytes(rows, metric, reference[floor])
         yield ReportFigure(

@@ -20,7 +20,14 @@ Show = Callable[[RunState], None]
 
 @contextmanager
 def watching(name: str, realtime: bool, file: TextIO, address: str | None = None) -> Iterator[Show]:
-    """A function to call often during a run. It draws whatever suits the clock and the file."""
+    """Yield a function that shows the state of a run. Call it often: it limits its own rate.
+
+    Args:
+        name: The scenario's name.
+        realtime: Whether a terminal gets the full dashboard, and not only a progress bar.
+        file: Where to draw. If it is not a terminal, it gets plain lines.
+        address: The address of the live page, if there is one.
+    """
     console = Console(file=file)
     if not (file.isatty() and console.is_interactive and console.encoding.startswith("utf")):
 
@@ -49,7 +56,8 @@ def _at_most_every(seconds: float, show: Show, once_started: bool) -> Show:
 
     def throttled(run_state: RunState) -> None:
         nonlocal due
-        if (now := time.monotonic()) >= due and (run_state.steps or not once_started):
+        now = time.monotonic()
+        if now >= due and (run_state.steps or not once_started):
             show(run_state)
             # A slow terminal or a large network gets fewer frames, not more of the processor.
             due = now + max(seconds, 10 * (time.monotonic() - now))

@@ -8,8 +8,9 @@ from rich.table import Table
 from rich.text import Text
 
 from estimation import Matrix
+from launch.ui.terminal.console import new_table, plain_console
 from launch.ui.terminal.drawing import figure, ratio
-from launch.ui.terminal.summary import new_table, plain_console, predicted
+from launch.ui.terminal.summary import predicted
 from netem.errors import counted, listed
 
 _LARGEST_SHOWN = 48  # numbers in a table of gains
@@ -44,16 +45,17 @@ def print_design(
         line("Uplink", text if len(alike) == 1 else f"{listed(names)}: {text}")
     console.print()
     console.print(_errors(findings))
-    if (buffer := findings["buffer"]) and len(buffer["mse"]) > 1:
+    buffer = findings["buffer"]
+    if buffer and len(buffer["mse"]) > 1:
         errors = (
             f"{n}: {figure(mse, 4) if mse else 'unbounded'}"
             for n, mse in enumerate(buffer["mse"], 1)
         )
-        whose = "constant-gain's MSE by length" + " if loss had no bursts" * (
-            not buffer["honours_bursts"]
-        )
+        caption = "constant-gain's MSE by length"
+        if not buffer["honours_bursts"]:
+            caption += " if loss had no bursts"
         console.print()
-        line("Buffer", f"{whose}\n{'':9}{',  '.join(errors)}")
+        line("Buffer", f"{caption}\n{'':9}{',  '.join(errors)}")
         if shortest := buffer["shortest_within_1_percent"]:
             line("", f"The shortest within 1% of the best is {shortest}.")
     if any(gains.values()):
@@ -66,11 +68,11 @@ def _plant(findings: Mapping[str, Any]) -> str:
         return (
             f"{findings['states']} states. It changes or is not linear, so it has no steady state."
         )
-    hidden = ", ".join(
+    undetectable = ", ".join(
         f"eigenvalue {complex(*mode['eigenvalue']):.4g}".removesuffix("+0j")
         for mode in findings["undetectable_modes"]
     )
-    verdict = f"NOT detectable: no sensor sees {hidden}" if hidden else "detectable"
+    verdict = f"NOT detectable: no sensor sees {undetectable}" if undetectable else "detectable"
     return (
         f"{findings['states']} states, spectral radius {findings['spectral_radius']:.4g}, {verdict}"
     )
@@ -88,7 +90,8 @@ def _link(link: Mapping[str, Any]) -> str:
 
 
 def _errors(findings: Mapping[str, Any]) -> Table:
-    rows, central = findings["estimators"], findings["central_mse"]
+    rows = findings["estimators"]
+    central = findings["central_mse"]
     found = [row.get("limits") or {} for row in rows.values()]
     shown = [name for name in _LIMITS if any(each.get(name) is not None for each in found)]
     table = new_table(
@@ -112,7 +115,8 @@ def _errors(findings: Mapping[str, Any]) -> Table:
 def _limit(name: str, limits: Mapping[str, float | None]) -> str:
     if name not in limits:
         return "-"
-    if (limit := limits[name]) is None:
+    limit = limits[name]
+    if limit is None:
         return "no limit"
     return _LIMITS[name][1].format(limit) if limit else "none"
 
@@ -122,13 +126,14 @@ def _gains(gains: Mapping[str, Mapping[str, Matrix]]) -> Table:
     table.add_column("Name")
     table.add_column("Rows of the transpose")
     for key, named in gains.items():
-        if (count := sum(gain.size for gain in named.values())) > _LARGEST_SHOWN:
+        count = sum(gain.size for gain in named.values())
+        if count > _LARGEST_SHOWN:
             table.add_row(key, "", f"{count:,} numbers: save them with -o FILE")
             continue
         for index, (name, gain) in enumerate(named.items()):
             for at in np.ndindex(gain.shape[:-2]):
                 text = "\n".join(" ".join(f"{entry:10.6g}" for entry in row) for row in gain[at].T)
-                table.add_row(
-                    "" if index or any(at) else key, name + f"{list(at)}" * bool(at), text
-                )
+                first_row = index == 0 and not any(at)
+                label = f"{name}{list(at)}" if at else name
+                table.add_row(key if first_row else "", label, text)
     return table

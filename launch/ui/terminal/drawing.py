@@ -37,7 +37,7 @@ def byte_size(count: float) -> str:
 
 
 def fit(text: Text | str, width: int, style: str = "", right: bool = False) -> Text:
-    """Exactly `width` cells wide."""
+    """Cut or pad `text`, so that it is exactly `width` cells wide."""
     fitted = Text(text, style) if isinstance(text, str) else text.copy()
     fitted.truncate(max(width, 1), overflow="ellipsis")
     fitted.align("right" if right else "left", max(width, 1))
@@ -59,7 +59,7 @@ def bar(share: float, width: int) -> Text:
 
 
 def sparkline(values: Iterable[float], low: float, high: float) -> str:
-    """On a logarithmic scale, since errors differ by factors."""
+    """Draw `values` as blocks, on a logarithmic scale from `low` to `high`."""
     span = math.log(high / low) or 1.0
     top = len(_BLOCKS) - 1
     return "".join(
@@ -71,11 +71,19 @@ def sparkline(values: Iterable[float], low: float, high: float) -> str:
 
 
 def plot(line: Vector, marks: Sequence[tuple[Vector, str]], width: int, height: int) -> list[Text]:
-    """A line, and over it series of coloured marks, with a labelled vertical axis."""
+    """Draw a line with coloured marks over it, and return the rows of the plot.
+
+    Args:
+        line: The values that set the vertical scale, of shape (steps,).
+        marks: Further series of that shape, each with its colour.
+        width: The width in cells, with the axis labels.
+        height: The number of rows.
+    """
     known = line[np.isfinite(line)]
     low, high = (known.min(), known.max()) if len(known) else (0.0, 1.0)
     margin = 0.1 * (high - low) or abs(high) or 1.0
-    low, high = low - margin, high + margin
+    low = low - margin
+    high = high + margin
     digits = 3 + max(0, int(math.log10(max(abs(low), abs(high)) / (high - low))))
     labels = {0: f"{high:.{digits}g}", height - 1: f"{low:.{digits}g}"}
     gutter = max(5, *map(len, labels.values()))
@@ -89,7 +97,8 @@ def plot(line: Vector, marks: Sequence[tuple[Vector, str]], width: int, height: 
             cell = y // 4, x // 2
             # A cell has one colour, so a mark takes it over.
             kept = dots[cell] if styles[cell] == style else 0
-            dots[cell], styles[cell] = kept | _DOTS[y % 4][x % 2], style
+            dots[cell] = kept | _DOTS[y % 4][x % 2]
+            styles[cell] = style
 
     at = np.linspace(0, 2 * columns - 1, len(line))
     every = np.arange(2.0 * columns)

@@ -8,13 +8,13 @@ import numpy as np
 from rich.table import Table
 from rich.text import Text
 
+from launch.ui.terminal.console import new_table, plain_console
 from launch.ui.terminal.drawing import figure
-from launch.ui.terminal.summary import new_table, plain_console
 from netem.fitting import LinkFit
 from netem.packet import MILLISECOND
 
 _EDGES = (1, 2, 3, 5, 9, 17, 33, 65, 129)  # where the classes of burst lengths start
-_SHARES = {"least": 0.0, "median": 0.5, "90%": 0.9, "99%": 0.99, "greatest": 1.0}
+_QUANTILES = {"least": 0.0, "median": 0.5, "90%": 0.9, "99%": 0.99, "greatest": 1.0}
 _LARGEST_SHOWN = 12  # states of a chain
 
 
@@ -47,15 +47,16 @@ def fit_object(fit: LinkFit, notes: list[str]) -> dict[str, Any]:
 def print_fit(name: str, fit: LinkFit, file: TextIO) -> None:
     console = plain_console(file)
     about = f": {fit.packets:,} packets, {fit.lost:,} lost ({fit.lost / fit.packets:.2%})"
-    bursts = f" in {len(fit.bursts):,} bursts of {fit.mean_burst:.2f} on average"
-    console.print(Text.assemble((name, "bold"), about, bursts * bool(fit.lost), "\n"))
+    if fit.lost:
+        about += f" in {len(fit.bursts):,} bursts of {fit.mean_burst:.2f} on average"
+    console.print(Text.assemble((name, "bold"), about, "\n"))
     if fit.lost:
         console.print(_bursts(fit))
-        few = " So few bursts leave the fit rough." * (len(fit.bursts) < 30)
+        few = " So few bursts leave the fit rough." if len(fit.bursts) < 30 else ""
         console.print(f"\nThe trace is best explained by {fit.best.name} loss.{few}\n")
     if fit.delay:
-        table = new_table("Delay, ms", *_SHARES)
-        modelled = (fit.delay.model.quantile(min(u, 1 - 1e-12)) for u in _SHARES.values())
+        table = new_table("Delay, ms", *_QUANTILES)
+        modelled = (fit.delay.model.quantile(min(u, 1 - 1e-12)) for u in _QUANTILES.values())
         table.add_row("measured", *map(figure, _measured(fit)))
         table.add_row(fit.delay.model.distribution, *(figure(d / MILLISECOND) for d in modelled))
         console.print(table)
@@ -72,24 +73,22 @@ def print_fit(name: str, fit: LinkFit, file: TextIO) -> None:
 def _measured(fit: LinkFit) -> list[float]:
     if not fit.delays:
         return []
-    return [float(d) / MILLISECOND for d in np.quantile(fit.delays, list(_SHARES.values()))]
+    return [float(d) / MILLISECOND for d in np.quantile(fit.delays, list(_QUANTILES.values()))]
 
 
 def _bursts(fit: LinkFit) -> Table:
     table = new_table("Burst length", "measured", *(each.name for each in fit.losses))
     edges = [edge for edge in _EDGES if edge <= max(fit.bursts)]
-    laws = [each.burst_lengths(edges[-1]) for each in fit.losses]
+    distributions = [each.burst_lengths(edges[-1]) for each in fit.losses]
     for low, high in pairwise([*edges, math.inf]):
         measured = sum(low <= length < high for length in fit.bursts) / len(fit.bursts)
-        shares = [
-            1 - law[: low - 1].sum() if high == math.inf else law[low - 1 : int(high) - 1].sum()
-            for law in laws
-        ]
-        title = f"{low} or more" if high == math.inf else f"{low} to {high - 1}"
-        table.add_row(
-            str(low) if high == low + 1 else title,
-            *(f"{max(share, 0):.1%}" for share in (measured, *shares)),
-        )
+        if high == math.inf:
+            title = f"{low} or more"
+            shares = [1 - each[: low - 1].sum() for each in distributions]
+        else:
+            title = str(low) if high == low + 1 else f"{low} to {high - 1}"
+            shares = [each[low - 1 : int(high) - 1].sum() for each in distributions]
+        table.add_row(title, *(f"{max(share, 0):.1%}" for share in (measured, *shares)))
     table.add_section()
     table.add_row("mean", figure(fit.mean_burst), *(figure(each.mean_burst) for each in fit.losses))
     table.add_row("BIC above the best", "", *(f"{f.bic - fit.best.bic:,.1f}" for f in fit.losses))

@@ -1,5 +1,6 @@
 """The live view's section on sensors and links: a row each if they fit, and condensed if not."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 
@@ -20,8 +21,8 @@ _HEALTH = {
     "silent": ("?", "red"),
     "down": ("✕", "red"),
 }
-_FIGURES = 15  # the width of a link's loss, burst and delay
-_CUT = Text("  cut".ljust(_FIGURES), "bold red")
+_METRICS_WIDTH = 15  # the width of a link's loss, burst and delay
+_CUT = Text("  cut".ljust(_METRICS_WIDTH), "bold red")
 
 
 def network_lines(run_state: RunState, width: int, rows: int) -> list[Text]:
@@ -32,22 +33,23 @@ def network_lines(run_state: RunState, width: int, rows: int) -> list[Text]:
 
 
 def _row_each(run_state: RunState, width: int) -> list[Text]:
-    names, links = run_state.names, run_state.traffic.links
-    named = min(max(map(len, names)), 10)
+    names = run_state.names
+    links = run_state.traffic.links
+    name_width = min(max(map(len, names)), 10)
     lines = [rule("Sensors", width, "pid, then each link's loss, mean burst and mean delay")]
     for name in names:
         pid = run_state.pids.get(name, "")
-        line = Text.assemble(_HEALTH[run_state.health(name)], " ", fit(name, named, "bold"))
+        line = Text.assemble(_HEALTH[run_state.health(name)], " ", fit(name, name_width, "bold"))
         line.append(f" {pid:>7}", "dim")
         receivers = [BASE, *run_state.graph.receivers[name]]
         cells = [
             Text.assemble(
                 ("  →", "dim"),
-                fit(to, 4 if to == BASE else named),
-                _CUT if run_state.is_cut(name, to) else _figures(link),
+                fit(to, 4 if to == BASE else name_width),
+                _CUT if run_state.is_cut(name, to) else _link_metrics(links[name, to]),
             )
             for to in receivers
-            if (link := links.get((name, to)))
+            if (name, to) in links
         ]
         while cells and line.cell_len + cells[0].cell_len + 4 * (len(cells) > 1) <= width:
             line += cells.pop(0)
@@ -56,7 +58,8 @@ def _row_each(run_state: RunState, width: int) -> list[Text]:
 
 
 def _condensed(run_state: RunState, width: int, rows: int) -> list[Text]:
-    names, links = run_state.names, run_state.traffic.links
+    names = run_state.names
+    links = run_state.traffic.links
     health = [run_state.health(name) for name in names]
     pids = [run_state.pids[name] for name in names if name in run_state.pids]
     counts = ", ".join(f"{count} {state}" for state, count in Counter(health).items())
@@ -64,8 +67,10 @@ def _condensed(run_state: RunState, width: int, rows: int) -> list[Text]:
         rule("Sensors", width, counts + (f"; pids {min(pids)} to {max(pids)}" if pids else ""))
     ]
     # If there is no room for a mark each, a mark stands for the worst of several.
-    each = -(-len(names) // (width * max(1, min(3, rows - 4))))
-    worst = [max(health[i : i + each], key=[*_HEALTH].index) for i in range(0, len(names), each)]
+    mark_rows = max(1, min(3, rows - 4))
+    per_mark = math.ceil(len(names) / (width * mark_rows))
+    severity = list(_HEALTH).index
+    worst = [max(health[i : i + per_mark], key=severity) for i in range(0, len(names), per_mark)]
     for start in range(0, len(worst), width):
         lines.append(Text.assemble(*(_HEALTH[state] for state in worst[start : start + width])))
 
@@ -78,10 +83,12 @@ def _condensed(run_state: RunState, width: int, rows: int) -> list[Text]:
             lines.append(
                 Text.assemble(
                     fit(f"{len(group)} {title}", 25),
-                    _figures(_pooled(group.values())),
+                    _link_metrics(_pooled(group.values())),
                     ("   worst ", "dim"),
-                    fit(f"{sender}→{to}", min(24, width - 49 - _FIGURES)),
-                    Text(f"  {len(cut)} cut", "bold red") if cut else _figures(group[sender, to]),
+                    fit(f"{sender}→{to}", min(24, width - 49 - _METRICS_WIDTH)),
+                    Text(f"  {len(cut)} cut", "bold red")
+                    if cut
+                    else _link_metrics(group[sender, to]),
                 )
             )
     return lines[:rows]
@@ -97,12 +104,19 @@ def _pooled(links: Iterable[LinkTally]) -> LinkTally:
     return pool
 
 
-def _figures(link: LinkTally) -> Text:
+def _link_metrics(link: LinkTally) -> Text:
     colour = "green" if link.loss < 0.1 else "yellow" if link.loss < 0.35 else "red"
     burst = link.lost / link.bursts if link.bursts else None
-    delay = link.delay.value
-    return Text.assemble(
-        (f"{link.loss:5.0%}", colour),
-        "   -" if burst is None else f"{burst:4.1f}" if burst < 9.95 else f"{burst:4.0f}",
-        "     -" if delay is None else f"{delay:4.0f}ms" if delay < 999 else f"{delay / 1e3:5.1f}s",
-    )
+    return Text.assemble((f"{link.loss:5.0%}", colour), _burst(burst), _delay(link.delay.value))
+
+
+def _burst(packets: float | None) -> str:
+    if packets is None:
+        return "   -"
+    return f"{packets:4.1f}" if packets < 9.95 else f"{packets:4.0f}"
+
+
+def _delay(milliseconds: float | None) -> str:
+    if milliseconds is None:
+        return "     -"
+    return f"{milliseconds:4.0f}ms" if milliseconds < 999 else f"{milliseconds / 1e3:5.1f}s"

@@ -8,8 +8,9 @@ from typing import Any, TextIO
 from rich.text import Text
 
 from launch.studies.papers.experiment import Row
+from launch.ui.terminal.console import new_table, plain_console
 from launch.ui.terminal.drawing import figure
-from launch.ui.terminal.summary import new_table, plain_console, predicted
+from launch.ui.terminal.summary import predicted
 
 
 def paper_object(name: str, rows: list[Row], files: list[Path]) -> dict[str, Any]:

@@ -3,35 +3,22 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TextIO
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
+from launch.ui.terminal.console import new_table, plain_console
 from launch.ui.terminal.drawing import byte_size, figure, ratio
 from netem.errors import counted
 
-_MARKS = {"exact": "", "upper bound": "<= ", "lower bound": ">= ", "approximate": "~ "}
+Columns = dict[str, Callable[[Mapping[str, Any]], str]]  # by title, what makes a row's cell
+References = dict[str, tuple[float | None, float | None]]  # by title, an error and its divisor
+
+_PREDICTION_SIGNS = {"exact": "", "upper bound": "<= ", "lower bound": ">= ", "approximate": "~ "}
 _ALWAYS = ("MSE", "x central", "RMSE unseen", "x hold")  # Other columns go if they are empty.
 _ENDINGS = {
     "interrupted": "interrupted after ",
     "failed": "failed after ",
     "running": "cut off after ",
 }
-
-
-def plain_console(file: TextIO) -> Console:
-    """A console that takes nothing for markup, and never wraps what goes into a pipe."""
-    width = None if file.isatty() else 400
-    return Console(file=file, width=width, markup=False, highlight=False, emoji=False)
-
-
-def new_table(first: str, *others: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    table.add_column(first, overflow="fold")
-    for title in others:
-        table.add_column(title, justify="right")
-    return table
 
 
 def print_summary(summary: Mapping[str, Any], file: TextIO) -> None:
@@ -62,58 +49,86 @@ def predicted(row: Mapping[str, Any]) -> str:
         return "unbounded"
     if row.get("predicted_mse") is None:
         return "-"
-    return _MARKS[row["predicted_kind"]] + figure(row["predicted_mse"], 4)
+    return _PREDICTION_SIGNS[row["predicted_kind"]] + figure(row["predicted_mse"], 4)
 
 
 def results(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]], list[list[str]]]:
-    """The table's titles, its rows of estimators, and those of what they are compared with."""
-    rows, reference = summary["estimators"], summary["reference"]
-    central, columns = reference["central_mse"], dict[str, Callable[[Mapping[str, Any]], str]]()
-    if "hold_rmse_unseen" in reference:
-        columns["RMSE unseen"] = lambda row: figure(row["rmse_unseen"], 4)
-        columns["x hold"] = lambda row: ratio(row["rmse_unseen"], row["hold_rmse_unseen"])
-        columns["NIS"] = lambda row: ratio(row["nis"], 1)
-        holds = {key.partition("/")[0]: row["hold_rmse_unseen"] for key, row in rows.items()}
-        floors = {
-            f"{location}, holding the last value": (hold, hold) for location, hold in holds.items()
-        }
-    else:
-        columns["MSE"] = lambda row: "diverged" if "diverged_at" in row else figure(row["mse"], 4)
-        columns["±"] = lambda row: figure(row.get("mse_margin"), 2)
-        # Lower bounds alone would only repeat that none beats the central filter.
-        if any(predicted(row)[0] not in "->" for row in rows.values()):
-            columns["Theory"] = predicted
-        columns["x central"] = lambda row: ratio(row["mse"], central)
-        columns["x bound"] = lambda row: ratio(row["mse"], row.get("bound_mse"))
-        columns["NEES"] = lambda row: ratio(row["nees"], 1)
-        floors = {
-            f"bound for {s}": (reference.get(f"{s}_bound_mse"), central) for s in ("nodes", "base")
-        }
-        floors["central filter"] = central, central
+    """Return the titles, the estimators' rows and the reference rows of a run's `summary`."""
+    estimators = summary["estimators"]
+    on_log = "hold_rmse_unseen" in summary["reference"]
+    columns, references = _log_layout(summary) if on_log else _simulation_layout(summary)
     columns["Sent"] = lambda row: byte_size(row["bytes"])
     shown = [
-        t for t, cell in columns.items() if t in _ALWAYS or set(map(cell, rows.values())) - {"-"}
+        title
+        for title, cell in columns.items()
+        if title in _ALWAYS or any(cell(row) != "-" for row in estimators.values())
     ]
-    references = [
-        [title, figure(error, 4), *(ratio(error, unit) if t in _ALWAYS else "" for t in shown[1:])]
-        for title, (error, unit) in floors.items()
-        if error is not None
-    ]
-    return (
-        ["Estimator", *shown],
-        [[k, *(columns[t](row) for t in shown)] for k, row in rows.items()],
-        references,
-    )
+    rows = [[key, *(columns[title](row) for title in shown)] for key, row in estimators.items()]
+    reference_rows = []
+    for name, (error, divisor) in references.items():
+        if error is not None:
+            ratios = [ratio(error, divisor) if title in _ALWAYS else "" for title in shown[1:]]
+            reference_rows.append([name, figure(error, 4), *ratios])
+    return ["Estimator", *shown], rows, reference_rows
+
+
+def _log_layout(summary: Mapping[str, Any]) -> tuple[Columns, References]:
+    columns: Columns = {
+        "RMSE unseen": lambda row: figure(row["rmse_unseen"], 4),
+        "x hold": lambda row: ratio(row["rmse_unseen"], row["hold_rmse_unseen"]),
+        "NIS": lambda row: ratio(row["nis"], 1),
+    }
+    references: References = {}
+    for key, row in summary["estimators"].items():
+        location = key.partition("/")[0]
+        hold = row["hold_rmse_unseen"]
+        references[f"{location}, holding the last value"] = (hold, hold)
+    return columns, references
+
+
+def _simulation_layout(summary: Mapping[str, Any]) -> tuple[Columns, References]:
+    reference = summary["reference"]
+    central = reference["central_mse"]
+    columns: Columns = {
+        "MSE": lambda row: "diverged" if "diverged_at" in row else figure(row["mse"], 4),
+        "±": lambda row: figure(row.get("mse_margin"), 2),
+        "Theory": predicted,
+        "x central": lambda row: ratio(row["mse"], central),
+        "x bound": lambda row: ratio(row["mse"], row.get("bound_mse")),
+        "NEES": lambda row: ratio(row["nees"], 1),
+    }
+    # Lower bounds alone would only repeat that none beats the central filter.
+    if all(predicted(row).startswith(("-", ">")) for row in summary["estimators"].values()):
+        del columns["Theory"]
+    references: References = {
+        "bound for nodes": (reference.get("nodes_bound_mse"), central),
+        "bound for base": (reference.get("base_bound_mse"), central),
+        "central filter": (central, central),
+    }
+    return columns, references
 
 
 def closing_lines(summary: Mapping[str, Any], most_faults: int = 8) -> Iterator[tuple[str, str]]:
-    """What is said under the table, each line after its title."""
-    reference, counts, timing = summary["reference"], summary["packets"], summary["timing"]
-    if (nis := reference.get("nis")) is not None:
-        verdict = "overconfident" if nis > 1.4 else "cautious" if nis < 0.7 else "honest"
-        yield "Model", f"NIS {nis:.2f} on all readings: {verdict}"
-        if summary["estimators"] and reference["hold_rmse_unseen"] is None:
-            yield "", "Every reading arrived in time, so there is nothing to score."
+    """Yield the title and text of each line under the table, listing up to `most_faults`."""
+    yield from _model_lines(summary)
+    yield from _gate_lines(summary)
+    yield from _fault_lines(summary, most_faults)
+    yield from _packet_lines(summary)
+    yield from _timing_lines(summary)
+
+
+def _model_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    reference = summary["reference"]
+    nis = reference.get("nis")
+    if nis is None:
+        return
+    verdict = "overconfident" if nis > 1.4 else "cautious" if nis < 0.7 else "honest"
+    yield "Model", f"NIS {nis:.2f} on all readings: {verdict}"
+    if summary["estimators"] and reference["hold_rmse_unseen"] is None:
+        yield "", "Every reading arrived in time, so there is nothing to score."
+
+
+def _gate_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for key, row in summary["estimators"].items():
         if gated := row.get("gated"):
             total = sum(each["count"] for each in gated.values())
@@ -121,31 +136,41 @@ def closing_lines(summary: Mapping[str, Any], most_faults: int = 8) -> Iterator[
             for sensor, each in list(gated.items())[:5]:
                 first, last = each["worst_spell"]
                 yield "", f"{sensor}: {each['count']:,}, most of all in steps {first} to {last}"
-    if faults := [
+
+
+def _fault_lines(summary: Mapping[str, Any], most: int) -> Iterator[tuple[str, str]]:
+    faults = [
         f"{fault['step']}: {fault['do']}"
         for fault in sorted(summary["faults"], key=lambda fault: fault["step"])
         if fault["step"] < summary["steps"]
-    ]:
-        more = len(faults) - most_faults
-        yield "Faults", "; ".join(faults[:most_faults]) + f"; and {more} more" * (more > 0)
-    parts = [
-        f"{count:,} {fate.replace('_', ' ')}"
-        + (f" ({count / counts['sent']:.1%})" if fate == "lost" else "")
-        for fate, count in counts.items()
-        if count or fate == "sent"
     ]
+    if len(faults) > most:
+        faults[most:] = [f"and {len(faults) - most} more"]
+    if faults:
+        yield "Faults", "; ".join(faults)
+
+
+def _packet_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    counts = summary["packets"]
+    parts = []
+    for fate, count in counts.items():
+        if count or fate == "sent":
+            share = f" ({count / counts['sent']:.1%})" if fate == "lost" else ""
+            parts.append(f"{count:,} {fate.replace('_', ' ')}{share}")
     yield "Packets", ", ".join(parts)
-    if rejected := [f"{count:,} {reason}" for reason, count in summary["rejected"].items()]:
+    rejected = [f"{count:,} {reason}" for reason, count in summary["rejected"].items()]
+    if rejected:
         yield "", f"turned away on receipt: {', '.join(rejected)}"
-    for number, (title, host) in enumerate(summary["hosts"].items()):
-        figures = (
-            f"clock {host['clock_offset_ms']:+.1f} ms, delay {host['network_delay_ms']:.2f} ms"
-        )
-        yield (
-            "" if number else "Hosts",
-            f"{title}: {counted(len(host['sensors']), 'sensor')}, {figures}",
-        )
+
+
+def _timing_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for index, (name, host) in enumerate(summary["hosts"].items()):
+        title = "" if index else "Hosts"
+        sensors = counted(len(host["sensors"]), "sensor")
+        clock = f"clock {host['clock_offset_ms']:+.1f} ms"
+        yield title, f"{name}: {sensors}, {clock}, delay {host['network_delay_ms']:.2f} ms"
     if summary["clock"] == "realtime":
+        timing = summary["timing"]
         errors = timing["delay_error_ms"]
         late = f"delay error {errors['p50']:.2f} ms (p99 {errors['p99']:.2f} ms)"
         yield "Timing", f"{timing['missed_deadlines']:.2%} of deadlines missed; {late}"

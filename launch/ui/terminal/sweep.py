@@ -5,8 +5,8 @@ from itertools import groupby
 from typing import Any, TextIO
 
 from launch.studies.sweep.comparison import consistency_metric
+from launch.ui.terminal.console import new_table, plain_console
 from launch.ui.terminal.drawing import byte_size, figure, ratio
-from launch.ui.terminal.summary import new_table, plain_console
 
 EXPLANATION = (
     "± is a 95% interval over runs. Differences are paired by seed, and are not corrected for "

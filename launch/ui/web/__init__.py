@@ -10,7 +10,7 @@ from launch.errors import RunError
 from launch.runtime.local.interpreters import python_command
 from netem import InputError
 
-_FAREWELL = 3.0  # seconds that the server gets for its last frame
+_EXIT_TIMEOUT = 3.0  # seconds that the server gets for its last frame
 
 
 def require_bokeh() -> None:
@@ -20,7 +20,7 @@ def require_bokeh() -> None:
 
 @contextmanager
 def serving_beside(record: Path) -> Iterator[str]:
-    """The page's address. Its server ends with the block, or with this process."""
+    """Serve `record`, and yield the address. The server ends with the block or this process."""
     command = [*python_command("launch.ui.web.server", "beside_a_run"), str(record)]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, start_new_session=True
@@ -28,12 +28,13 @@ def serving_beside(record: Path) -> Iterator[str]:
         assert server.stdin
         assert server.stdout
         try:
-            if not (address := server.stdout.readline().strip()):
+            address = server.stdout.readline().strip()
+            if not address:
                 raise RunError("the page's server did not start. Run without --web.")
             yield address
         finally:
             server.stdin.close()
             try:
-                server.wait(_FAREWELL)
+                server.wait(_EXIT_TIMEOUT)
             except subprocess.TimeoutExpired:
                 server.kill()

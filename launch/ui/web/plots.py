@@ -1,5 +1,6 @@
 """The panels that run along time. Each shows the latest steps, and marks the faults among them."""
 
+import math
 from textwrap import shorten
 from typing import Any
 
@@ -43,7 +44,9 @@ class _Strip:
             self.figure.extra_y_ranges = {"share": Range1d(0, 1)}
             self.figure.extra_y_scales = {"share": LinearScale()}
             self.figure.text(
-                *("step", "height", "text"),
+                x="step",
+                y="height",
+                text="text",
                 source=self._faults,
                 y_range_name="share",
                 x_offset=4,
@@ -55,8 +58,9 @@ class _Strip:
     def update(self, run_state: RecordedRunState) -> None:
         first = max(run_state.steps - self.span, 0)
         self.figure.x_range.update(start=first - 0.5, end=max(run_state.steps, 20) - 0.5)
-        faults = [(n, f) for n, f in enumerate(run_state.fault_schedule.faults) if f.step >= first]
-        faults = [(n, f) for n, f in faults if f.step < run_state.steps][-_MOST_MARKS:]
+        numbered = enumerate(run_state.fault_schedule.faults)
+        faults = [(n, fault) for n, fault in numbered if first <= fault.step < run_state.steps]
+        faults = faults[-_MOST_MARKS:]
         self._faults.data = {
             "step": [fault.step for _, fault in faults],
             "text": [shorten(str(fault), 24, placeholder=" …") for _, fault in faults],
@@ -95,9 +99,12 @@ class Estimates(_Strip):
         self.figure.multi_line("xs", "ys", color="colour", line_width=1.6, source=self._lines)
 
     def _draw(self, run_state: RecordedRunState, steps: Any) -> None:
-        state, track = self.state, list(run_state.track)[-len(steps) :]
+        state = self.state
+        track = list(run_state.track)[-len(steps) :]
         truth = np.array([x[state] if state < len(x) else np.nan for x, _ in run_state.recent])
-        truth, lines, bands = truth[-len(steps) :], [], []
+        truth = truth[-len(steps) :]
+        lines = []
+        bands = []
         for key in self._pens:
             pairs = [
                 (s[key][0][state], s[key][1][state]) if key in s else [np.nan] * 2 for s in track
@@ -112,13 +119,15 @@ class Estimates(_Strip):
             "ys": [*lines, truth],
             "colour": [*colours, style.INK],
         }
-        xs, ys = ([band[axis] for band in bands] for axis in (0, 1))
+        xs = [band[0] for band in bands]
+        ys = [band[1] for band in bands]
         self._bands.data = {"xs": xs, "ys": ys, "colour": colours}
         self.figure.title.text = (
             f"x{state}: {'readings' if run_state.on_log else 'truth'} (black), estimates and ±2σ"
         )
         # An estimator that has gone astray must not flatten the others.
-        if len(seen := truth[np.isfinite(truth)]):
+        seen = truth[np.isfinite(truth)]
+        if len(seen):
             widths = np.concatenate([[], *(np.abs(y - np.median(seen)) for y in ys)])
             usual = np.median(widths[np.isfinite(widths)]) if np.isfinite(widths).any() else 0
             margin = 0.2 * np.ptp(seen) + usual or 1
@@ -173,7 +182,9 @@ class Errors(_Strip):
         ]
         lines = [line[-len(steps) :] for line in lines]
         self._lines.data = {"xs": [steps] * len(lines), "ys": lines, "colour": colours}
-        if len(shown := (pooled := np.ravel(lines))[np.isfinite(pooled) & (pooled > 0)]):
+        pooled = np.ravel(lines)
+        shown = pooled[np.isfinite(pooled) & (pooled > 0)]
+        if len(shown):
             self.figure.y_range.update(start=shown.min() / 1.2, end=shown.max() * 1.5)
 
 
@@ -196,7 +207,8 @@ class Field(_Strip):
         self.figure.add_layout(ColorBar(color_mapper=colours, width=10, padding=4), "right")
 
     def _draw(self, run_state: RecordedRunState, steps: Any) -> None:
-        field = np.array([x[:: -(-self._rows // _MOST_ROWS)] for x, _ in run_state.recent])
+        stride = math.ceil(self._rows / _MOST_ROWS)
+        field = np.array([x[::stride] for x, _ in run_state.recent])
         self._source.data = _picture(field[-len(steps) :], steps, self._rows)
 
 
@@ -204,13 +216,14 @@ class Arrivals(_Strip):
     span = 40
 
     def __init__(self, run_state: RecordedRunState) -> None:
-        names, listening = run_state.names, run_state.config.estimators.base
+        names = run_state.names
+        listening = run_state.config.estimators.base
         super().__init__(
             "What the base station holds" if listening else "The base station runs nothing",
             y_axis_label="sensor",
             y_range=Range1d(-0.5, len(names) - 0.5),
         )
-        ticks = range(0, len(names), -(-len(names) // _MOST_TICKS))
+        ticks = range(0, len(names), math.ceil(len(names) / _MOST_TICKS))
         self.figure.yaxis[0].update(
             ticker=FixedTicker(ticks=list(ticks)),
             major_label_overrides={row: PlainText(text=names[row][:10]) for row in ticks},

@@ -8,6 +8,7 @@ import secrets
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +26,12 @@ from tornado.web import ErrorHandler
 from launch.ui.web.page import Page
 from netem import InputError
 
-_NICER = 10  # than the run
+_NICENESS = 10  # The page gets less of the processor than the run.
 _LAST_FRAME = 1.0  # seconds
 _LARGEST_MESSAGE = 1_000_000  # bytes, from the browser
 
 
-class _Guarded(BokehTornado):  # type: ignore[misc]
+class _GuardedApplication(BokehTornado):  # type: ignore[misc]
     """Another site can reach loopback through the browser, directly or by rebinding a name."""
 
     def __init__(self, page: Application, port: int) -> None:
@@ -58,7 +59,11 @@ class _Guarded(BokehTornado):  # type: ignore[misc]
 
 
 async def _serve(
-    record: Path, speed: float, port: int, announce: Callable[[str], object], lifeline: bool
+    record: Path,
+    speed: float,
+    port: int,
+    announce: Callable[[str], object],
+    until_stdin_closes: bool,
 ) -> None:
     settings.resources.set_value("server")  # whatever the environment says: never the internet
     logging.getLogger("tornado").setLevel(logging.ERROR)
@@ -68,30 +73,41 @@ async def _serve(
     except OSError as error:
         raise InputError(f"--port {port}: {error.strerror}. Choose another.") from None
     page = Application(FunctionHandler(lambda document: Page(record, speed).fill(document)))
-    app = _Guarded(page, sockets[0].getsockname()[1])
+    app = _GuardedApplication(page, sockets[0].getsockname()[1])
     http = HTTPServer(app, max_body_size=_LARGEST_MESSAGE)
     http.add_sockets(sockets)
     BaseServer(IOLoop.current(), app, http).start()
     announce(app.address)
-    await (asyncio.to_thread(sys.stdin.read) if lifeline else asyncio.Event().wait())
+    if until_stdin_closes:
+        await asyncio.to_thread(sys.stdin.read)
+    else:
+        await asyncio.Event().wait()
     await asyncio.sleep(_LAST_FRAME)
 
 
 def serve(record: Path, speed: float, port: int, announce: Callable[[str], object]) -> None:
-    """Until Ctrl-C."""
-    _give_way()
-    asyncio.run(_serve(record, speed, port, announce, lifeline=False))
+    """Serve the page until the user presses Ctrl-C.
+
+    Args:
+        record: The record to show.
+        speed: The speed of playback, as a multiple of real time.
+        port: The port on loopback, or 0 for a free one.
+        announce: Is called with the page's address.
+    """
+    _lower_priority()
+    asyncio.run(_serve(record, speed, port, announce, until_stdin_closes=False))
 
 
 def beside_a_run(record: str) -> None:
     """Print the address, and serve until standard input closes."""
     # Linux shares the processor between sessions first, and this process has one to itself.
     with suppress(OSError):
-        Path("/proc/self/autogroup").write_text(str(_NICER))
-    _give_way()
-    asyncio.run(_serve(Path(record), 1, 0, lambda address: print(address, flush=True), True))
+        Path("/proc/self/autogroup").write_text(str(_NICENESS))
+    _lower_priority()
+    announce = partial(print, flush=True)
+    asyncio.run(_serve(Path(record), speed=1, port=0, announce=announce, until_stdin_closes=True))
 
 
-def _give_way() -> None:
+def _lower_priority() -> None:
     if hasattr(os, "nice"):
-        os.nice(_NICER)
+        os.nice(_NICENESS)

@@ -1,4 +1,4 @@
-"""One look for every panel of the page."""
+"""The colours, text and axes that all panels of the page share."""
 
 from collections.abc import Iterable
 from itertools import cycle
@@ -11,7 +11,8 @@ from bokeh.plotting import figure
 from launch.ui.terminal.drawing import figure as number
 from launch.ui.terminal.drawing import ratio
 
-INK, FAINT = "#1f2933", "#7b8794"
+INK = "#1f2933"
+FAINT = "#7b8794"
 HEALTH = {
     "on time": "#2f9e6e",
     "late": "#e6a700",
