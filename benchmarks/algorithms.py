@@ -7,7 +7,8 @@ from harness import launch
 
 from nodes.algorithms import ALGORITHMS
 
-STEPS, NODES = 500, 10
+STEPS = 500
+NODES = 10
 
 
 def columns(link: str) -> list[str]:
@@ -29,9 +30,7 @@ def columns(link: str) -> list[str]:
 if __name__ == "__main__":
     with ThreadPoolExecutor(2) as pool:
         perfect, bursty = pool.map(columns, ["none", "loss gemodel 10% 40%"])
-    print(
-        "| Algorithm | Perfect | NEES | Bytes | Bursty | NEES | Bytes "
-        "|\n|---|--:|--:|--:|--:|--:|--:|"
-    )
+    print("| Algorithm | Perfect | NEES | Bytes | Bursty | NEES | Bytes |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
     for name, left, right in zip(ALGORITHMS, perfect, bursty, strict=True):
         print(f"| `{name}` | {left} | {right} |")

@@ -1,4 +1,4 @@
-"""Random fault timetables on real processes: no hang, no process left, and every record sound.
+"""Random fault schedules on real processes: no hang, no process left, and every record sound.
 
 python benchmarks/chaos.py [RUNS [FIRST_SEED]]
 """
@@ -16,7 +16,8 @@ import launch
 from launch.results.record.reader import Record
 from launch.runtime.verify import check
 
-STEPS, NODES = 24, 4
+STEPS = 24
+NODES = 4
 ALGORITHMS = ["consensus-hybrid", "flooding", "reduced-order", "consensus-ratio", "two-stage"]
 ESTIMATORS = ["kalman", "fusion-estimates", "kalman-resend", "constant-gain", "fusion-partial-sums"]
 
@@ -26,11 +27,9 @@ def scenario(seed: int) -> dict[str, object]:
 
     def fault() -> str:
         a = draw.randrange(NODES)
-        b, participant, anyone = (
-            (a + 1) % NODES,
-            draw.choice([a, a, "base"]),
-            draw.choice([a, a, "base", "netem"]),
-        )
+        b = (a + 1) % NODES
+        participant = draw.choice([a, a, "base"])
+        anyone = draw.choice([a, a, "base", "netem"])
         return draw.choice(
             [
                 *(f"{action} {anyone}" for action in ("kill", "restart", "restart", "start")),
@@ -45,7 +44,7 @@ def scenario(seed: int) -> dict[str, object]:
             ]
         )
 
-    oddities = {
+    timing_errors = {
         "sensors[0].clock": {
             "offset": draw.uniform(-0.1, 0.1),
             "drift": draw.uniform(-0.1, 0.1),
@@ -63,7 +62,7 @@ def scenario(seed: int) -> dict[str, object]:
         "algorithm": draw.sample(ALGORITHMS, 2),
         "base": draw.sample(ESTIMATORS, 2),
         "fault": [f"{draw.randrange(STEPS)}: {fault()}" for _ in range(draw.randint(3, 12))],
-        "set": {key: value for key, value in oddities.items() if draw.random() < 0.4},
+        "set": {key: value for key, value in timing_errors.items() if draw.random() < 0.4},
     }
 
 
@@ -77,13 +76,12 @@ def trial(seed: int) -> str | None:
         except launch.RunError as error:
             return str(error)
         counts = run.summary["packets"]
-        scored = sum(counts[fate] for fate in ("delivered", "lost", "dropped", "in_flight"))
+        accounted = sum(counts[fate] for fate in ("delivered", "lost", "dropped", "in_flight"))
+        balanced = counts["sent"] + counts["duplicated"] == accounted == len(run.packets)
         faults = {
             "it did not finish": run.summary["steps"] != STEPS,
             "processes are left": set(psutil.Process().children(recursive=True)) - earlier,
-            "the accounts do not balance": not counts["sent"] + counts["duplicated"]
-            == scored
-            == len(run.packets),
+            "the accounts do not balance": not balanced,
             "an estimator broke down": any(
                 "diverged_at" in row for row in run.summary["estimators"].values()
             ),
@@ -99,8 +97,10 @@ def trial(seed: int) -> str | None:
 
 
 if __name__ == "__main__":
-    runs, first = [*map(int, sys.argv[1:]), *(200, 0)[len(sys.argv) - 1 :]]
-    seeds, failures = range(first, first + runs), 0
+    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    first = int(sys.argv[2]) if len(sys.argv) > 2 else 0
+    seeds = range(first, first + runs)
+    failures = 0
     with ProcessPoolExecutor(2) as pool:
         for seed, fault in zip(seeds, pool.map(trial, seeds), strict=True):
             if fault:

@@ -13,12 +13,15 @@ from harness import launch, paired, report
 
 from netem import Emulator
 
-NODES, SLOT, SECONDS = 10, 0.02, 10
+NODES = 10
+SLOT = 0.02  # seconds
+SECONDS = 10
 
 
 def bare_sensor(address: str, index: int, start: float) -> None:
     socket = zmq.Context().socket(zmq.DEALER)
-    socket.identity, socket.linger = bytes([index + 1]), 0
+    socket.identity = bytes([index + 1])
+    socket.linger = 0
     socket.connect(address)
     for slot in range(round(SECONDS / SLOT)):
         time.sleep(max(0, start + slot * SLOT - time.monotonic()))
@@ -29,10 +32,11 @@ def bare_sensor(address: str, index: int, start: float) -> None:
 
 def bare_loop() -> dict[str, float]:
     """The ring's packets and delays, with no filter, link model, checksum or record."""
-    with zmq.Context() as context, context.socket(zmq.ROUTER) as hub:
-        hub.linger = 0
-        address = f"tcp://127.0.0.1:{hub.bind_to_random_port('tcp://127.0.0.1')}"
-        start, spawn = time.monotonic() + 5, multiprocessing.get_context("spawn")
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as router:
+        router.linger = 0
+        address = f"tcp://127.0.0.1:{router.bind_to_random_port('tcp://127.0.0.1')}"
+        start = time.monotonic() + 5
+        spawn = multiprocessing.get_context("spawn")
         sensors = [
             spawn.Process(target=bare_sensor, args=(address, i, start)) for i in range(NODES)
         ]
@@ -41,18 +45,21 @@ def bare_loop() -> dict[str, float]:
         queue: list[tuple[float, int, bytes]] = []
         errors = []
         while time.monotonic() < start + SECONDS - 0.1:
-            while queue and (now := time.monotonic()) >= queue[0][0]:
+            while queue:
+                now = time.monotonic()
+                if now < queue[0][0]:
+                    break
                 due, to, body = heapq.heappop(queue)
                 errors.append(now - due)
-                hub.send_multipart([bytes([to + 1]), body])
-            if hub.poll(0):
-                (sender,), body = hub.recv_multipart()
+                router.send_multipart([bytes([to + 1]), body])
+            if router.poll(0):
+                (sender,), body = router.recv_multipart()
                 for to in (sender - 2, sender):
                     due = struct.unpack_from("d", body)[0] + random.uniform(0.002, 0.008)
                     heapq.heappush(queue, (due, to % NODES, body))
             else:
                 pause = queue[0][0] - time.monotonic() if queue else 0.1
-                select.select([hub.fileno()], [], [], max(0, pause))
+                select.select([router.fileno()], [], [], max(0, pause))
         for sensor in sensors:
             sensor.join()
     return dict(zip(("p50", "p99"), 1e3 * np.quantile(errors, [0.5, 0.99]), strict=True))

@@ -19,7 +19,8 @@ import psutil
 import launch
 
 RING = [sys.executable, "-m", "launch", "ring", "--steps", "0", "--out", "a.db"]
-PERIOD, KILLS = 0.1, 20
+PERIOD = 0.1  # seconds
+KILLS = 20
 
 
 def alive(process: psutil.Process) -> bool:
@@ -41,7 +42,8 @@ def kill_after(seconds: float) -> tuple[float, float]:
         while any(map(alive, children)):
             time.sleep(0.01)
         gone = time.monotonic() - killed
-        if not (path := Path(folder, "a.db")).exists():
+        path = Path(folder, "a.db")
+        if not path.exists():
             return gone, 0.0
         summary = launch.open_run(path).summary
     kept = (summary["timing"]["startup_s"] or 0) + summary["steps"] * PERIOD
@@ -76,8 +78,8 @@ def memory(minutes: float) -> None:
 
 
 if __name__ == "__main__":
-    moments = random.Random(0)
-    gone, lacking = zip(*(kill_after(moments.uniform(0.2, 6)) for _ in range(KILLS)), strict=True)
+    draw = random.Random(0)
+    gone, lacking = zip(*(kill_after(draw.uniform(0.2, 6)) for _ in range(KILLS)), strict=True)
     print(f"after {KILLS} kills: children gone within {max(gone):.2f} s", end="; ")
     print(f"the record lacks at most {max(lacking):.2f} s", flush=True)
     memory(float(sys.argv[1]) if sys.argv[1:] else 15)

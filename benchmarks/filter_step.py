@@ -33,9 +33,14 @@ def ours(model: Model, readings: Matrix) -> Vector:
 
 
 def filterpy(model: Model, readings: Matrix) -> Vector:
-    plant, theirs = model.plant, KalmanFilter(model.plant.states, model.outputs)
-    theirs.x, theirs.P, theirs.F, theirs.Q = plant.x0, plant.P0, plant.A, plant.Q
-    theirs.H, theirs.R = model.C, model.R
+    plant = model.plant
+    theirs = KalmanFilter(plant.states, model.outputs)
+    theirs.x = plant.x0
+    theirs.P = plant.P0
+    theirs.F = plant.A
+    theirs.Q = plant.Q
+    theirs.H = model.C
+    theirs.R = model.R
     for y in readings:
         theirs.predict()
         theirs.update(y)
@@ -43,7 +48,8 @@ def filterpy(model: Model, readings: Matrix) -> Vector:
 
 
 def stone_soup(model: Model, readings: Matrix) -> Vector:
-    plant, now = model.plant, datetime.datetime(2000, 1, 1)
+    plant = model.plant
+    now = datetime.datetime(2000, 1, 1)
     predictor = KalmanPredictor(
         LinearGaussianTimeInvariantTransitionModel(
             transition_matrix=plant.A, covariance_matrix=plant.Q
@@ -70,13 +76,21 @@ def timed(run: Filter, model: Model, readings: Matrix) -> dict[str, float]:
 
 def filterpy_consensus(run: kalmesh.Run) -> dict[str, float]:
     """The same consensus on the same readings, with no packets, scores or record."""
-    plant, sensors = run.scenario["plant"], run.scenario["sensors"]
-    count, n, filters = len(sensors), len(plant["x0"]), []
+    plant = run.scenario["plant"]
+    sensors = run.scenario["sensors"]
+    count = len(sensors)
+    n = len(plant["x0"])
+    filters = []
     for sensor in sensors:
-        filters.append(each := InformationFilter(n, 1, compute_log_likelihood=False))
-        each.x, each.F, each.Q = np.c_[plant["x0"]], np.array(plant["A"]), plant["Q"] * np.eye(n)
-        each.H, each.R_inv = np.array(sensor["C"]), np.eye(1) / sensor["R"]
-    readings, began = run.readings["y0"].reshape(-1, count), time.perf_counter()
+        each = InformationFilter(n, 1, compute_log_likelihood=False)
+        each.x = np.c_[plant["x0"]]
+        each.F = np.array(plant["A"])
+        each.Q = plant["Q"] * np.eye(n)
+        each.H = np.array(sensor["C"])
+        each.R_inv = np.eye(1) / sensor["R"]
+        filters.append(each)
+    readings = run.readings["y0"].reshape(-1, count)
+    began = time.perf_counter()
     for step, ys in enumerate(readings):
         for each, y in zip(filters, ys, strict=True):
             if step:
@@ -98,7 +112,8 @@ if __name__ == "__main__":
     threadpool_limits(1)
     random = np.random.default_rng(0)
     for n, p in ((3, 1), (20, 10)):
-        A, C = np.linalg.qr(random.normal(size=(n, n)))[0] * 0.95, random.normal(size=(p, n))
+        A = np.linalg.qr(random.normal(size=(n, n)))[0] * 0.95
+        C = random.normal(size=(p, n))
         given = Model(Plant(A, 0.1), {"a": Sensor(C, 0.5)}), random.normal(size=(STEPS, p))
         for name, other in (("FilterPy", filterpy), ("Stone Soup", stone_soup)):
             np.testing.assert_allclose(ours(*given), other(*given), rtol=1e-9)

@@ -33,7 +33,8 @@ def rate_of(summary: dict[str, Any]) -> dict[str, float]:
 def paired(ours: Measure, baseline: Measure, repeats: int = 3) -> dict[str, Pairs]:
     pairs: dict[str, Pairs] = defaultdict(list)
     for _ in range(repeats):
-        mine, theirs = ours(), baseline()
+        mine = ours()
+        theirs = baseline()
         for key in theirs:
             pairs[key].append((mine[key], theirs[key]))
     return pairs

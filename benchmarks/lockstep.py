@@ -28,7 +28,8 @@ def ours(folder: str, nodes: int, steps: int) -> dict[str, float]:
         "plant": {key: np.asarray(value).tolist() for key, value in plant.items()},
         "sensors": [{"C": np.array(sensors[i % 10]["C"]).tolist(), "R": 0.1} for i in range(nodes)],
     }
-    (path := Path(folder, "ring.toml")).write_text(tomli_w.dumps(tables))
+    path = Path(folder, "ring.toml")
+    path.write_text(tomli_w.dumps(tables))
     summary = launch("run", path, *BARE_RING[1:], "--clock", "lockstep", "--steps", steps)
     return rate_of(summary) | {"s to start": summary["timing"]["startup_s"]}
 
@@ -54,7 +55,8 @@ if __name__ == "__main__":
     report("launch --help", "s", pairs["s"], "importing typer")
     with tempfile.TemporaryDirectory() as folder:
         run = partial(ours, folder)
-        for size in ((10, 1500), (100, 150)) if script else ():
+        floor_sizes = [(10, 1500), (100, 150)] if script else []
+        for size in floor_sizes:
             for unit, pairs in paired(partial(run, *size), partial(floor, script, *size)).items():
                 report(f"lockstep, {size[0]} nodes", unit, pairs, "the floor")
         for title, size in (

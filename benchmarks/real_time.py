@@ -28,16 +28,17 @@ TRACKING = "--plant tracking --algorithm consensus-hybrid --base kalman"
 # At a high rate the usual delays last many steps, and refiltering would be all the work.
 QUICK = f"{TRACKING} --link 'loss 20%' --uplink 'loss 20%'"
 HEAT = "--algorithm reduced-order --base none"
-SECONDS, MOST_MISSED = 8, 0.01
+SECONDS = 8
+MOST_MISSED = 0.01  # the share of deadlines
 
-Figures = dict[str, float]
+Metrics = dict[str, float]
 
 
 def steps_for(period: float) -> int:
     return max(12, round(SECONDS / period))
 
 
-def ours(nodes: int, period: float, flags: str = TRACKING) -> Figures:
+def ours(nodes: int, period: float, flags: str = TRACKING) -> Metrics:
     """Costs are from early in the run, in microseconds of processor for a node-step."""
     steps = steps_for(period)
     words = f"ring --nodes {nodes} --period {period} --steps {steps} --rounds 1 {flags} --out a.db"
@@ -48,7 +49,8 @@ def ours(nodes: int, period: float, flags: str = TRACKING) -> Figures:
         def summary() -> dict:
             while True:
                 with suppress(launch.InputError):
-                    if (found := launch.open_run(Path(folder, "a.db")).summary)["steps"]:
+                    found = launch.open_run(Path(folder, "a.db")).summary
+                    if found["steps"]:
                         return found
                 if process.poll():
                     raise SystemExit(f"launch {words} failed")
@@ -62,11 +64,12 @@ def ours(nodes: int, period: float, flags: str = TRACKING) -> Figures:
             "base": [pids["base"]],
             "sensor": sample,
         }
-        before, began = {key: busy(group) for key, group in groups.items()}, time.monotonic()
+        before = {key: busy(group) for key, group in groups.items()}
+        began = time.monotonic()
         time.sleep(steps * period / 4)
         memory = psutil.Process(sample[-1]).memory_full_info().pss / 1e6
         done = (time.monotonic() - began) / period
-        figures = {
+        metrics = {
             f"{key} µs": (busy(group) - before[key])
             / done
             / (len(sample) if key == "sensor" else nodes)
@@ -78,7 +81,7 @@ def ours(nodes: int, period: float, flags: str = TRACKING) -> Figures:
         "missed": timing["missed_deadlines"],
         "s to start": timing["startup_s"],
         "MB a sensor": memory,
-        **figures,
+        **metrics,
     }
 
 
@@ -92,7 +95,9 @@ def bare_sensor(index: int, period: float, pipe: int) -> None:
     socket = zmq.Context().socket(zmq.DEALER)
     socket.identity = b"%d" % index
     socket.connect(f"tcp://127.0.0.1:{port}")
-    P, eye, missed = np.eye(4), np.eye(4), 0
+    P = np.eye(4)
+    eye = np.eye(4)
+    missed = 0
     for step in range(steps_for(period)):
         time.sleep(max(0, start + step * period - time.monotonic()))
         Y = np.linalg.inv(eye @ P @ eye + eye) + eye
@@ -107,33 +112,37 @@ def bare_sensor(index: int, period: float, pipe: int) -> None:
     socket.context.term()
 
 
-def bare(nodes: int, period: float) -> Figures:
+def bare(nodes: int, period: float) -> Metrics:
     """No link model, checks, base station, scores or record."""
     pipe, pipe_end = os.pipe()
     pids = []
     for index in range(nodes):
-        if (pid := os.fork()) == 0:
+        pid = os.fork()
+        if pid == 0:
             bare_sensor(index, period, pipe)
             os._exit(0)
         pids.append(pid)
-    with zmq.Context() as context, context.socket(zmq.ROUTER) as hub:
-        hub.backlog, hub.linger, missed = nodes, 0, []
-        port = hub.bind_to_random_port("tcp://127.0.0.1")
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as router:
+        router.backlog = nodes
+        router.linger = 0
+        missed = []
+        port = router.bind_to_random_port("tcp://127.0.0.1")
         os.write(pipe_end, struct.pack("qd", port, time.monotonic() + 1 + nodes / 100) * nodes)
         while len(missed) < nodes:
-            sender, body = hub.recv_multipart()
+            sender, body = router.recv_multipart()
             if len(body) < 128:
                 missed.append(int(body))
-            for shift in (-1, 1) if len(body) == 128 else ():
-                hub.send_multipart([b"%d" % ((int(sender) + shift) % nodes), body])
+                continue
+            for shift in (-1, 1):
+                router.send_multipart([b"%d" % ((int(sender) + shift) % nodes), body])
     for pid in pids:
         os.waitpid(pid, 0)
     return {"missed": sum(missed) / nodes / steps_for(period)}
 
 
-def show(title: str, figures: Figures) -> None:
+def show(title: str, metrics: Metrics) -> None:
     print(
-        f"{title}: " + "; ".join(f"{key} {value:.3g}" for key, value in figures.items()), flush=True
+        f"{title}: " + "; ".join(f"{key} {value:.3g}" for key, value in metrics.items()), flush=True
     )
 
 
@@ -145,13 +154,14 @@ def limit(
 ) -> None:
     """The last rung at which each keeps time. One miss may be the host's, so it gets two tries."""
 
-    def best(measure: Callable[[int, float], Figures]) -> float:
+    def best(measure: Callable[[int, float], Metrics]) -> float:
         def holds(rung: float) -> bool:
             return any(measure(*size(rung))["missed"] < MOST_MISSED for _ in range(2))
 
         return max(takewhile(holds, ladder), default=0)
 
-    mine, theirs = best(partial(ours, flags=flags)), best(bare)
+    mine = best(partial(ours, flags=flags))
+    theirs = best(bare)
     ratio = mine / theirs if theirs else np.nan
     print(f"{title}: {mine:g}; bare loop {theirs:g}; ratio {ratio:.2f}", flush=True)
 
@@ -159,7 +169,7 @@ def limit(
 def at(title: str, nodes: int, period: float, flags: str = TRACKING) -> None:
     pairs = [(ours(nodes, period, flags), bare(nodes, period)) for _ in range(3)]
     for name, runs in zip((title, "  the bare loop"), zip(*pairs, strict=True), strict=True):
-        show(name, {key: median(figures[key] for figures in runs) for key in runs[0]})
+        show(name, {key: median(metrics[key] for metrics in runs) for key in runs[0]})
 
 
 PARTS = {
