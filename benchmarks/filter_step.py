@@ -98,7 +98,9 @@ def filterpy_consensus(run: kalmesh.Run) -> dict[str, float]:
             each.update(y)
         pairs = [(each.P_inv @ each.x, each.P_inv) for each in filters]
         for i, each in enumerate(filters):
-            (a, A), (b, B), (c, C) = pairs[i - 1], pairs[i], pairs[(i + 1) % count]
+            a, A = pairs[i - 1]
+            b, B = pairs[i]
+            c, C = pairs[(i + 1) % count]
             each.P_inv = (A + B + C) / 3
             each.x = np.linalg.solve(each.P_inv, (a + b + c) / 3)
     rate = readings.size / (time.perf_counter() - began)

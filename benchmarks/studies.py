@@ -14,7 +14,8 @@ from harness import paired, report
 
 from launch.inputs.logs import read_log
 
-ROWS, SENSORS = 100_000, 50
+ROWS = 100_000
+SENSORS = 50
 
 
 def write_log(path: Path, rows: int) -> Path:
