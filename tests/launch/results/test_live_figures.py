@@ -47,9 +47,10 @@ def test_health_and_cuts_are_those_of_the_last_step_that_was_scored():
     assert not state.is_cut("e", "base")
 
 
+@pytest.mark.parametrize("steps", [0, 10])
 @pytest.mark.parametrize(("elapsed", "silent"), [(11.9, False), (12.1, True)])
-def test_a_sensor_is_silent_two_seconds_after_its_report_was_due(elapsed, silent):
-    state = runner_of(random_walk(2), period=10, fault=["0: kill b"]).run_state
+def test_a_sensor_is_silent_two_seconds_after_its_report_was_due(elapsed, silent, steps):
+    state = runner_of(random_walk(2), steps=steps, period=10, fault=["0: kill b"]).run_state
     assert state.elapsed == 0
     state.ended = time.monotonic()
     state.began = state.ended - elapsed
@@ -67,6 +68,13 @@ def test_the_slowdown_of_a_long_run_is_the_time_taken_over_the_time_planned():
     state = state_after(random_walk(1), steps=100, period=10)
     state.began = state.ended - 2 * 100 * 10
     assert state.slowdown == pytest.approx(2, rel=0.02)
+
+
+@pytest.mark.parametrize("steps", [1, 2])
+def test_a_run_whose_present_step_is_not_over_yet_has_not_slowed_down(steps):
+    state = state_after(random_walk(1), steps=steps, period=10)
+    state.began = state.ended - 10 * (steps + 1)
+    assert 0.9 < state.slowdown <= 1
 
 
 def test_the_history_holds_each_steps_squared_error(run):
