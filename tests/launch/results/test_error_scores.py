@@ -215,3 +215,18 @@ def test_the_central_filter_applies_each_input_in_its_own_step_after_its_gain_is
     result = run(scenario, steps=60)
     # On perfect links the base station has every reading too, and it never fixes its gain.
     assert result.states("central") == pytest.approx(result.states("base/kalman"), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("states", "steps", "sensor"),
+    [(1, 60, {"gain": {"uniform": [0.3, 0.7]}}), (100, 4, {"every": 2})],
+    ids=["random gain", "large plant with a slow sensor"],
+)
+def test_the_central_filter_takes_no_shortcut_on_a_model_that_has_none(run, states, steps, sensor):
+    scenario = random_walk(2)
+    scenario["plant"] = {"A": 0.5 * np.eye(states), "Q": 1}
+    for each in scenario["sensors"]:
+        each["C"] = np.ones((1, states))
+    scenario["sensors"][1] |= sensor
+    result = run(scenario, steps=steps)
+    assert result.states("central") == pytest.approx(result.states("base/kalman"), rel=1e-9)

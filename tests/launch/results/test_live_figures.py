@@ -82,3 +82,10 @@ def test_the_history_holds_each_steps_squared_error(run):
     errors = (result.states("base/kalman") - result.states())[:, 0] ** 2
     history = state_after(random_walk(1), steps=6).scores["base/kalman"].history
     assert list(history) == pytest.approx(errors)
+
+
+def test_a_link_that_was_cut_from_the_start_shows_no_loss():
+    assert (
+        state_after(random_walk(1), steps=2, fault=["0: cut a"]).traffic.links["a", "base"].loss
+        == 0
+    )
