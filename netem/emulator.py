@@ -88,7 +88,7 @@ class Emulator:
         while not self._closing:
             pause = proxy.serve()
             self._count()
-            wait([proxy.hub], _LONGEST_SLEEP if pause is None else min(pause, _LONGEST_SLEEP))
+            wait([proxy.server], _LONGEST_SLEEP if pause is None else min(pause, _LONGEST_SLEEP))
         proxy.switch.close()
         self._count()
 

@@ -8,7 +8,7 @@ import zmq
 _DOMAIN = "kalmesh"
 
 
-class Key(NamedTuple):
+class ClientKeys(NamedTuple):
     """The keys that a client needs, in Z85. Key files store them under these field names."""
 
     hub: str  # the server's public key
@@ -16,11 +16,11 @@ class Key(NamedTuple):
     secret: str
 
 
-class Lock(NamedTuple):
+class ServerKeys(NamedTuple):
     """The keys that a server needs, in Z85."""
 
     secret: str
-    holders: dict[str, str]  # for each name, the one public key that may claim it
+    client_keys: dict[str, str]  # for each name, the one public key that may claim it
 
 
 def new_pair() -> tuple[str, str]:
@@ -29,7 +29,7 @@ def new_pair() -> tuple[str, str]:
     return public.decode(), secret.decode()
 
 
-def use_key(socket: zmq.Socket[bytes], key: Key) -> None:
+def use_key(socket: zmq.Socket[bytes], key: ClientKeys) -> None:
     """Make a client's socket encrypt its connection with these keys."""
     socket.curve_serverkey = key.hub.encode()
     socket.curve_publickey = key.public.encode()
@@ -39,10 +39,12 @@ def use_key(socket: zmq.Socket[bytes], key: Key) -> None:
 class Authenticator:
     """Admits only connections with a known key. A ZeroMQ context can have only one."""
 
-    def __init__(self, socket: zmq.Socket[bytes], lock: Lock, refuse: Callable[[], object]) -> None:
+    def __init__(
+        self, socket: zmq.Socket[bytes], lock: ServerKeys, refuse: Callable[[], object]
+    ) -> None:
         from zmq.auth.thread import ThreadAuthenticator  # Sensors need not load asyncio.
 
-        self._known: Collection[bytes] = {key.encode() for key in lock.holders.values()}
+        self._known: Collection[bytes] = {key.encode() for key in lock.client_keys.values()}
         self._refuse = refuse
         self._thread: Any = ThreadAuthenticator(socket.context)
         self._thread.start()

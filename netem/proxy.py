@@ -11,8 +11,8 @@ from netem.wire import Dispatch, delivery_fields, read_dispatch
 class Proxy:
     """The owner calls `serve`, then waits on the socket for as long as that says."""
 
-    def __init__(self, hub: RouterServer, switch: Switch) -> None:
-        self.hub = hub
+    def __init__(self, server: RouterServer, switch: Switch) -> None:
+        self.server = server
         self.switch = switch
         self.gone: set[str] = set()  # those who have said that they will send no more
 
@@ -22,27 +22,27 @@ class Proxy:
 
     def dispatches(self) -> Iterator[tuple[str, Dispatch]]:
         """Yield each well-formed "send" message that is waiting, with its sender's name."""
-        for name, kind, fields in self.hub.receive():
+        for name, kind, fields in self.server.receive():
             if kind == "bye":
                 self.gone.add(name)
                 continue
             try:
                 dispatch = read_dispatch(name, fields if kind == "send" else ())
             except ValueError:
-                self.hub.rejected["malformed"] += 1
+                self.server.rejected["malformed"] += 1
                 continue
             self.gone.discard(name)
             yield name, dispatch
 
     def deliver(self, receiver: str, arrivals: list[Arrival]) -> str | None:
-        return self.hub.send(receiver, "deliver", *delivery_fields(arrivals))
+        return self.server.send(receiver, "deliver", *delivery_fields(arrivals))
 
 
 class RealtimeProxy(Proxy):
     """Lets each packet go when it is due, and waits for nobody."""
 
-    def __init__(self, hub: RouterServer, switch: Switch, clock: Callable[[], int]) -> None:
-        super().__init__(hub, switch)
+    def __init__(self, server: RouterServer, switch: Switch, clock: Callable[[], int]) -> None:
+        super().__init__(server, switch)
         self.clock = clock
         self.end: int | None = None  # packets that are due from then on stay in flight
 

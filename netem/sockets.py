@@ -16,7 +16,7 @@ import zmq
 
 from netem.codec import decode, encode
 from netem.errors import suggest
-from netem.keys import Authenticator, Key, Lock, use_key
+from netem.keys import Authenticator, ClientKeys, ServerKeys, use_key
 
 VERSION = 1
 LARGEST_FRAME = 128_000_000  # bytes
@@ -87,7 +87,7 @@ class RouterServer(Port):
         token: str,
         names: Collection[str],
         bind: str = LOOPBACK,
-        lock: Lock | None = None,
+        lock: ServerKeys | None = None,
         options: Options | None = None,
     ) -> None:
         super().__init__(context, zmq.ROUTER, options)
@@ -175,7 +175,7 @@ class RouterServer(Port):
         elif name not in self._expected:
             remedy = suggest(name[:100], sorted(self._expected))
             self._refuse(route, "unknown name", f'"{name[:100]}" is not in the network. {remedy}')
-        elif self._lock and self._lock.holders[name] != self._client_key:
+        elif self._lock and self._lock.client_keys[name] != self._client_key:
             self._refuse(route, "another's key", f"this key is not that of {name}")
         elif route in self._names or self._is_taken(name, incarnation):
             self._refuse(route, "name taken", f'"{name}" is already connected')
@@ -223,7 +223,7 @@ class DealerClient(Port):
         *,
         incarnation: int = 0,
         timeout: float | None = 60.0,
-        key: Key | None = None,
+        key: ClientKeys | None = None,
     ) -> None:
         super().__init__(context, zmq.DEALER)
         if key:

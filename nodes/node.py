@@ -66,7 +66,7 @@ class Node:
                     continue
                 for age, source, value in content:
                     if age <= sent_step:
-                        feed.hear(sent_step - age, source, value)
+                        feed.accept(sent_step - age, source, value)
 
     def finish(self) -> list[Estimate | Vector]:
         return [algorithm.estimate() for algorithm in self.estimators.values()]

@@ -57,12 +57,12 @@ def on_links(setting: Setting, mse: float | None, kind: str = EXACT) -> Predicti
     It is approximate if any chain was fitted. If `mse` is None, the central filter's bound is used.
     """
     if mse is None:
-        return no_better_than_central(setting)
+        return central_lower_bound(setting)
     fitted = any(chain.method != EXACT for chain in setting.once(Stream.of).chains)
     return Prediction(mse, ABOUT if fitted else kind)
 
 
-def no_better_than_central(setting: Setting) -> Prediction | None:
+def central_lower_bound(setting: Setting) -> Prediction | None:
     """The central filter's steady MSE, as a lower bound. None if it cannot be computed."""
     if setting.traits & (NOT_LINEAR | Trait.VARYING | Trait.GAPS):
         return None
@@ -80,7 +80,7 @@ def of_fusion(setting: Setting, whole_history: bool) -> Prediction | None:
     It is exact on perfect links. It is also exact on one link if `whole_history` is true, which
     means that each packet makes up for all earlier ones. Otherwise it is a lower bound.
     """
-    floor = no_better_than_central(setting)
+    floor = central_lower_bound(setting)
     if floor is None or Trait.TREE in setting.traits or math.isinf(floor.mse):
         return floor
     stream = setting.once(Stream.of)
@@ -97,7 +97,7 @@ def of_kalman(setting: Setting, buffer: int) -> Prediction | None:
     Its gains depend on all past arrivals, so there is no closed form. The best fixed gains give
     an upper bound.
     """
-    floor = no_better_than_central(setting)
+    floor = central_lower_bound(setting)
     if floor is None or Trait.TREE in setting.traits or math.isinf(floor.mse):
         return floor
     stream = setting.once(Stream.of)

@@ -30,7 +30,7 @@ class Estimates(_Filtering[Estimate]):
         super().__init__(setting, name)
         self._fusion = EstimateFusion(self.model.plant)
 
-    def hear(self, step: int, source: str, value: Estimate) -> None:
+    def accept(self, step: int, source: str, value: Estimate) -> None:
         self._fusion.add(step, source, value)
 
     def report(self, step: int) -> Estimate:
@@ -53,7 +53,7 @@ class FixedEstimates(_Filtering[Vector]):
         sources = {child: setting.below(child) for child in setting.children(name)}
         self._fusion = FixedFusion(self.model, {name: [name], **sources})
 
-    def hear(self, step: int, source: str, value: Vector) -> None:
+    def accept(self, step: int, source: str, value: Vector) -> None:
         self._fusion.add(step, source, value)
 
     def report(self, step: int) -> Vector:

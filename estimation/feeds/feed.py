@@ -26,7 +26,7 @@ class Feed(ABC, Generic[Value]):
     @abstractmethod
     def sense(self, step: int, reading: Vector | None) -> None: ...
 
-    def hear(self, step: int, source: str, value: Value) -> None:
+    def accept(self, step: int, source: str, value: Value) -> None:
         """Take in one value that `unpack` found in a child's report."""
 
     def acknowledge(self, step: int) -> None:

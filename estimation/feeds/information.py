@@ -17,9 +17,9 @@ class InformationSums(Feed[Information]):
 
     def sense(self, step: int, reading: Vector | None) -> None:
         if reading is not None:
-            self.hear(step, self.name, self.model.sensors[self.name].information(step, reading))
+            self.accept(step, self.name, self.model.sensors[self.name].information(step, reading))
 
-    def hear(self, step: int, source: str, value: Information) -> None:
+    def accept(self, step: int, source: str, value: Information) -> None:
         self._sums[step] = self._sums[step] + value if step in self._sums else value
 
     def report(self, step: int) -> object | None:

@@ -43,7 +43,7 @@ class PartialSums(Feed[Vector]):
         self._own = kalman.update(prior, model.observation(step, readings))
         self._fusion.add(step, self.name, self._own.x)
 
-    def hear(self, step: int, source: str, value: Vector) -> None:
+    def accept(self, step: int, source: str, value: Vector) -> None:
         self._fusion.add(step, source, value)
 
     def report(self, step: int) -> Vector:

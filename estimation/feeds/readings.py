@@ -37,9 +37,9 @@ class Readings(Feed[Vector]):
 
     def sense(self, step: int, reading: Vector | None) -> None:
         if reading is not None:
-            self.hear(step, self.name, reading)
+            self.accept(step, self.name, reading)
 
-    def hear(self, step: int, source: str, value: Vector) -> None:
+    def accept(self, step: int, source: str, value: Vector) -> None:
         self._waiting.append((step, source, value))
 
     def report(self, step: int) -> object | None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from launch.results.record.reader import Run
-from launch.runtime.remote.placement import placing
+from launch.runtime.remote.placement import open_placement
 from launch.runtime.runner import Runner
 from launch.scenario import load
 
@@ -104,7 +104,7 @@ def run(
     }
     loaded = load(scenario, flags, nodes=nodes, plant=plant)
     devices = [outside] if isinstance(outside, str) else outside
-    with placing(loaded.builder, scheduler, devices, bind) as placement:
+    with open_placement(loaded.builder, scheduler, devices, bind) as placement:
         runner = Runner(
             loaded,
             out=None if out is None else Path(out),

@@ -74,11 +74,11 @@ class Collector:
         """Note that every process is ready, and that step 0 starts in `lead` seconds."""
         self._run_state.start(lead)
 
-    def draw(self, count: int) -> None:
+    def generate(self, count: int) -> None:
         """Generate up to `count` more steps. No live fault can be added to them afterwards."""
         samples = list(islice(self._samples, count))
         for sample in samples:
-            self._pending[sample.step] = _PendingStep(sample, self._sensor_faults.taken(sample))
+            self._pending[sample.step] = _PendingStep(sample, self._sensor_faults.apply(sample))
         self.generated += len(samples)
         self.ended = len(samples) < count or self.generated == self._run_state.config.steps
 
@@ -106,18 +106,22 @@ class Collector:
         """The first step that is not scored and that the participant `name` has not reported."""
         return self._run_state.reported(name)
 
-    def laggards(self) -> list[str]:
+    def awaited_participants(self) -> list[str]:
         """The participants that the next step is waiting for."""
         return [name for name in self._participants_up() if not self._reports[name]]
 
-    def settle(self, until: int | None = None) -> None:
+    def score_complete_steps(self, until: int | None = None) -> None:
         """Score and record the steps that are complete, and their packets.
 
         Args:
             until: The step to stop before. A step in which nobody is up is complete at once, so
                 real time needs this limit to keep from running ahead.
         """
-        while self.scored in self._pending and self.scored != until and not self.laggards():
+        while (
+            self.scored in self._pending
+            and self.scored != until
+            and not self.awaited_participants()
+        ):
             self._score_next_step()
         for step in sorted(step for step in self._fates if step < self.scored):
             fates = self._fates.pop(step)
@@ -128,13 +132,15 @@ class Collector:
 
     def finish(self) -> None:
         """End the run. Steps that are not complete are left out, and so are their packets."""
-        self.settle()
+        self.score_complete_steps()
         self._run_state.finish()
 
     def _score_next_step(self) -> None:
         reports = {name: self._reports[name].popleft() for name in self._participants_up()}
         sample, taken = self._pending.pop(self.scored)
-        own_readings = {name: report.sensed[0] for name, report in reports.items() if report.sensed}
+        own_readings = {
+            name: report.own_reading[0] for name, report in reports.items() if report.own_reading
+        }
         if own_readings:
             taken = {name: y for name, y in (taken | own_readings).items() if y is not None}
         scored = self._scorer.score(sample, taken, reports)

@@ -89,7 +89,7 @@ class FaultServer:
         self._context.destroy(linger=0)
 
 
-def contact_of(record: Path) -> tuple[str, str] | None:
+def fault_server_contact(record: Path) -> tuple[str, str] | None:
     """The address and token of the fault server, if the run of `record` is still going."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         contact = json.loads(_contact_file(record).read_text())
@@ -111,7 +111,7 @@ def send_live_fault(record: Path, text: str, step: int | None = None) -> str:
     Raises:
         InputError: The run is over or does not answer, or it declines the fault.
     """
-    contact = contact_of(record)
+    contact = fault_server_contact(record)
     if contact is None:
         raise InputError(f"{record} is not running. For a new run, give --fault or [[faults]].")
     address, token = contact

@@ -51,10 +51,10 @@ def run_inline(builder: SystemBuilder, collector: Collector, go_on: Callable[[],
             time.advance()
             if not time.awaited and not time.over:
                 collector.add_fates(time.switch.take_fates())
-                collector.settle()
+                collector.score_complete_steps()
                 if not go_on():
                     return False
-                collector.draw(1)
+                collector.generate(1)
             for name in list(time.awaited):
                 step = time.steps[name]
                 stepper = stepper_set.at(name, step)

@@ -58,4 +58,4 @@ class Lookahead:
             # The fastest clock may be many steps ahead of the slowest.
             horizon = self.fastest_step(self.slowest_start(wanted))
         while not collector.ended and collector.generated + count <= horizon:
-            collector.draw(count)
+            collector.generate(count)

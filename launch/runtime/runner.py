@@ -25,7 +25,7 @@ from launch.runtime.inline import run_inline
 from launch.runtime.interrupts import deferred_interrupts
 from launch.runtime.live_faults import add_live_fault
 from launch.runtime.local.cpu_load import foreseen_overload
-from launch.runtime.local.resource_check import reserve
+from launch.runtime.local.resource_check import check_resources
 from launch.runtime.remote.key_files import key_files
 from launch.runtime.remote.placement import Placement
 from launch.runtime.remote.process_manager import ProcessManager
@@ -100,14 +100,9 @@ class Runner:
             scenario.data_source, self._scorer, self.run_state, self._writer
         )
 
-    @property
-    def scorer(self) -> RunState:
-        """Another name for `run_state`."""
-        return self.run_state
-
     def summary(self) -> dict[str, Any]:
         """The summary of the run so far, as `--json` prints it."""
-        hosts = self._manager.figures() if self._manager else {}
+        hosts = self._manager.metrics() if self._manager else {}
         return {
             "run": str(self.path),
             "name": self._scenario.name,
@@ -161,7 +156,7 @@ class Runner:
 
     def _check_resources(self) -> None:
         on_this_machine = not self._placement.cluster
-        reserve(self._builder, on_this_machine)
+        check_resources(self._builder, on_this_machine)
         overload = foreseen_overload(self._builder) if on_this_machine else None
         if overload:
             self.run_state.overload = overload

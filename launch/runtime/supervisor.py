@@ -36,7 +36,7 @@ from launch.runtime.process_table import ProcessTable
 from launch.runtime.remote.process_manager import ProcessManager
 from launch.runtime.remote.validate import are_valid_reports
 from launch.system.builder import SystemBuilder
-from launch.system.faults.parse import CRASH, GONE, Fault
+from launch.system.faults.parse import CRASH, HOST_LOST, Fault
 from launch.system.names import NETEM, NetemShard, ProcessName, title_of
 from launch.system.restart import Checkpoint
 from launch.worker.control_protocol import Fates, Reports, Stop, read_child_message
@@ -147,7 +147,7 @@ class _Supervisor:
             scored_before = collector.scored
             began = time.monotonic()
             self._poll()
-            collector.settle(self._score_before())
+            collector.score_complete_steps(self._score_before())
             if collector.scored > scored_before:
                 idle = 0.0
             else:
@@ -224,7 +224,7 @@ class _Supervisor:
         counts = Counter(name for names in self._awaited.values() for name in names)
         # A participant that only some of its shards await is itself waiting for the others.
         awaited = [name for name in counts if counts[name] == len(shards.connected_to(name))]
-        return awaited or self._collector.laggards() or [NETEM]
+        return awaited or self._collector.awaited_participants() or [NETEM]
 
     def _poll(self, seconds: float = _POLL) -> None:
         """Handle the messages and events that come within `seconds`, and give the caller a turn."""
@@ -258,14 +258,14 @@ class _Supervisor:
         if isinstance(name, NetemShard) or not can_go_on:
             raise RunError(f"{title_of(name)} {event.how}.")
         step = max(self._collector.reported(name), process.first_step)
-        fault = Fault(step, GONE if host_lost else CRASH, who=(name,), value=event.how)
+        fault = Fault(step, HOST_LOST if host_lost else CRASH, who=(name,), value=event.how)
         self._collector.fault_schedule.add(fault)
 
     def _on_device_joined(self, name: str) -> None:
         """Restart the sensor of a device that was lost, unless a later fault applies to it."""
         collector = self._collector
         own = [fault for fault in collector.fault_schedule.faults if fault.who == (name,)]
-        if own and own[-1].action == GONE and not collector.ended:
+        if own and own[-1].action == HOST_LOST and not collector.ended:
             step = max(collector.generated, own[-1].step + 1)
             collector.fault_schedule.add(Fault(step, "restart", who=(name,)))
 

@@ -13,7 +13,7 @@ from estimation.setting import BASE
 from launch.results.record.reader import Record
 from launch.results.record.schema import from_blob
 from launch.system.builder import SystemBuilder
-from launch.system.faults.parse import UNORDERED
+from launch.system.faults.parse import UNPLANNED
 from launch.system.files import ScenarioFiles
 from launch.system.names import title_of
 from launch.system.stepper import Stepper, StepperSet, StepReport
@@ -38,7 +38,7 @@ def check(record: Record) -> CheckResult:
     builder = SystemBuilder(record.config, ScenarioFiles(record.files))
     replay = _Replay(builder, record)
     # A process that crashed did not report its last steps, although others got its packets.
-    crashes = [fault.step for fault in record.faults if fault.action in UNORDERED]
+    crashes = [fault.step for fault in record.faults if fault.action in UNPLANNED]
     steps = min([record.steps, *crashes])
     tables = zip(
         range(steps),

@@ -27,7 +27,7 @@ _LEAST_HALF = 0.1  # Each half should have at least this share of the other's re
 
 
 @dataclass
-class Study:
+class LogStudy:
     """What is asked of a log, besides how to read it."""
 
     positions: Path | None = None
@@ -35,7 +35,7 @@ class Study:
     gate: float | None = None
 
 
-def from_log(path: Path, reading: Mapping[str, Any], study: Study) -> RawScenario:
+def from_log(path: Path, reading: Mapping[str, Any], study: LogStudy) -> RawScenario:
     """Fit a model to the first half of a log, and make a scenario that plays the second half.
 
     Args:
@@ -117,7 +117,7 @@ def _imbalance_warnings(values: Matrix, half: int) -> list[str]:
     ]
 
 
-def _gated_estimators(study: Study, fit: Fit) -> list[str]:
+def _gated_estimators(study: LogStudy, fit: Fit) -> list[str]:
     if study.gate is None:
         return []
     if not 0 < study.gate < np.inf:

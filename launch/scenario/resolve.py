@@ -94,11 +94,11 @@ class _DiskFiles(ScenarioFiles):
     def find(self, key: str, name: str) -> str:
         flagged = key in self._flagged or key.partition(" ")[0] in self._flagged
         entry = self.entry(key, name) if flagged else super().find(key, name)
-        if entry not in self.contents or (flagged and entry not in self.origins):
+        if entry not in self.contents or (flagged and entry not in self.disk_paths):
             folder = Path() if flagged else self._raw.folder
             path = folder / Path(name).expanduser()
             self.contents[entry] = read_link_file(path)
-            self.origins[entry] = str(path.absolute())
+            self.disk_paths[entry] = str(path.absolute())
             if path.suffix.lower() == ".py":
                 user_imports.gather(path, self.contents[entry], self.contents)
         return entry
@@ -154,7 +154,7 @@ def resolve(raw: RawScenario, flags: Mapping[str, Any], to_run: bool = True) -> 
     if config.log and log:
         with located(files.place("log")):
             data_source = log_source.from_log(builder, log, config.log.first_step)
-    inputs += map(Path, files.origins.values())
+    inputs += map(Path, files.disk_paths.values())
     return Scenario(
         name=raw.name,
         builder=builder,

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from launch.system.data_source import stream
+from launch.system.data_source import random_stream
 
 Edges = Iterable[tuple[int, int]]
 
@@ -45,7 +45,7 @@ def geometric(n: int, seed: int) -> Edges:
     """Place sensors at random in a square. The radio range is raised until they are connected."""
     from scipy.sparse.csgraph import minimum_spanning_tree
 
-    positions = stream(seed, "places").random((n, 2))
+    positions = random_stream(seed, "places").random((n, 2))
     distances = np.linalg.norm(positions[:, None] - positions, axis=2)
     connecting = minimum_spanning_tree(distances).toarray().max()
     radius = max(math.sqrt(1.5 * math.log(n) / (math.pi * n)), connecting)

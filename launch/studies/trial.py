@@ -30,7 +30,7 @@ class TrialResult:
         self._scorer = scorer
         self._run_state = run_state
 
-    def figures(self) -> dict[str, Any]:
+    def metrics(self) -> dict[str, Any]:
         """The measured part of a run's summary."""
         return run_metrics(self._scorer, self._run_state, predictions={}, hosts={})
 

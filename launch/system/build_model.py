@@ -27,7 +27,7 @@ _RANDOM = {"A_noise", "w", "gain", "C_noise", "v"}
 
 
 @contextmanager
-def blaming(place: str, joint: str = ".") -> Iterator[None]:
+def located_model_errors(place: str, joint: str = ".") -> Iterator[None]:
     """Turn a ModelError into an InputError whose message starts with `place` and `joint`."""
     try:
         yield
@@ -37,14 +37,14 @@ def blaming(place: str, joint: str = ".") -> Iterator[None]:
 
 def build_model(config: RunConfig, files: ScenarioFiles) -> Model:
     """The plant and the sensors. Raises InputError, which names the key that is wrong."""
-    with blaming(files.place("plant")):
+    with located_model_errors(files.place("plant")):
         values = _load_values(given_keys(config.plant), "plant", files)
         plant = _plant(values, config.period, files)
     sensors = {}
     for index, sensor in enumerate(config.sensors):
         key = f"sensors[{index}]"
         table = {name: v for name, v in given_keys(sensor).items() if name not in _NOT_OF_THE_MODEL}
-        with blaming(files.place(key)):
+        with located_model_errors(files.place(key)):
             values = _load_values(table, key, files)
             sensors[sensor.id] = _sensor(values, plant, config.period)
     correlations = {}
@@ -52,7 +52,7 @@ def build_model(config: RunConfig, files: ScenarioFiles) -> Model:
         first, second = correlation.between
         values = _load_values({"R": correlation.R}, f"correlations[{index}]", files)
         correlations[first, second] = values["R"]
-    with blaming(files.place(""), ""):
+    with located_model_errors(files.place(""), ""):
         return Model(plant, sensors, correlations)
 
 
@@ -119,7 +119,7 @@ def _plant(table: dict[str, Any], period: float, files: ScenarioFiles) -> Plant:
     u = table.get("u")
     if isinstance(u, dict):
         options = _load_values(u, "plant.u", files)
-        with blaming(files.place("plant.u")):
+        with located_model_errors(files.place("plant.u")):
             table["u"] = INPUTS[options.pop("kind")](period, **options)
     elif isinstance(u, list | np.ndarray) and as_array("u", u).ndim == 2:
         table["u"] = INPUTS["table"](period, values=u)

@@ -15,7 +15,7 @@ from estimation import Model, ModelError, Setting
 from estimation.feeds import FEEDS
 from estimation.setting import BASE
 from launch.system import restart, user_code
-from launch.system.build_model import blaming, build_model, weights_rule
+from launch.system.build_model import build_model, located_model_errors, weights_rule
 from launch.system.config import RunConfig
 from launch.system.faults.parse import Fault, parse_fault
 from launch.system.faults.schedule import FaultSchedule
@@ -23,7 +23,7 @@ from launch.system.files import ScenarioFiles
 from launch.system.links import LinkTable
 from launch.system.local_clock import LocalClock
 from launch.system.names import NetemShard
-from launch.system.registry import EstimatorSpec, choose
+from launch.system.registry import EstimatorSpec, find_estimator
 from launch.system.restart import Checkpoint
 from launch.system.shards import Shards
 from netem import LinkModel, parse_link
@@ -159,7 +159,7 @@ class SystemBuilder:
 
     def _specs(self, location: str, labels: Iterable[str]) -> list[EstimatorSpec]:
         with located(self.files.place(f"estimators.{location}")):
-            return [choose(location, label, self.files) for label in labels]
+            return [find_estimator(location, label, self.files) for label in labels]
 
     def _parse_faults(self) -> list[Fault]:
         faults = []
@@ -187,7 +187,7 @@ class SystemBuilder:
             uplink=partial(link_table.chain, self.packet_size("base")),
         )
         if self.specs["nodes"]:
-            with blaming(self.files.place("network.weights"), ": "):
+            with located_model_errors(self.files.place("network.weights"), ": "):
                 setting.weight_matrix()
         return setting
 

@@ -35,7 +35,7 @@ class DataSource(Protocol):
     def __iter__(self) -> Iterator[Sample]: ...
 
 
-def stream(seed: int, *purpose: str) -> np.random.Generator:
+def random_stream(seed: int, *purpose: str) -> np.random.Generator:
     """The random numbers of `seed` for one `purpose`. Using another stream never shifts them."""
     digest = hashlib.sha256(json.dumps([seed, *purpose]).encode()).digest()
     return np.random.default_rng(int.from_bytes(digest))
@@ -108,7 +108,7 @@ class Simulation:
         """Yield each step's noises, stacked. They are independent unless `joint` is given."""
         roots = [factor(M) if joint is None else np.eye(len(M)) for M in covariances]
         streams = [
-            (stream(self.seed, *purpose), compact(L.T))
+            (random_stream(self.seed, *purpose), compact(L.T))
             for purpose, L in zip(purposes, roots, strict=True)
         ]
         mixing = None if joint is None else factor(joint).T
@@ -137,9 +137,9 @@ class _RandomParts:
     def __init__(self, model: Model, seed: int) -> None:
         self._model = model
         self._size = model.lifted.common
-        self._common = stream(seed, "common")
-        self._plant = stream(seed, "plant matrix")
-        self._sensors = {name: stream(seed, "sensor matrix", name) for name in model.sensors}
+        self._common = random_stream(seed, "common")
+        self._plant = random_stream(seed, "plant matrix")
+        self._sensors = {name: random_stream(seed, "sensor matrix", name) for name in model.sensors}
         self._previous, self._now = self._common.standard_normal((2, self._size))
 
     def read(self, step: int, x: Vector) -> Vector:

@@ -8,12 +8,14 @@ class ScenarioFiles:
 
     Args:
         contents: The bytes of each file, by entry.
-        origins: The path that each entry had on disk, where that is known.
+        disk_paths: The path that each entry had on disk, where that is known.
     """
 
-    def __init__(self, contents: dict[str, bytes], origins: dict[str, str] | None = None) -> None:
+    def __init__(
+        self, contents: dict[str, bytes], disk_paths: dict[str, str] | None = None
+    ) -> None:
         self.contents = contents
-        self.origins = origins or {}
+        self.disk_paths = disk_paths or {}
         self.notes: list[str] = []  # about what was read from them
         self.modules: dict[str, ModuleType] = {}  # those of them that are Python, once run
 

@@ -71,7 +71,7 @@ class EstimatorSpec:
         return {key: value for key, value in self.options.items() if key in taken}
 
 
-def choose(location: str, label: str, files: ScenarioFiles) -> EstimatorSpec:
+def find_estimator(location: str, label: str, files: ScenarioFiles) -> EstimatorSpec:
     """Find the estimator that the user named, and check its class and its options.
 
     Args:

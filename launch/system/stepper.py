@@ -31,7 +31,7 @@ class StepReport(NamedTuple):
     late: int  # packets that the host, not the link, made miss their slot
     gated: list[tuple[str, int, str]]  # the estimator, then each rejected reading's step and sensor
     unsent: list[tuple[int, str, int]]  # with netem down: each packet's slot, receiver and size
-    sensed: list[Vector | None]  # its reading, if it takes its own and not the launcher's
+    own_reading: list[Vector | None]  # its reading, if it takes its own and not the launcher's
 
 
 class Stepper:
@@ -61,7 +61,7 @@ class Stepper:
         # The driver sets these three, which go into the present step's report.
         self.missed = 0
         self.late = 0
-        self.sensed: list[Vector | None] = []
+        self.own_reading: list[Vector | None] = []
         self._participant = builder.participant(name, first, checkpoint)
         self._fault_schedule = fault_schedule
         # How many states each estimator has at this participant.
@@ -139,12 +139,12 @@ class Stepper:
             late=self.late,
             gated=gated,
             unsent=self._unsent,
-            sensed=self.sensed,
+            own_reading=self.own_reading,
         )
         self.reports.append(report)
         self._inbox = []
         self._unsent = []
-        self.sensed = []
+        self.own_reading = []
         self.missed = 0
         self.late = 0
         self.slot = 0

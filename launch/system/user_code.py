@@ -37,7 +37,7 @@ def load(files: ScenarioFiles, key: str, reference: str) -> Any:
     entry = files.find(key, file)
     if entry not in files.modules:
         user_imports.offer(files.contents)
-        files.modules[entry] = _run(files.contents[entry], files.origins.get(entry, file))
+        files.modules[entry] = _run(files.contents[entry], files.disk_paths.get(entry, file))
     module = files.modules[entry]
     if not hasattr(module, name):
         defined = [

@@ -48,7 +48,7 @@ from launch.system.names import NetemShard, ProcessName, name_from_wire, name_to
 from launch.system.restart import Checkpoint
 from launch.system.stepper import StepReport
 from launch.worker.messages import Message, Wire
-from netem.keys import Key, Lock
+from netem.keys import ClientKeys, ServerKeys
 from netem.packet import Fate
 from netem.sockets import LOOPBACK, Fields
 
@@ -63,9 +63,9 @@ class ProcessSpec:
     launcher: str  # the address of the control channel
     batch: int  # the most steps to report at once
     checkpoint: Checkpoint | None = None  # for a base station that is restarted
-    key: Key | None = None  # for encrypted connections
+    key: ClientKeys | None = None  # for encrypted connections
     bind: str = LOOPBACK  # where netem listens
-    lock: Lock | None = None  # the keys that netem admits
+    lock: ServerKeys | None = None  # the keys that netem admits
     remote: bool = False  # whether a real network lies between the child and netem
 
     def to_wire(self) -> Wire:
@@ -92,9 +92,9 @@ class ProcessSpec:
             launcher=launcher,
             batch=batch,
             checkpoint=Checkpoint(*checkpoint) if checkpoint else None,
-            key=Key(*key) if key else None,
+            key=ClientKeys(*key) if key else None,
             bind=bind,
-            lock=Lock(*lock) if lock else None,
+            lock=ServerKeys(*lock) if lock else None,
             remote=remote,
         )
 

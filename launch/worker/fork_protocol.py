@@ -17,7 +17,7 @@ from netem.codec import decode, encode
 
 def pack_scenario(builder: SystemBuilder) -> bytes:
     """All that another process needs to make the same `SystemBuilder`."""
-    return encode([builder.config.to_tables(), builder.files.contents, builder.files.origins])
+    return encode([builder.config.to_tables(), builder.files.contents, builder.files.disk_paths])
 
 
 @dataclass(frozen=True)

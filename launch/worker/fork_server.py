@@ -57,8 +57,8 @@ def main(mode: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     np.seterr(all="ignore")  # Divergence shows in the scores.
     unpacker = msgpack.Unpacker(max_buffer_size=0)
-    tables, contents, origins = _next_message(unpacker)
-    builder = SystemBuilder(RunConfig.from_tables(tables), ScenarioFiles(contents, origins))
+    tables, contents, disk_paths = _next_message(unpacker)
+    builder = SystemBuilder(RunConfig.from_tables(tables), ScenarioFiles(contents, disk_paths))
     if mode != "fork":
         command = read_command(_next_message(unpacker))
         assert isinstance(command, StartChild)

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict, deque
 
 from launch.system.builder import SystemBuilder
-from launch.system.faults.parse import GONE
+from launch.system.faults.parse import HOST_LOST
 from launch.system.names import NETEM, NetemShard, ProcessName
 from launch.system.virtual_time import VirtualTime
 from launch.worker.control_channel import REPORT_EVERY, ControlClient
@@ -72,7 +72,7 @@ class LockstepShard(Proxy):
     def _discard_queues_of_lost_sensors(self) -> None:
         faults = self._control.fault_schedule.faults
         for fault in faults[self._faults_seen :]:
-            if fault.action == GONE:
+            if fault.action == HOST_LOST:
                 self._queues.pop(fault.who[0], None)
         self._faults_seen = len(faults)
 

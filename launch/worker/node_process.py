@@ -185,7 +185,7 @@ class NodeProcess:
         stepper = self._stepper
         if self._read_sensor and stepper.slot == 0:
             reading = self._read_sensor(stepper.step)
-            stepper.sensed = [reading]
+            stepper.own_reading = [reading]
         return stepper.send(reading)
 
     def _report_is_due(self) -> bool:

@@ -142,7 +142,7 @@ def test_the_lmmse_filter_is_the_least_squares_fit_over_every_pattern(T):
         mean, mean
     )
 
-    def placing(delays):
+    def open_placement(delays):
         """Which reading stands in each (step, age) place."""
         return np.array(
             [
@@ -154,7 +154,7 @@ def test_the_lmmse_filter_is_the_least_squares_fit_over_every_pattern(T):
 
     YY = XY = Y = 0
     for d in product(range(len(T)), repeat=steps):
-        chance, S = stationary(T)[d[0]] * T[d[:-1], d[1:]].prod(), placing(d).astype(float)
+        chance, S = stationary(T)[d[0]] * T[d[:-1], d[1:]].prod(), open_placement(d).astype(float)
         YY, XY, Y = (
             YY + chance * S @ (X + 0.5 * np.eye(steps)) @ S.T,
             XY + chance * S @ X[-1],
@@ -164,7 +164,7 @@ def test_the_lmmse_filter_is_the_least_squares_fit_over_every_pattern(T):
     readings = np.array([1.7, 2.4, -0.3, 0.9])
     for delays in [(1, 0, 1, 0), (depth, 1, 0, 1), (depth - 1, depth - 1, depth, 0)]:
         found = feed(built(scalar(a, T, "jump-lmmse", x0=x0)), [delays], [readings], depth)
-        assert_close(found, [mean[-1] + weights @ (placing(delays) @ readings - Y)])
+        assert_close(found, [mean[-1] + weights @ (open_placement(delays) @ readings - Y)])
 
 
 def test_the_limits_are_those_of_the_closed_form():

@@ -97,7 +97,7 @@ def errors_over_time(series: Series) -> Figure:
     return figure
 
 
-def honesty(series: Series, keys: list[str]) -> Figure:
+def nees_over_time(series: Series, keys: list[str]) -> Figure:
     """The NEES of each of `keys`, with the band that holds 95% of a consistent estimator's.
 
     The band is for single steps, so a long run's NEES is sampled rather than averaged.

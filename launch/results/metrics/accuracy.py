@@ -70,7 +70,9 @@ class Score:
 
     squared_error: Mean = field(default_factory=Mean)
     nees: Mean = field(default_factory=Mean)
-    unseen: Mean = field(default_factory=Mean)  # the squared error on a log's held-out readings
+    held_out_error: Mean = field(
+        default_factory=Mean
+    )  # the squared error on a log's held-out readings
     nis: Mean = field(default_factory=Mean)  # the same, divided by the reported variance
     gated: dict[str, Rejections] = field(default_factory=dict)  # by sensor
     sent_bytes: int = 0
@@ -99,7 +101,7 @@ class Score:
 
     def end_step(self) -> None:
         """Add the step's mean squared error to the history."""
-        error = self.squared_error if self.squared_error.count else self.unseen
+        error = self.squared_error if self.squared_error.count else self.held_out_error
         in_step = Mean(error.total - self._earlier_total, error.count - self._earlier_count)
         value = in_step.value
         self.history.append(math.nan if value is None else value)

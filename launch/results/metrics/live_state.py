@@ -52,7 +52,7 @@ class LiveRunState(RunState):
             self.late.add(report.late, len(report.inbox))
             if report.rejected:
                 self.traffic.rejected.update(report.rejected)
-            if report.sensed:
+            if report.own_reading:
                 self.self_sensing.add(name)
         self.steps += 1
         self._last_step_at = time.monotonic()

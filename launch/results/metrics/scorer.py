@@ -198,7 +198,7 @@ class Scorer:
         self, score: Score, step: int, name: str, x: Vector, P: Matrix | None
     ) -> None:
         assert self.held_out
-        score.unseen.add(*self.held_out.squared_error(name, x))
+        score.held_out_error.add(*self.held_out.squared_error(name, x))
         if P is not None:
             score.nis.add(*self.held_out.nis(name, x, P))
         if not np.isfinite(x).all():

@@ -61,7 +61,7 @@ def _estimator(scorer: Scorer, key: str, prediction: Prediction | None) -> dict[
     if prediction:
         metrics |= described(prediction)
     if scorer.held_out:
-        metrics["rmse_unseen"] = score.unseen.root
+        metrics["rmse_unseen"] = score.held_out_error.root
         metrics["nis"] = score.nis.value
         metrics["hold_rmse_unseen"] = scorer.scores.hold[location].root
     if score.gated:

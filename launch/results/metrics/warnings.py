@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from launch.results.metrics.accuracy import Score
 from launch.results.metrics.live_state import LiveRunState
 from launch.results.metrics.scorer import Scorer
-from launch.system.faults.parse import GONE
+from launch.system.faults.parse import HOST_LOST
 from netem.errors import counted, listed
 
 _FEWEST_HELD_OUT = 30  # readings
@@ -21,7 +21,7 @@ def result_warnings(scorer: Scorer, run_state: LiveRunState) -> Iterator[str]:
 
 def _about_the_run(scorer: Scorer, run_state: LiveRunState) -> Iterator[str]:
     faults = run_state.fault_schedule.faults
-    gone = dict.fromkeys(str(fault.who[0]) for fault in faults if fault.action == GONE)
+    gone = dict.fromkeys(str(fault.who[0]) for fault in faults if fault.action == HOST_LOST)
     if gone:
         yield f"These sensors went down when their host was lost: {listed(gone)}."
     if run_state.self_sensing:

@@ -28,11 +28,11 @@ def foreseen_overload(builder: SystemBuilder) -> str | None:
         return None
     return (
         f"This run needs some {needed:.0f} cores to keep time, and there are {cores()}. "
-        f"{remedy(builder, needed / cores())}"
+        f"{overload_advice(builder, needed / cores())}"
     )
 
 
-def remedy(builder: SystemBuilder, overload: float) -> str:
+def overload_advice(builder: SystemBuilder, overload: float) -> str:
     """Advice on lightening a run for which the machine is at least `overload` times too slow."""
     costs = _costs(builder)
     heaviest = max(costs, key=costs.__getitem__)

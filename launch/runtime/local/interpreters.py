@@ -47,7 +47,7 @@ def start_server() -> subprocess.Popen[bytes]:
 
 
 @contextmanager
-def head_start() -> Iterator[None]:
+def prestart_fork_server() -> Iterator[None]:
     """Have the server import numpy on another core, while this process does the same."""
     _waiting.append(start_server())
     try:

@@ -25,7 +25,7 @@ def step_bytes(builder: SystemBuilder) -> int:
     return 1 + sum(8 * (n + 5) ** 2 for n in sizes)
 
 
-def reserve(builder: SystemBuilder, sensors_here: bool = True) -> None:
+def check_resources(builder: SystemBuilder, sensors_here: bool = True) -> None:
     """Raise the limit on open files if need be, and check that there is enough memory.
 
     Args:

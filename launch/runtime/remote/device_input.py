@@ -20,7 +20,7 @@ from netem.files import MEGABYTE, read_bytes
 Source = Callable[[int, int, bool], Any]
 
 
-def source_of(text: str, warn: Callable[[str], object]) -> Source:
+def open_source(text: str, warn: Callable[[str], object]) -> Source:
     """Open the source that `text`, the value of --readings, names. `warn` takes its warnings."""
     if text == "-":
         return LineSource(warn)

@@ -30,7 +30,7 @@ class Placement:
 
 
 @contextmanager
-def placing(
+def open_placement(
     builder: SystemBuilder, scheduler: str | None, outside: Sequence[str] | None, bind: str | None
 ) -> Iterator[Placement]:
     """Check the options that place sensors, and stay connected to the cluster if there is one.

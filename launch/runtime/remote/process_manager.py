@@ -82,7 +82,7 @@ class ProcessManager:
             address=self.ports[0].address, token=self.keys.token, name=host_to_wire(name), key=key
         )
 
-    def figures(self) -> dict[str, Any]:
+    def metrics(self) -> dict[str, Any]:
         """For the summary: the sensors, clock offset and delay of each host that has answered."""
         return {
             host.title: {"sensors": host.sensors, **host.offset.metrics()}

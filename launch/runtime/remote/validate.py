@@ -67,6 +67,6 @@ def _estimates_fit(builder: SystemBuilder, name: str, report: StepReport) -> boo
 
 def _own_reading_fits(builder: SystemBuilder, name: str, report: StepReport) -> bool:
     shape = (builder.model.sensors[name].outputs,)
-    return len(report.sensed) <= 1 and all(
-        y is None or (isinstance(y, np.ndarray) and y.shape == shape) for y in report.sensed
+    return len(report.own_reading) <= 1 and all(
+        y is None or (isinstance(y, np.ndarray) and y.shape == shape) for y in report.own_reading
     )

@@ -13,13 +13,13 @@ from estimation.chain import Chain
 from estimation.consensus import rounds_needed, second_eigenvalue
 from estimation.design.constant import constant_gains
 from estimation.design.error import mse_by_age
-from estimation.design.prediction import no_better_than_central
+from estimation.design.prediction import central_lower_bound
 from estimation.design.stream import Stream
 from estimation.errors import UnboundedError
 from estimation.traits import NOT_LINEAR, NOT_STEADY
 from launch.results.metrics.predictions import described, predict
 from launch.studies.design.limits import limits
-from launch.system.build_model import blaming
+from launch.system.build_model import located_model_errors
 from launch.system.builder import SystemBuilder
 from launch.system.registry import EstimatorSpec
 from netem import InputError
@@ -41,12 +41,14 @@ def design(
     model = builder.model
     constant = not model.traits & (NOT_LINEAR | Trait.VARYING)
     undetectable = undetectable_modes(model) if constant else []
-    central = no_better_than_central(setting)
+    central = central_lower_bound(setting)
     chains = _chains(setting)
     estimators: dict[str, Any] = {}
     gains: dict[str, dict[str, Matrix]] = {}
     for spec in builder.specs["nodes"]:
-        with blaming(builder.files.place("estimators.nodes"), f": {spec.label} cannot run: "):
+        with located_model_errors(
+            builder.files.place("estimators.nodes"), f": {spec.label} cannot run: "
+        ):
             algorithm = spec.build(setting, builder.config.names[0])
         estimators[f"nodes/{spec.label}"] = described(predict(algorithm))
     for spec in builder.specs["base"]:
@@ -92,7 +94,7 @@ def _estimator(
 def _graph(builder: SystemBuilder, accuracy: float) -> dict[str, Any] | None:
     if not builder.setting.graph.arcs:
         return None
-    with blaming(builder.files.place("network.weights"), ": "):
+    with located_model_errors(builder.files.place("network.weights"), ": "):
         factor = second_eigenvalue(builder.setting.weight_matrix())
     rounds = rounds_needed(factor, accuracy)
     return {"second_eigenvalue": factor, "accuracy": accuracy, "rounds_needed": rounds}

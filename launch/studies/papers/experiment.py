@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from estimation import Matrix, Prediction
-from estimation.design.prediction import EXACT, no_better_than_central
+from estimation.design.prediction import EXACT, central_lower_bound
 from launch.results.metrics.predictions import quick_predictions
 from launch.scenario import load
 from launch.studies.progress import counting
@@ -118,19 +118,19 @@ def perform(title: str, cases: list[Case], effort: float, seed: int) -> list[Out
 def _run_batch(batch: _Batch) -> Outcome:
     case = batch.case
     builder = load(case.scenario, {}).builder
-    scorers = [run_trial(*reseeded(builder, seed)) for seed in batch.seeds]
-    names = {key: key.partition("/")[2] for key in scorers[0].scores}
+    results = [run_trial(*reseeded(builder, seed)) for seed in batch.seeds]
+    names = {key: key.partition("/")[2] for key in results[0].scores}
     errors = {
-        name: np.array([scorer.scores[key].history for scorer in scorers])
+        name: np.array([result.scores[key].history for result in results])
         for key, name in names.items()
     }
-    errors["central"] = np.array([scorer.central.history for scorer in scorers])
+    errors["central"] = np.array([result.central.history for result in results])
     if not batch.first:
         return Outcome(case, errors, predictions={}, sample={})
     predictions = {names[key]: found for key, found in quick_predictions(builder).items()}
-    if central := no_better_than_central(builder.setting):
+    if central := central_lower_bound(builder.setting):
         predictions["central"] = Prediction(central.mse, EXACT)
-    first_run = scorers[0].recent
+    first_run = results[0].recent
     sample = {name: np.array([x[key] for _, x in first_run]) for key, name in names.items()}
     sample["truth"] = np.array([truth for truth, _ in first_run])
     return Outcome(case, errors, predictions=predictions | case.theory, sample=sample)

@@ -18,7 +18,7 @@ class SweepJob(NamedTuple):
     fingerprint: str  # covers all the fields below except the seed
     config: RunConfig
     files: dict[str, bytes]
-    origins: dict[str, str]
+    disk_paths: dict[str, str]
     log: LogSource | None
     seed: int
 
@@ -35,13 +35,13 @@ def perform(job: SweepJob) -> Outcome:
     has_user_code = any(name.lower().endswith(".py") for name in job.files)
     builder = _builders.get(job.fingerprint)
     if builder is None or has_user_code:
-        builder = SystemBuilder(job.config, ScenarioFiles(job.files, job.origins))
+        builder = SystemBuilder(job.config, ScenarioFiles(job.files, job.disk_paths))
         _builders[job.fingerprint] = builder
         for stale in list(_builders)[:-_MOST_CACHED]:
             del _builders[stale]
     builder, data_source = reseeded(builder, job.seed)
     try:
-        scorer = run_trial(builder, job.log or data_source)
+        result = run_trial(builder, job.log or data_source)
     except (RunError, ModelError) as error:
         return Outcome({}, error=f"with seed {job.seed}, {error}")
-    return Outcome(scorer.figures(), stopped=data_source.stopped is not None)
+    return Outcome(result.metrics(), stopped=data_source.stopped is not None)

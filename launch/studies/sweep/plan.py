@@ -230,7 +230,7 @@ def _job(scenario: Scenario, setting: dict[str, str]) -> SweepJob:
         fingerprint=fingerprint(setting, builder, log),
         config=builder.config,
         files=builder.files.contents,
-        origins=builder.files.origins,
+        disk_paths=builder.files.disk_paths,
         log=log,
         seed=builder.config.seed,
     )

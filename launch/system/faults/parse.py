@@ -10,8 +10,8 @@ from launch.system.names import NETEM, ProcessName, name_from_wire, name_to_wire
 from netem.errors import InputError, suggest
 
 CRASH = "crash"  # a process that ended although no fault said so
-GONE = "gone"  # a sensor whose host was lost
-UNORDERED = (CRASH, GONE)  # The launcher adds these when they happen. A user cannot give them.
+HOST_LOST = "gone"  # a sensor whose host was lost
+UNPLANNED = (CRASH, HOST_LOST)  # The launcher adds these when they happen. A user cannot give them.
 
 ACTIONS = {
     "kill": ("WHO", "Ends a sensor, base or netem with SIGKILL"),
@@ -37,7 +37,7 @@ class Fault(NamedTuple):
     """One fault, which takes effect at the start of its step."""
 
     step: int
-    action: str  # a key of ACTIONS, CRASH or GONE
+    action: str  # a key of ACTIONS, CRASH or HOST_LOST
     who: tuple[ProcessName, ...]
     value: float | str | None = None  # a rate, a size, a link spec, or how a process ended
 

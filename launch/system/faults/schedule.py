@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from estimation.setting import BASE
 from launch.system.config import DutyCycle, SensorConfig
-from launch.system.faults.parse import UNORDERED, Fault
+from launch.system.faults.parse import UNPLANNED, Fault
 from launch.system.names import NETEM, ProcessName
 from netem import InputError, LinkModel
 
@@ -140,7 +140,7 @@ class FaultSchedule:
             self._set(started, 0, None)
         if fault.action in ("start", "restart"):
             self._set(started, fault.step, fault.step)
-        elif fault.action in ("kill", *UNORDERED):
+        elif fault.action in ("kill", *UNPLANNED):
             self._set(started, fault.step, None)
 
     def _affected_links(self, fault: Fault) -> list[Ends]:

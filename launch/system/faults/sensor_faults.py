@@ -12,7 +12,7 @@ class SensorFaults:
         self._fault_schedule = fault_schedule
         self._last: dict[str, Vector] = {}
 
-    def taken(self, sample: Sample) -> dict[str, Vector]:
+    def apply(self, sample: Sample) -> dict[str, Vector]:
         """The readings that the sensors really take. A sensor that is not up takes none.
 
         Call it once for every step, in order.

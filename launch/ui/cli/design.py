@@ -14,7 +14,7 @@ from launch.ui.cli.exits import say
 from launch.ui.cli.options import (
     Json,
     Overwrite,
-    ReadyFlags,
+    PresetFlags,
     ScenarioArgument,
     ScenarioFlags,
     grouped,
@@ -67,7 +67,7 @@ def fit_link(
 
 def design(
     scenario: ScenarioArgument,
-    preset: ReadyFlags,
+    preset: PresetFlags,
     flags: ScenarioFlags,
     accuracy: Annotated[
         float, option("SHARE", "That consensus should reach. Default: 0.01.")

@@ -73,7 +73,7 @@ def node(
 ) -> None:
     """Be one sensor of a run that was started with --outside."""
     from launch.runtime.remote import device
-    from launch.runtime.remote.device_input import source_of
+    from launch.runtime.remote.device_input import open_source
     from launch.runtime.remote.keys import JoinCredentials
 
     credentials = JoinCredentials.read(join)
@@ -81,7 +81,7 @@ def node(
         raise launch.InputError(
             f'{join} is the key of sensor "{credentials.name}", not "{id}". Change --id or --join.'
         )
-    source = source_of(readings, lambda warning: say(f"Warning: {warning}")) if readings else None
+    source = open_source(readings, lambda warning: say(f"Warning: {warning}")) if readings else None
     device.join(credentials, source, say)
     say("The run has ended.")
 

@@ -53,7 +53,7 @@ class ScenarioFlags:
 
 
 @dataclass
-class ReadyFlags:
+class PresetFlags:
     """These choose the size and the plant of a preset."""
 
     nodes: Annotated[int | None, option("N", "The number of sensors. Default: 10.")] = None

@@ -14,7 +14,7 @@ import typer
 
 import launch
 from launch.ui.cli.exits import INTERRUPTED, say
-from launch.ui.cli.options import OutputFlags, ReadyFlags, ScenarioFlags, grouped, option
+from launch.ui.cli.options import OutputFlags, PresetFlags, ScenarioFlags, grouped, option
 
 if TYPE_CHECKING:
     from launch.scenario import Scenario
@@ -60,7 +60,7 @@ def _preset_command(topology: str) -> Callable[..., None]:
     """Make the command that runs the preset called `topology`."""
 
     def command(
-        context: typer.Context, preset: ReadyFlags, flags: ScenarioFlags, output: OutputFlags
+        context: typer.Context, preset: PresetFlags, flags: ScenarioFlags, output: OutputFlags
     ) -> None:
         _start_interpreters_early(context, flags)
         from launch.scenario import load
@@ -118,7 +118,7 @@ def data(
     """Fit a model to half of a real log, and run the other half."""
     from launch.outputs import new_file, refuse_existing
     from launch.scenario import resolve
-    from launch.scenario.from_log import Study, from_log, scenario_text
+    from launch.scenario.from_log import LogStudy, from_log, scenario_text
 
     saved = study.save_scenario
     if saved:
@@ -127,7 +127,7 @@ def data(
             raise launch.InputError(f"{saved} is in use by this run. Choose another name.")
         refuse_existing(saved, output.overwrite)
     options = {name: value for name, value in asdict(log_flags).items() if value is not None}
-    raw = from_log(log, options, Study(study.positions, study.range, study.gate))
+    raw = from_log(log, options, LogStudy(study.positions, study.range, study.gate))
     if study.gate is not None and flags.base:
         gated_filter = raw.tables["estimators"]["base"][-1]
         flags.base = [label for label in flags.base if label != "none"] + [gated_filter]
@@ -141,14 +141,14 @@ def data(
 
 def _start_interpreters_early(context: typer.Context, flags: ScenarioFlags) -> None:
     """Let the interpreters of the child processes start while the scenario is being loaded."""
-    from launch.runtime.local.interpreters import head_start
+    from launch.runtime.local.interpreters import prestart_fork_server
 
     if flags.clock != "inline":
-        context.with_resource(head_start())
+        context.with_resource(prestart_fork_server())
 
 
 def _run_scenario(scenario: "Scenario", output: OutputFlags, context: typer.Context) -> None:
-    from launch.runtime.remote.placement import placing
+    from launch.runtime.remote.placement import open_placement
     from launch.runtime.runner import Runner
     from launch.ui.terminal import print_summary, watching
     from launch.ui.web import require_bokeh, serving_beside
@@ -157,7 +157,7 @@ def _run_scenario(scenario: "Scenario", output: OutputFlags, context: typer.Cont
         require_bokeh()
     launched = context.obj or time.monotonic()
     placement = context.with_resource(
-        placing(scenario.builder, output.scheduler, output.outside, output.bind)
+        open_placement(scenario.builder, output.scheduler, output.outside, output.bind)
     )
     runner = Runner(
         scenario,

@@ -17,7 +17,7 @@ from launch.ui.cli.exits import say
 from launch.ui.cli.options import (
     Json,
     Overwrite,
-    ReadyFlags,
+    PresetFlags,
     ScenarioArgument,
     ScenarioFlags,
     Scheduler,
@@ -46,7 +46,7 @@ def sweep(
     context: typer.Context,
     scenario: ScenarioArgument,
     given: SweepFlags,
-    preset: ReadyFlags,
+    preset: PresetFlags,
     flags: ScenarioFlags,
 ) -> None:
     """Run a grid of settings, and compare the estimators."""

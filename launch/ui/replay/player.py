@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from launch.results.record.reader import Record
-from launch.runtime.fault_server import contact_of
+from launch.runtime.fault_server import fault_server_contact
 from launch.ui.replay.state import RecordedRunState
 
 _LAG = 0.6  # seconds behind a running record. It grows in jumps, which this smooths.
@@ -26,7 +26,7 @@ class Player:
         self.path = path
         self.speed = speed
         self.paused = False
-        self.live = contact_of(path) is not None
+        self.live = fault_server_contact(path) is not None
         self.rewind()
 
     @property
@@ -42,7 +42,7 @@ class Player:
         """Bring `run_state` up to the present moment."""
         run_state = self.run_state
         if run_state.record.summary["status"] == "running":
-            self.live = contact_of(self.path) is not None
+            self.live = fault_server_contact(self.path) is not None
             run_state.refresh(Record(self.path))
         else:
             self.live = False

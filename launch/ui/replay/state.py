@@ -86,7 +86,7 @@ class RecordedRunState(RunState):
         self.late = Mean(summary["timing"]["late_packets"], 1)
         for key, row in summary["estimators"].items():
             if row.get("rmse_unseen") is not None:
-                self.scores[key].unseen = Mean(row["rmse_unseen"] ** 2, 1)
+                self.scores[key].held_out_error = Mean(row["rmse_unseen"] ** 2, 1)
                 self.hold[key.partition("/")[0]] = Mean(row["hold_rmse_unseen"] ** 2, 1)
 
     def advance(self, until: int) -> None:

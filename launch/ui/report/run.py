@@ -73,7 +73,7 @@ def _figures(series: Series) -> Iterator[ReportFigure]:
             f"An honest estimator's NEES is within the grey chi-square limits in 95% of "
             f"steps.{thinned}"
         )
-        yield ReportFigure("nees", "Honesty", caption, errors.honesty(series, with_nees))
+        yield ReportFigure("nees", "Honesty", caption, errors.nees_over_time(series, with_nees))
     caption = (
         "The half of a link next to a sensor is what it sends. A sensor's rim is its uplink. "
         "Grey carried nothing."

@@ -10,7 +10,16 @@ from rich.text import Text
 from estimation.setting import BASE
 from launch.results.metrics.run_state import RunState
 from launch.system.names import NETEM, ProcessName
-from launch.ui.terminal.drawing import COLOURS, bar, figure, fit, plot, ratio, rule, sparkline
+from launch.ui.terminal.drawing import (
+    COLOURS,
+    bar,
+    fit,
+    format_number,
+    plot,
+    ratio,
+    rule,
+    sparkline,
+)
 from launch.ui.terminal.network import network_lines
 from launch.ui.terminal.progress import step_count
 from netem.errors import counted
@@ -123,7 +132,7 @@ def _scores(run_state: RunState, colours: dict[str, str], width: int, rows: int)
     lines = [rule(heading, width, "{:>6}  {:>9} {:>6}".format(*titles))]
     for key in keys:
         score = run_state.scores[key]
-        error = score.unseen.root if run_state.on_log else score.squared_error.value
+        error = score.held_out_error.root if run_state.on_log else score.squared_error.value
         reference = (
             run_state.hold_rmse(key.partition("/")[0]) or run_state.central.squared_error.value
         )
@@ -133,7 +142,7 @@ def _scores(run_state: RunState, colours: dict[str, str], width: int, rows: int)
             fit(key, name_width, colours[key]),
             " ",
             fit(sparkline(histories[key], low, high), length, colours[key], right=True),
-            f"{figure(error):>7} {ratio(error, reference):>10} ",
+            f"{format_number(error):>7} {ratio(error, reference):>10} ",
             (f"{nees_text:>6}", "red" if (nees or 0) > 1.5 else ""),
         )
         lines.append(line)

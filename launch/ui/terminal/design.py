@@ -9,7 +9,7 @@ from rich.text import Text
 
 from estimation import Matrix
 from launch.ui.terminal.console import new_table, plain_console
-from launch.ui.terminal.drawing import figure, ratio
+from launch.ui.terminal.drawing import format_number, ratio
 from launch.ui.terminal.summary import predicted
 from netem.errors import counted, listed
 
@@ -48,7 +48,7 @@ def print_design(
     buffer = findings["buffer"]
     if buffer and len(buffer["mse"]) > 1:
         errors = (
-            f"{n}: {figure(mse, 4) if mse else 'unbounded'}"
+            f"{n}: {format_number(mse, 4) if mse else 'unbounded'}"
             for n, mse in enumerate(buffer["mse"], 1)
         )
         caption = "constant-gain's MSE by length"
@@ -102,7 +102,7 @@ def _errors(findings: Mapping[str, Any]) -> Table:
         bounded = {True: "yes", False: "no", None: "unknown"}[row["bounded"]]
         known = row["predicted_mse"] if row["predicted_kind"] != "lower bound" else None
         table.add_row(key, predicted(row), ratio(known, central), bounded, *cells)
-    table.add_row("central filter", figure(central, 4), ratio(central, central), style="dim")
+    table.add_row("central filter", format_number(central, 4), ratio(central, central), style="dim")
     if shown:
         table.caption = (
             "On the right: the most that leaves the error provably bounded, "

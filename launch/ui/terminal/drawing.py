@@ -15,7 +15,7 @@ _BRAILLE = 0x2800
 _DOTS = ((0x01, 0x08), (0x02, 0x10), (0x04, 0x20), (0x40, 0x80))  # by row and column in a cell
 
 
-def figure(value: float | None, digits: int = 3) -> str:
+def format_number(value: float | None, digits: int = 3) -> str:
     """A number to a few significant digits, or a dash."""
     if value is None:
         return "-"
@@ -25,7 +25,9 @@ def figure(value: float | None, digits: int = 3) -> str:
 def ratio(value: float | None, reference: float | None) -> str:
     if value is None or not reference:
         return "-"
-    return f"{value / reference:.2f}" if value / reference < 100 else figure(value / reference)
+    return (
+        f"{value / reference:.2f}" if value / reference < 100 else format_number(value / reference)
+    )
 
 
 def byte_size(count: float) -> str:

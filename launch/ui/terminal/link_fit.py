@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from launch.ui.terminal.console import new_table, plain_console
-from launch.ui.terminal.drawing import figure
+from launch.ui.terminal.drawing import format_number
 from netem.fitting import LinkFit
 from netem.packet import MILLISECOND
 
@@ -57,8 +57,10 @@ def print_fit(name: str, fit: LinkFit, file: TextIO) -> None:
     if fit.delay:
         table = new_table("Delay, ms", *_QUANTILES)
         modelled = (fit.delay.model.quantile(min(u, 1 - 1e-12)) for u in _QUANTILES.values())
-        table.add_row("measured", *map(figure, _measured(fit)))
-        table.add_row(fit.delay.model.distribution, *(figure(d / MILLISECOND) for d in modelled))
+        table.add_row("measured", *map(format_number, _measured(fit)))
+        table.add_row(
+            fit.delay.model.distribution, *(format_number(d / MILLISECOND) for d in modelled)
+        )
         console.print(table)
         console.print()
     console.print(Text.assemble(("Link   ", "bold"), f'"{fit.link}"'), soft_wrap=True)
@@ -90,6 +92,10 @@ def _bursts(fit: LinkFit) -> Table:
             shares = [each[low - 1 : int(high) - 1].sum() for each in distributions]
         table.add_row(title, *(f"{max(share, 0):.1%}" for share in (measured, *shares)))
     table.add_section()
-    table.add_row("mean", figure(fit.mean_burst), *(figure(each.mean_burst) for each in fit.losses))
+    table.add_row(
+        "mean",
+        format_number(fit.mean_burst),
+        *(format_number(each.mean_burst) for each in fit.losses),
+    )
     table.add_row("BIC above the best", "", *(f"{f.bic - fit.best.bic:,.1f}" for f in fit.losses))
     return table

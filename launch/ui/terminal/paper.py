@@ -9,7 +9,7 @@ from rich.text import Text
 
 from launch.studies.papers.experiment import Row
 from launch.ui.terminal.console import new_table, plain_console
-from launch.ui.terminal.drawing import figure
+from launch.ui.terminal.drawing import format_number
 from launch.ui.terminal.summary import predicted
 
 
@@ -32,7 +32,10 @@ def print_paper(rows: list[Row], files: list[Path], file: TextIO) -> None:
         for row in group:
             theory = predicted({**row._asdict(), "bounded": row.predicted_mse != math.inf})
             table.add_row(
-                f"  {row.estimator}", figure(row.mse, 4), figure(row.mse_margin, 2), theory
+                f"  {row.estimator}",
+                format_number(row.mse, 4),
+                format_number(row.mse_margin, 2),
+                theory,
             )
     console.print(table)
     console.print(Text.assemble(("\nWrote  ", "bold"), " ".join(map(str, files))), soft_wrap=True)

@@ -5,7 +5,7 @@ from rich.text import Text
 from estimation.setting import BASE
 from launch.results.metrics.run_state import RunState
 from launch.system.names import NETEM, ProcessName, title_of
-from launch.ui.terminal.drawing import bar, figure, fit
+from launch.ui.terminal.drawing import bar, fit, format_number
 
 
 def step_count(run_state: RunState) -> str:
@@ -36,7 +36,9 @@ def progress_line(run_state: RunState) -> str:
         "rmse" if run_state.on_log else "mse",
     ]
     for key, score in run_state.scores.items():
-        parts.append(f"{key} {figure(score.unseen.root or score.squared_error.value)}")
+        parts.append(
+            f"{key} {format_number(score.held_out_error.root or score.squared_error.value)}"
+        )
     if run_state.config.clock == "realtime":
         parts.append(f"missed deadlines {run_state.missed_deadlines:.1%}")
     processes: list[ProcessName] = [*run_state.names, BASE, NETEM]

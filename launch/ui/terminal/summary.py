@@ -6,7 +6,7 @@ from typing import Any, TextIO
 from rich.text import Text
 
 from launch.ui.terminal.console import new_table, plain_console
-from launch.ui.terminal.drawing import byte_size, figure, ratio
+from launch.ui.terminal.drawing import byte_size, format_number, ratio
 from netem.errors import counted
 
 Columns = dict[str, Callable[[Mapping[str, Any]], str]]  # by title, what makes a row's cell
@@ -49,7 +49,7 @@ def predicted(row: Mapping[str, Any]) -> str:
         return "unbounded"
     if row.get("predicted_mse") is None:
         return "-"
-    return _PREDICTION_SIGNS[row["predicted_kind"]] + figure(row["predicted_mse"], 4)
+    return _PREDICTION_SIGNS[row["predicted_kind"]] + format_number(row["predicted_mse"], 4)
 
 
 def results(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]], list[list[str]]]:
@@ -68,13 +68,13 @@ def results(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]], lis
     for name, (error, divisor) in references.items():
         if error is not None:
             ratios = [ratio(error, divisor) if title in _ALWAYS else "" for title in shown[1:]]
-            reference_rows.append([name, figure(error, 4), *ratios])
+            reference_rows.append([name, format_number(error, 4), *ratios])
     return ["Estimator", *shown], rows, reference_rows
 
 
 def _log_layout(summary: Mapping[str, Any]) -> tuple[Columns, References]:
     columns: Columns = {
-        "RMSE unseen": lambda row: figure(row["rmse_unseen"], 4),
+        "RMSE unseen": lambda row: format_number(row["rmse_unseen"], 4),
         "x hold": lambda row: ratio(row["rmse_unseen"], row["hold_rmse_unseen"]),
         "NIS": lambda row: ratio(row["nis"], 1),
     }
@@ -90,8 +90,8 @@ def _simulation_layout(summary: Mapping[str, Any]) -> tuple[Columns, References]
     reference = summary["reference"]
     central = reference["central_mse"]
     columns: Columns = {
-        "MSE": lambda row: "diverged" if "diverged_at" in row else figure(row["mse"], 4),
-        "±": lambda row: figure(row.get("mse_margin"), 2),
+        "MSE": lambda row: "diverged" if "diverged_at" in row else format_number(row["mse"], 4),
+        "±": lambda row: format_number(row.get("mse_margin"), 2),
         "Theory": predicted,
         "x central": lambda row: ratio(row["mse"], central),
         "x bound": lambda row: ratio(row["mse"], row.get("bound_mse")),

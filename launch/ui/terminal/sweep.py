@@ -6,7 +6,7 @@ from typing import Any, TextIO
 
 from launch.studies.sweep.comparison import consistency_metric
 from launch.ui.terminal.console import new_table, plain_console
-from launch.ui.terminal.drawing import byte_size, figure, ratio
+from launch.ui.terminal.drawing import byte_size, format_number, ratio
 
 EXPLANATION = (
     "± is a 95% interval over runs. Differences are paired by seed, and are not corrected for "
@@ -34,8 +34,8 @@ def cells(finding: Mapping[str, Any], metric: str) -> list[str]:
     estimator = finding["estimator"]
     return [
         f"{estimator} ({troubles})" if troubles else estimator,
-        figure(finding[metric], 4),
-        figure(finding["margin"], 2),
+        format_number(finding[metric], 4),
+        format_number(finding["margin"], 2),
         "best" if finding["best"] else _difference(finding["against_best"]),
         _difference(finding["against_previous"]),
         ratio(finding[consistency_metric(metric)], 1),

@@ -14,7 +14,7 @@ from launch.runtime.fault_server import send_live_fault
 from launch.system.faults.parse import Fault
 from launch.system.names import NetemShard, ProcessName, title_of
 from launch.ui.replay.state import RecordedRunState
-from launch.ui.terminal.drawing import figure
+from launch.ui.terminal.drawing import format_number
 from launch.ui.web import style
 from launch.ui.web.topology import Subject, link_state
 from netem import InputError
@@ -107,10 +107,10 @@ def _process_facts(run_state: RecordedRunState, name: ProcessName) -> Iterator[t
             yield title, f"{sum(link.lost for link in links) / sent:.0%}"
     for key, squared in run_state.errors.get(name, {}).items():
         if squared is not None:
-            yield f"Squared error of {key.partition('/')[2]}", figure(squared)
+            yield f"Squared error of {key.partition('/')[2]}", format_number(squared)
 
 
 def _link_facts(link: LinkTally) -> Iterator[tuple[str, str]]:
     yield "Lost", f"{link.lost:,} of {link.sent:,} ({link.loss:.0%})"
     yield "Mean burst", f"{link.lost / link.bursts:.1f} packets" if link.bursts else "-"
-    yield "Mean delay", f"{figure(link.delay.value)} ms"
+    yield "Mean delay", f"{format_number(link.delay.value)} ms"

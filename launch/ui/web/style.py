@@ -8,7 +8,7 @@ import jinja2
 from bokeh.models import Div, Range1d
 from bokeh.plotting import figure
 
-from launch.ui.terminal.drawing import figure as number
+from launch.ui.terminal.drawing import format_number as number
 from launch.ui.terminal.drawing import ratio
 
 INK = "#1f2933"

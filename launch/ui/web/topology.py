@@ -111,7 +111,7 @@ class Topology:
             fill_color="colour",
             line_color=None,
             source=self._marks,
-            name="parties",
+            name="processes",
         )
         marks.selection_glyph = marks.glyph.clone(line_color=style.INK, line_width=3)
         lines.selection_glyph = lines.glyph.clone(line_width=8, line_alpha=1)

@@ -8,9 +8,9 @@ from launch.ui.terminal.dashboard import dashboard
 def screens(source, width=80, height=24, **ready):
     """The live view before the first step and after the last."""
     runner = Runner(load(source, {"steps": 6, "clock": "inline"}, **ready), None, False, 0)
-    before = dashboard("run", runner.scorer, width, height).plain
+    before = dashboard("run", runner.run_state, width, height).plain
     runner.run()
-    return before, dashboard("run", runner.scorer, width, height).plain
+    return before, dashboard("run", runner.run_state, width, height).plain
 
 
 @pytest.mark.parametrize(("width", "height"), [(80, 24), (200, 60), (30, 8)])

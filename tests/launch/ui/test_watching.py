@@ -20,9 +20,9 @@ from launch.ui.terminal.dashboard import dashboard
 from launch.ui.terminal.network import network_lines
 
 HOSTILE = '<img src=x onerror="document.title=1">$$a$$'
-# Where a party's mark is on the screen, from Bokeh's own scales.
+# Where a participant's mark is on the screen, from Bokeh's own scales.
 PLACE = """(index) => {
-    const marks = Bokeh.documents[0].get_model_by_name("parties"), data = marks.data_source.data;
+    const marks = Bokeh.documents[0].get_model_by_name("processes"), data = marks.data_source.data;
     const view = Bokeh.index.get_one(marks), box = view.parent.el.getBoundingClientRect();
     return [box.x + view.xscale.compute(data.x[index]), box.y + view.yscale.compute(data.y[index])];
 }"""
