@@ -70,9 +70,7 @@ class Score:
 
     squared_error: Mean = field(default_factory=Mean)
     nees: Mean = field(default_factory=Mean)
-    held_out_error: Mean = field(
-        default_factory=Mean
-    )  # the squared error on a log's held-out readings
+    held_out_error: Mean = field(default_factory=Mean)  # squared, on a log's held-out readings
     nis: Mean = field(default_factory=Mean)  # the same, divided by the reported variance
     gated: dict[str, Rejections] = field(default_factory=dict)  # by sensor
     sent_bytes: int = 0
