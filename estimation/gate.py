@@ -107,7 +107,9 @@ class Gate:
             owners[at] = name
         rows = np.flatnonzero(np.isfinite(y))
         while len(rows):
-            Y = invert_definite(C[rows] @ prior.P @ C[rows].T + model.R[np.ix_(rows, rows)])
+            Y = invert_definite(
+                C[rows] @ prior.P @ C[rows].T + model.R_at(step)[np.ix_(rows, rows)]
+            )
             # Each innovation, conditioned on all the others and divided by its standard deviation.
             sizes = np.abs(Y @ (y[rows] - C[rows] @ prior.x)) / np.sqrt(Y.diagonal())
             sizes *= [owner in untested for owner in owners[rows]]

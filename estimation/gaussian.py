@@ -26,6 +26,14 @@ class Estimate(NamedTuple):
     x: Vector
     P: Matrix
 
+    def with_mean(self, x: Vector) -> "Estimate":
+        """Replace the mean, and keep the covariance.
+
+        Args:
+            x: The new mean, shape (n,).
+        """
+        return Estimate(x, self.P)
+
     @classmethod
     def parse(cls, content: object, states: int) -> "Estimate":
         """Check a received message, and return it as an estimate.

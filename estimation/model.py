@@ -86,6 +86,17 @@ class Model:
         """The joint covariance of all the sensors' noise. Its shape is (p, p)."""
         return np.asarray(block_diag(*(sensor.R for sensor in self.sensors.values())))
 
+    def R_at(self, step: int) -> Matrix:
+        """Get the joint covariance of all the sensors' noise in a step.
+
+        Args:
+            step: The step, k.
+
+        Returns:
+            R(k), of shape (p, p).
+        """
+        return self.R
+
     def stacked(self, readings: Readings) -> Vector:
         """Stack one step's readings into one vector.
 

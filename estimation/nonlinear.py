@@ -79,7 +79,8 @@ class NonlinearPlant(Plant):
         if previous is None:
             return Estimate(self.x0, self.P0)
         A = self._f.jacobian(previous.x, step - 1)  # at x(k−1|k−1)
-        return Estimate(self.move(step - 1, previous.x), kalman.predict(previous, A, self.Q).P)
+        predicted = kalman.predict(previous, A, self.Q_at(step - 1))
+        return predicted.with_mean(self.move(step - 1, previous.x))
 
 
 class NonlinearSensor(Sensor):

@@ -124,6 +124,28 @@ class Plant:
         """
         return self.A if self._varying is None else self._varying(step)
 
+    def B_at(self, step: int) -> Matrix:
+        """Get the input matrix of a step.
+
+        Args:
+            step: The step, k.
+
+        Returns:
+            The matrix of shape (n, m) by which u(k) moves x(k+1).
+        """
+        return self.B
+
+    def Q_at(self, step: int) -> Matrix:
+        """Get the covariance of the process noise of a step.
+
+        Args:
+            step: The step, k.
+
+        Returns:
+            The covariance, of shape (n, n), of the noise that is added to x(k+1).
+        """
+        return self.Q
+
     def input(self, step: int) -> Vector:
         """Get the known input of a step.
 
@@ -180,8 +202,8 @@ class Plant:
         """
         if previous is None:
             return Estimate(self.x0, self.P0)
-        prior = kalman.predict(previous, self.A_at(step - 1), self.Q)
-        return prior if self._u is None else Estimate(self._driven(step - 1, prior.x), prior.P)
+        prior = kalman.predict(previous, self.A_at(step - 1), self.Q_at(step - 1))
+        return prior if self._u is None else prior.with_mean(self._driven(step - 1, prior.x))
 
     def forecast(self, step: int, estimate: Estimate, ahead: int) -> Estimate:
         """Predict several steps ahead, with no further readings.
@@ -213,4 +235,4 @@ class Plant:
         return estimate
 
     def _driven(self, step: int, x: Vector) -> Vector:
-        return x if self._u is None else x + self.B.dot(self.input(step))
+        return x if self._u is None else x + self.B_at(step).dot(self.input(step))

@@ -71,6 +71,17 @@ class Sensor:
         """
         return self.C if self._varying is None else self._varying(step)
 
+    def R_at(self, step: int) -> Matrix:
+        """Get the covariance of the noise of a step.
+
+        Args:
+            step: The step, k.
+
+        Returns:
+            R(k), of shape (p, p).
+        """
+        return self.R
+
     def read(self, step: int, x: Vector) -> Vector:
         """Compute the reading that a state gives without noise.
 

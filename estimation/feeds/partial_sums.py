@@ -34,7 +34,7 @@ class PartialSums(Feed[Vector]):
         if self._own is None:
             prior = Estimate(np.zeros(plant.states), plant.P0)
         else:
-            prior = kalman.predict(self._own, plant.A_at(step - 1), plant.Q)
+            prior = kalman.predict(self._own, plant.A_at(step - 1), plant.Q_at(step - 1))
         # This is the central filter's update, with zeros for every other sensor's reading.
         readings = dict(model.scheduled(step))
         if reading is not None:
