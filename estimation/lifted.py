@@ -5,7 +5,7 @@ follows from E[x x']. So the Kalman filter of ξ is the best linear filter. It i
 Theorem 1 of Caballero-Águila et al.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -35,10 +35,12 @@ class Step(NamedTuple):
 class Lifted:
     """The model of ξ at each step. If no plant or sensor is random, ξ is x."""
 
-    def __init__(self, plant: Plant, sensors: Mapping[str, Sensor], R: Matrix) -> None:
+    def __init__(
+        self, plant: Plant, sensors: Mapping[str, Sensor], R_at: Callable[[int], Matrix]
+    ) -> None:
         self._plant = plant
         self._sensors = list(sensors.values())
-        self._R = R
+        self._R_at = R_at
         tables = [getattr(plant, "w", {}), *(getattr(sensor, "v", {}) for sensor in self._sensors)]
         widths = {matrix.shape[1] for table in tables for matrix in table.values()}
         if len(widths) > 1:
@@ -50,7 +52,7 @@ class Lifted:
         self.common = r = max(widths, default=0)  # the size of η
         self.start = Estimate(np.pad(plant.x0, (0, 2 * r)), block_diag(plant.P0, np.eye(2 * r)))
         self._steps: dict[int, Step] = {}
-        step_bytes = 3 * 8 * (len(self.start.x) + len(R)) ** 2
+        step_bytes = 3 * 8 * (len(self.start.x) + len(R_at(0))) ** 2
         self._kept = max(2, min(12_000, _KEPT_BYTES // step_bytes))
 
     def loading(self, table: Mapping[str, Matrix], key: str, rows: int) -> Matrix:
@@ -93,9 +95,9 @@ class Lifted:
         F[n : n + r, n + r :] = np.eye(r)
         fresh = np.vstack([self.loading(w, "next", n), np.zeros((r, r)), np.eye(r)])  # η(k+1)
         Q = fresh @ fresh.T
-        Q[:n, :n] += plant.Q + sum(M @ D @ M.T for M in getattr(plant, "A_noise", ()))
-        drift = np.pad(plant.B @ plant.input(k), (0, 2 * r))
-        R = self._R + block_diag(*added_noises)
+        Q[:n, :n] += plant.Q_at(k) + sum(M @ D @ M.T for M in getattr(plant, "A_noise", ()))
+        drift = np.pad(plant.B_at(k) @ plant.input(k), (0, 2 * r))
+        R = self._R_at(k) + block_diag(*added_noises)
         return Step(H=np.vstack(rows), R=R, F=F, drift=drift, Q=Q, unconditional=unconditional)
 
     def _sensing(self, sensor: Sensor, k: int, D: Matrix) -> tuple[Matrix, Matrix]:

@@ -1,5 +1,6 @@
 """A plant and the sensors that measure it."""
 
+import math
 import operator
 from collections.abc import Iterable, Mapping
 from functools import cached_property, reduce
@@ -11,15 +12,18 @@ from scipy.linalg import block_diag
 
 from estimation import kalman
 from estimation.errors import ModelError
+from estimation.feedthrough import Feedthrough
 from estimation.gaussian import Estimate, Observation
 from estimation.lifted import Lifted
 from estimation.linalg import Matrix, Vector, is_definite, whitener
 from estimation.plant import Plant
 from estimation.sensor import Sensor
-from estimation.shapes import as_matrix, describe, has
+from estimation.shapes import Varying, as_matrix, describe, has
 from estimation.traits import Trait
 
 Readings: TypeAlias = Mapping[str, Vector]  # one step's, by sensor; NaN marks a missing component
+
+_MOST_CHECKED_STEPS = 1000  # of a joint covariance that changes, before the run
 
 
 class Model:
@@ -31,11 +35,15 @@ class Model:
         correlations: For a pair of ids (a, b), the cross-covariance E[v_a v_b'] of their noises.
             Its shape is (p_a, p_b), and its units are those of the two readings multiplied.
             Sensors that are not listed together have independent noises.
+        feedthrough: By sensor id, the matrix D of shape (p_i, m) in y = C x + D u + v. It may
+            change with time, as C may. Pass such readings through `without_feedthrough` first:
+            the other methods, and those of the sensors, take y − D u.
 
     Attributes:
         outputs: The number of components in all the readings together, p.
         rows: For each sensor, the slice that its reading takes in the stacked vector.
         rank: For each sensor, its position in `sensors`.
+        noise_varies: Whether some sensor's R changes with time.
         traits: The features of the model that some estimators do not support.
 
     Raises:
@@ -48,6 +56,8 @@ class Model:
         plant: Plant,
         sensors: Mapping[str, Sensor],
         correlations: Mapping[tuple[str, str], ArrayLike] | None = None,
+        *,
+        feedthrough: Mapping[str, Varying] | None = None,
     ) -> None:
         for index, sensor in enumerate(sensors.values()):
             if sensor.C.shape[1] != plant.states:
@@ -62,6 +72,12 @@ class Model:
         self.outputs: int = edges[-1]
         self.traits = reduce(operator.or_, (s.traits for s in sensors.values()), plant.traits)
         self.rank = {name: index for index, name in enumerate(sensors)}
+        self._feedthrough = {
+            name: Feedthrough(f"sensors[{self.rank[name]}].D", D, sensors[name].outputs, plant)
+            for name, D in (feedthrough or {}).items()
+        }
+        self._changing_R = {name: s.changing_R for name, s in sensors.items() if s.changing_R}
+        self.noise_varies = bool(self._changing_R)
         self._correlated = bool(correlations)
         if correlations:
             self._correlate(correlations)
@@ -74,7 +90,7 @@ class Model:
     @cached_property
     def lifted(self) -> Lifted:
         """The equivalent model with white noise and a longer state, used if the model is random."""
-        return Lifted(self.plant, self.sensors, self.R)
+        return Lifted(self.plant, self.sensors, self.R_at)
 
     @cached_property
     def C(self) -> Matrix:
@@ -83,7 +99,7 @@ class Model:
 
     @cached_property
     def R(self) -> Matrix:
-        """The joint covariance of all the sensors' noise. Its shape is (p, p)."""
+        """The joint covariance of all the sensors' noise at step 0. Its shape is (p, p)."""
         return np.asarray(block_diag(*(sensor.R for sensor in self.sensors.values())))
 
     def R_at(self, step: int) -> Matrix:
@@ -94,8 +110,44 @@ class Model:
 
         Returns:
             R(k), of shape (p, p).
+
+        Raises:
+            ModelError: If the correlations are too strong for the sensors' own R of this step.
         """
-        return self.R
+        if not self._changing_R:
+            return self.R
+        R = self.R.copy()
+        for name, own in self._changing_R.items():
+            R[self.rows[name], self.rows[name]] = own(step)
+        if self._correlated and not is_definite(R):
+            raise ModelError(
+                f"correlations are too strong for the sensors' own R in step {step}. Weaken them."
+            )
+        return R
+
+    def with_feedthrough(self, step: int, readings: Readings) -> Readings:
+        """Add D u to readings of C x + v, which gives what the sensors really measure.
+
+        Args:
+            step: The step of the readings, k.
+            readings: The readings by sensor id, each of shape (p_i,). They are not changed.
+
+        Returns:
+            y + D(k) u(k), by sensor id.
+        """
+        return self._shifted(step, readings, sign=1)
+
+    def without_feedthrough(self, step: int, readings: Readings) -> Readings:
+        """Subtract D u from what the sensors measured, which gives what estimators take.
+
+        Args:
+            step: The step of the readings, k.
+            readings: The readings by sensor id, each of shape (p_i,). They are not changed.
+
+        Returns:
+            y − D(k) u(k), by sensor id.
+        """
+        return self._shifted(step, readings, sign=-1)
 
     def stacked(self, readings: Readings) -> Vector:
         """Stack one step's readings into one vector.
@@ -159,7 +211,7 @@ class Model:
             for name in names:
                 rows = self.rows[name]
                 y[rows], C[rows] = self.sensors[name].linear(step, readings[name], about)
-            return Observation.of(y, C, self.R)
+            return Observation.of(y, C, self.R_at(step))
         parts = [self.sensors[name].observation(step, readings[name], about) for name in names]
         if not parts:
             return Observation.nothing(self.plant.states)
@@ -199,6 +251,15 @@ class Model:
         n = self.plant.states
         return Estimate(filtered.x[:n], filtered.P[:n, :n]) if self._random else filtered
 
+    def _shifted(self, step: int, readings: Readings, sign: int) -> Readings:
+        terms = self._feedthrough
+        if not terms:
+            return readings
+        return {
+            name: y + sign * terms[name].at(step) if name in terms else y
+            for name, y in readings.items()
+        }
+
     @cached_property
     def _scalar(self) -> tuple[Vector, Matrix] | None:
         """Each sensor's whitener and whitened row, if each reads one number through a fixed row."""
@@ -231,4 +292,7 @@ class Model:
             self.R[self.rows[b], self.rows[a]] = block.T
         if not is_definite(self.R):
             raise ModelError("correlations are too strong for the sensors' own R. Weaken them.")
+        cycle = math.lcm(*(own.cycle or 1 for own in self._changing_R.values()))
+        for step in range(1, min(cycle, _MOST_CHECKED_STEPS)):
+            self.R_at(step)
         self.traits |= Trait.CORRELATED

@@ -1,5 +1,6 @@
-"""The plant: x(k+1) = A(k) x + B u(k) + G w."""
+"""The plant: x(k+1) = A(k) x + B(k) u(k) + G w."""
 
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -28,11 +29,11 @@ class Plant:
     """The linear plant x(k+1) = A x(k) + B u(k) + G w(k), with n states and white noise w.
 
     Units are yours to choose, and a covariance has the units of its variable squared. For a
-    covariance, one number means that multiple of the identity.
+    covariance, one number means that multiple of the identity. A, B and Q may change with time:
+    give a function of the step, or a list of matrices that is repeated.
 
     Args:
-        A: The state matrix, shape (n, n). If it changes with time, give a function of the step,
-            or a list of matrices that is repeated.
+        A: The state matrix, shape (n, n).
         Q: The covariance of w in one step, shape (q, q). Without `G`, q is n.
         x0: The mean of x(0), shape (n,). The default is zero.
         P0: The covariance of x(0), shape (n, n).
@@ -40,11 +41,15 @@ class Plant:
         u: The known input: a vector of shape (m,), or a function of the step that returns one.
             One number stands for every input. The default is zero.
         G: The noise matrix, shape (n, q). The default is the identity.
+        inputs: The number of inputs, m, if there is no `B` and u acts in some other way.
 
     Attributes:
         states: The number of states, n.
         A: The state matrix at step 0. Use `A_at` for other steps.
-        Q: The covariance of G w, which is G Q G', shape (n, n).
+        B: The input matrix at step 0. Use `B_at` for other steps.
+        Q: The covariance of G w at step 0, which is G Q G', shape (n, n). Use `Q_at` for others.
+        noise_varies: Whether Q changes with time.
+        notes: What was repaired in the arguments, as sentences for the user.
         dynamics: The continuous-time model after `sampled`, and otherwise None.
         traits: The features of the plant that some estimators do not support.
 
@@ -58,32 +63,38 @@ class Plant:
     def __init__(
         self,
         A: Varying,
-        Q: ArrayLike,
+        Q: Varying,
         x0: ArrayLike | None = None,
         P0: ArrayLike = 1.0,
         *,
-        B: ArrayLike | None = None,
+        B: Varying | None = None,
         u: Input | ArrayLike | None = None,
         G: ArrayLike | None = None,
+        inputs: int = 0,
     ) -> None:
         self.A, self._varying = as_varying("A", A)
         self.states = n = len(self.A)
         if self.A.shape != (n, n):
             raise ModelError(f"A is {describe(self.A)}. It must be square: a row for each state.")
-        if G is None:
-            self.Q = as_covariance("Q", Q, n, has(n))
-        else:
-            G = as_columns("G", G, n)
-            noise = as_covariance("Q", Q, G.shape[1], f"G is {describe(G)}")
-            self.Q = symmetric(G @ noise @ G.T)
+        self.notes: list[str] = []
+        noise_matrix = None if G is None else as_columns("G", G, n)
+        self.Q, self._varying_Q = as_varying("Q", Q, partial(self._process_noise, G=noise_matrix))
+        self.noise_varies = self._varying_Q is not None
         self.x0 = np.zeros(n) if x0 is None else as_vector("x0", x0, n, has(n))
-        self.P0 = as_covariance("P0", P0, n, has(n))
-        if B is None and u is not None:
-            raise ModelError("u needs B, which says how it moves the state. Add B.")
-        self.B = np.zeros((n, 0)) if B is None else as_columns("B", B, n)
+        self.P0 = as_covariance("P0", P0, n, has(n), notes=self.notes)
+        if B is None and u is not None and not inputs:
+            raise ModelError(
+                "u needs B, which says how it moves the state. Add B, or a sensor's D, or an "
+                "argument named u to f."
+            )
+        self.B: Matrix = np.zeros((n, inputs))
+        self._varying_B = None
+        if B is not None:
+            self.B, self._varying_B = as_varying("B", B, partial(as_columns, rows=n))
         self._u = u if u is None or callable(u) else lambda step: u
         self.input(0)  # This checks the shape of u before the run.
-        self.traits = Trait.DISCRETE | (Trait.VARYING if self._varying else NOTHING)
+        varies = self._varying or self._varying_B or self._varying_Q
+        self.traits = Trait.DISCRETE | (Trait.VARYING if varies else NOTHING)
         self.traits |= NOTHING if u is None else Trait.INPUTS
 
     def sampled(self, period: float) -> Self:
@@ -103,7 +114,8 @@ class Plant:
         """
         if self.traits & (Trait.VARYING | Trait.NONLINEAR | Trait.RANDOM):
             raise ModelError(
-                "continuous needs a constant matrix A. Give the sampled model instead."
+                "continuous needs a constant matrix A, and constant B and Q. "
+                "Give the sampled model instead."
             )
         self.dynamics = Dynamics(self.A, self.B, self.Q, period)
         with np.errstate(all="ignore"):
@@ -133,7 +145,7 @@ class Plant:
         Returns:
             The matrix of shape (n, m) by which u(k) moves x(k+1).
         """
-        return self.B
+        return self.B if self._varying_B is None else self._varying_B(step)
 
     def Q_at(self, step: int) -> Matrix:
         """Get the covariance of the process noise of a step.
@@ -144,7 +156,7 @@ class Plant:
         Returns:
             The covariance, of shape (n, n), of the noise that is added to x(k+1).
         """
-        return self.Q
+        return self.Q if self._varying_Q is None else self._varying_Q(step)
 
     def input(self, step: int) -> Vector:
         """Get the known input of a step.
@@ -173,7 +185,7 @@ class Plant:
             x: x(k), of shape (n,).
 
         Returns:
-            A(k) x + B u(k), of shape (n,).
+            A(k) x + B(k) u(k), of shape (n,).
         """
         return self._driven(step, self.A_at(step).dot(x))
 
@@ -233,6 +245,13 @@ class Plant:
         for later in range(step + 1, step + ahead + 1):
             estimate = self.prior(later, estimate)
         return estimate
+
+    def _process_noise(self, name: str, Q: ArrayLike, G: Matrix | None) -> Matrix:
+        """Check one Q, and return G Q G'."""
+        if G is None:
+            return as_covariance(name, Q, self.states, has(self.states), notes=self.notes)
+        noise = as_covariance(name, Q, G.shape[1], f"G is {describe(G)}", notes=self.notes)
+        return symmetric(G @ noise @ G.T)
 
     def _driven(self, step: int, x: Vector) -> Vector:
         return x if self._u is None else x + self.B_at(step).dot(self.input(step))

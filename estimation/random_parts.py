@@ -59,7 +59,7 @@ class RandomPlant(Plant):
     def __init__(
         self,
         A: Varying,
-        Q: ArrayLike = 0.0,
+        Q: Varying = 0.0,
         *,
         A_noise: ArrayLike | None = None,
         w: Mapping[str, ArrayLike] | None = None,
@@ -79,7 +79,7 @@ class RandomSensor(Sensor):
     def __init__(
         self,
         C: Varying,
-        R: ArrayLike = 0.0,
+        R: Varying = 0.0,
         *,
         gain: Mapping[str, ArrayLike] | None = None,
         C_noise: ArrayLike | None = None,

@@ -1,9 +1,7 @@
 """A sensor: y(k) = C(k) x + v."""
 
 import math
-from functools import cached_property
-
-from numpy.typing import ArrayLike
+from functools import cached_property, partial
 
 from estimation.errors import ModelError
 from estimation.gaussian import Information, Observation
@@ -19,13 +17,17 @@ class Sensor:
         C: The measurement matrix, shape (p, n). A flat list is one row. If it changes with time,
             give a function of the step, or a list of matrices that is repeated.
         R: The covariance of the white noise v, shape (p, p), in the reading's units squared. It
-            must be positive definite. One number means that multiple of the identity.
+            must be positive definite. One number means that multiple of the identity. It may
+            change with time, as C may.
         every: The number of steps from one reading to the next.
         start: The step of the first reading.
 
     Attributes:
         outputs: The number of components in a reading, p.
         C: The measurement matrix at step 0. Use `C_at` for other steps.
+        R: The covariance of the noise at step 0. Use `R_at` for other steps.
+        changing_R: R as a function of the step, or None if it is constant.
+        notes: What was repaired in the arguments, as sentences for the user.
         traits: The features of the sensor that some estimators do not support.
 
     Raises:
@@ -35,16 +37,18 @@ class Sensor:
 
     needs_noise = True  # whether R must be positive definite
 
-    def __init__(self, C: Varying, R: ArrayLike, *, every: int = 1, start: int = 0) -> None:
+    def __init__(self, C: Varying, R: Varying, *, every: int = 1, start: int = 0) -> None:
         self.C, self._varying = as_varying("C", C)
         self.outputs = p = len(self.C)
         why = f"a reading has {p} component{'s' * (p != 1)}"
-        self.R = as_covariance("R", R, p, why, definite=self.needs_noise)
+        self.notes: list[str] = []
+        check = partial(as_covariance, size=p, why=why, notes=self.notes, definite=self.needs_noise)
+        self.R, self.changing_R = as_varying("R", R, check)
         if every < 1 or start < 0:
             raise ModelError("every must be at least 1, and start at least 0.")
         self.every = every
         self.start = start
-        self.traits = Trait.VARYING if self._varying else NOTHING
+        self.traits = Trait.VARYING if self._varying or self.changing_R else NOTHING
         self.traits |= Trait.MULTIRATE if every > 1 else NOTHING
         self._whitener = whitener(self.R)
         self._H = self._whitener @ self.C
@@ -80,7 +84,7 @@ class Sensor:
         Returns:
             R(k), of shape (p, p).
         """
-        return self.R
+        return self.R if self.changing_R is None else self.changing_R(step)
 
     def read(self, step: int, x: Vector) -> Vector:
         """Compute the reading that a state gives without noise.
@@ -133,8 +137,8 @@ class Sensor:
         if reading.shape != (self.outputs,):
             raise ModelError(f"the reading is {describe(reading)}, not a list of {self.outputs}.")
         y, C = self.linear(step, reading, about)
-        if not math.isfinite(sum(y.tolist())):
-            return Observation.of(y, C, self.R)
+        if self.changing_R or not math.isfinite(sum(y.tolist())):
+            return Observation.of(y, C, self.R_at(step))
         return Observation(self._whitener.dot(y), self._H if C is self.C else self._whitener @ C)
 
     def information(

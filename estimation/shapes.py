@@ -1,6 +1,7 @@
 """Turn what users type into vectors and matrices of known shape, or say what is wrong with it."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -10,13 +11,17 @@ from estimation.errors import ModelError
 from estimation.linalg import (
     Matrix,
     Vector,
+    equilibrate,
     is_definite,
     is_semidefinite,
     is_symmetric,
     symmetric,
 )
+from estimation.rounding import clipped
 
 Varying: TypeAlias = ArrayLike | Callable[[int], ArrayLike]
+
+_KEPT_STEPS = 32  # of a function's checked results, which all the estimators ask for in turn
 
 
 def describe(array: Matrix) -> str:
@@ -55,25 +60,45 @@ def as_matrix(name: str, value: ArrayLike) -> Matrix:
     return np.atleast_2d(array)
 
 
-def as_varying(name: str, value: Varying) -> tuple[Matrix, Callable[[int], Matrix] | None]:
+class Changing:
+    """A matrix that changes with the step. Call it with the step.
+
+    Attributes:
+        cycle: The number of steps after which it repeats, or None if it comes from a function.
+    """
+
+    def __init__(self, at: Callable[[int], Matrix], cycle: int | None) -> None:
+        self._at = at
+        self.cycle = cycle
+
+    def __call__(self, step: int) -> Matrix:
+        return self._at(step)
+
+
+def as_varying(
+    name: str, value: Varying, convert: Callable[[str, ArrayLike], Matrix] = as_matrix
+) -> tuple[Matrix, Changing | None]:
     """The matrix of step 0, and a function of the step if there are others.
 
-    `value` is a matrix, a function of the step, or a list of matrices that is repeated.
+    `value` is a matrix, a function of the step, or a list of matrices that is repeated. `convert`
+    checks each matrix, given its name and its value.
     """
     if not callable(value):
         stack = as_array(name, value)
         if stack.ndim != 3:
-            return as_matrix(name, stack), None
-        return stack[0], lambda step: stack[step % len(stack)]
-    first = as_matrix(f"{name}(0)", value(0))
+            return convert(name, stack), None
+        matrices = [convert(f"{name}[{index}]", matrix) for index, matrix in enumerate(stack)]
+        return matrices[0], Changing(lambda step: matrices[step % len(matrices)], len(matrices))
+    first = convert(f"{name}(0)", value(0))
 
+    @lru_cache(_KEPT_STEPS)
     def at(step: int) -> Matrix:
-        matrix = as_matrix(f"{name}({step})", value(step))
+        matrix = convert(f"{name}({step})", value(step))
         if matrix.shape != first.shape:
             raise ModelError(f"{name}({step}) is {describe(matrix)}, unlike {name}(0).")
         return matrix
 
-    return first, at
+    return first, Changing(at, None)
 
 
 def as_columns(name: str, value: ArrayLike, rows: int) -> Matrix:
@@ -91,9 +116,12 @@ def has(states: int) -> str:
 
 
 def as_covariance(
-    name: str, value: ArrayLike, size: int, why: str, *, definite: bool = False
+    name: str, value: ArrayLike, size: int, why: str, *, notes: list[str], definite: bool = False
 ) -> Matrix:
-    """An exactly symmetric covariance. A number means that multiple of the identity."""
+    """An exactly symmetric covariance. A number means that multiple of the identity.
+
+    One that rounding has made indefinite is repaired, and `notes` is told so, once for each key.
+    """
     array = as_array(name, value)
     if array.ndim == 0 or array.size == size == 1:
         array = array.item() * np.eye(size)
@@ -110,13 +138,28 @@ def as_covariance(
         )
     array = symmetric(array)
     if not is_semidefinite(array):
-        raise ModelError(
-            f"{name} has a negative eigenvalue, so it is not a covariance. Check its signs, "
-            "and that no correlation exceeds 1."
-        )
+        array = _repaired(name, array, notes, definite)
     if definite and not is_definite(array):
         raise ModelError(
             f"{name} is singular, which would make a reading exact. "
             "Give every component some noise of its own, however little."
         )
     return array
+
+
+def _repaired(name: str, typed: Matrix, notes: list[str], definite: bool) -> Matrix:
+    repaired = clipped(typed, definite=definite)
+    remedy = ", or give a Q of low rank through plant.G" if name.startswith("Q") else ""
+    if repaired is None:
+        raise ModelError(
+            f"{name} has a negative eigenvalue, so it is not a covariance. Check its signs, and "
+            f"that no correlation exceeds 1. If it was rounded, give more digits{remedy}."
+        )
+    if not any(note.startswith(name[0]) for note in notes):
+        change = np.abs(equilibrate(repaired)[1] - equilibrate(typed)[1]).max()
+        notes.append(
+            f"{name} has a slightly negative eigenvalue, probably from rounding. It was clipped, "
+            f"which keeps the variances and changes no correlation by more than {change:.1e}. "
+            f"To avoid this, give more digits{remedy}."
+        )
+    return repaired

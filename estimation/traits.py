@@ -10,7 +10,7 @@ class Trait(Flag):
 
     Attributes:
         INPUTS: The plant has a known input u.
-        VARYING: A or C changes with time.
+        VARYING: A, B, Q, C or R changes with time.
         NONLINEAR: The plant or a sensor is nonlinear.
         CORRELATED: The noises of different sensors are correlated.
         RANDOM: The model has random matrices, or noise that is correlated in time.
