@@ -5,15 +5,20 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from estimation import Vector
 from estimation.linalg import ROUND_OFF
 from launch.results.metrics.confidence import confidence_margin
+from launch.results.metrics.consistency import Verdict, judge
 from launch.results.metrics.rejections import Rejections
+from launch.results.metrics.stretches import Stretches
 
 HISTORY = 200  # steps that views can look back on
 
 _SHORTEST_BATCH = 10  # values
 _FEWEST_BATCHES = 10
+_CENTRAL_TESTS = 25  # A false alarm about the central filter would hide every ratio.
 
 
 @dataclass
@@ -78,11 +83,37 @@ class Score:
     negative_at: int | None = None  # the first step with a variance below zero
     history: deque[float] = field(default_factory=lambda: deque(maxlen=HISTORY))
     batches: BatchMeans = field(default_factory=BatchMeans)
+    normalised: Stretches = field(default_factory=Stretches)  # the NEES, or on a log the NIS
+    errors: Stretches = field(default_factory=Stretches)  # squared
+    variances: Stretches = field(default_factory=Stretches)  # the trace of the covariance
+    dimension: int = 0  # the fewest uncertain states in any estimate, or 0 if that is not known
     _earlier_total: float = 0.0  # of the error, up to the end of the previous step
     _earlier_count: int = 0
 
-    def check_variances(self, step: int, variances: list[float]) -> None:
-        """Note the first step in which a variance is negative by more than round-off."""
+    @property
+    def verdict(self) -> Verdict | None:
+        """Whether its covariance matches its error, or None if it has no NEES and no NIS."""
+        return self.verdict_at(None)
+
+    def verdict_at(self, place: str | None, tests: int = 1) -> Verdict | None:
+        """The verdict at one place, as one of so many `tests`, or at all places together."""
+        dimension = self.dimension if self.nees.count else 1
+        return judge(self.normalised, place=place, dimension=dimension or 1, tests=tests)
+
+    def add_nees(self, place: str, nees: float) -> None:
+        self.nees.add(nees)
+        self.normalised.add(nees, 1, place)
+
+    def add_nis(self, place: str, total: float, count: int) -> None:
+        self.nis.add(total, count)
+        self.normalised.add(total, count, place)
+
+    def add_variances(self, step: int, variances: list[float]) -> None:
+        """Take in an estimate's variances, and note if one is negative by more than round-off."""
+        self.variances.add(sum(variances))
+        uncertain = len(variances) - variances.count(0.0)
+        if uncertain and not 0 < self.dimension <= uncertain:
+            self.dimension = uncertain
         lowest = min(variances, default=0.0)
         if lowest < 0 and self.negative_at is None and lowest < -ROUND_OFF * max(variances):
             self.negative_at = step
@@ -105,8 +136,34 @@ class Score:
         self.history.append(math.nan if value is None else value)
         if in_step.count:
             self.batches.add(self.history[-1])
+            self.errors.add(self.history[-1])
+        for series in (self.normalised, self.errors, self.variances):
+            series.end_step()
         self._earlier_total = error.total
         self._earlier_count = error.count
+
+
+class CentralScore(Score):
+    """The score of the central filter, of whose covariance a record has only the diagonal."""
+
+    @property
+    def verdict(self) -> Verdict | None:
+        return judge(self.normalised, tests=_CENTRAL_TESTS)
+
+    @property
+    def reference_mse(self) -> float | None:
+        """Its MSE, or None if it is overconfident, since it is then no measure of the best."""
+        return None if self.verdict == "overconfident" else self.squared_error.value
+
+    def add_step(self, error: Vector, variances: Vector) -> None:
+        """Score a whole step, from the error and the variance of each state."""
+        self.squared_error.add(float(error.dot(error)))
+        self.variances.add(float(variances.sum()))
+        uncertain = ~(variances <= 0)
+        if count := int(np.count_nonzero(uncertain)):
+            squares = error[uncertain] ** 2 / variances[uncertain]
+            self.add_nees("", float(squares.sum()) / count)
+        self.end_step()
 
 
 class RunScores:
@@ -118,7 +175,7 @@ class RunScores:
 
     def __init__(self, keys: Iterable[str]) -> None:
         self.estimators = {key: Score() for key in keys}
-        self.central = Score()
+        self.central = CentralScore()
         # On a log, by location: the squared error of repeating the last value that arrived.
         self.hold = {"nodes": Mean(), "base": Mean()}
         # For each step: the truth (or a log's readings), and each estimator's x at its first place.

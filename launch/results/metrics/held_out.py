@@ -1,5 +1,6 @@
 """Scoring without the truth, by how well the readings that had not arrived were predicted."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 from estimation import Estimate, Matrix, Setting, Vector, update
 from estimation.linalg import whitener
 from estimation.setting import BASE
-from launch.results.metrics.accuracy import Mean
+from launch.results.metrics.accuracy import RunScores
+from launch.results.metrics.coverage import Coverage
 from launch.results.metrics.information_flow import InformationFlow
 from launch.system.data_source import LogSource
 from launch.system.names import location_of
@@ -25,16 +27,19 @@ class HeldOutScore:
     Args:
         setting: The model and the network.
         log: The readings.
-        hold: By location, where to add the squared error of repeating the last value.
+        scores: Where to add the squared error of repeating the last value, and the normalised
+            innovation squared (NIS) of the central filter.
 
     Attributes:
-        central_nis: The normalised innovation squared (NIS) of the central filter. It is near 1
-            if the model's variances match the data.
+        coverage: By estimator, how well its variances fit the held-out readings.
+        central_coverage: How well the central filter's variances fit its innovations.
     """
 
-    def __init__(self, setting: Setting, log: LogSource, hold: Mapping[str, Mean]) -> None:
-        self.central_nis = Mean()
-        self._hold = hold
+    def __init__(self, setting: Setting, log: LogSource, scores: RunScores) -> None:
+        self.coverage: dict[str, Coverage] = defaultdict(lambda: Coverage(log.names))
+        self.central_coverage = Coverage(log.names)
+        self._central_score = scores.central
+        self._hold = scores.hold
         self._log = log
         self._model = setting.model
         self._C = setting.model.C
@@ -73,13 +78,18 @@ class HeldOutScore:
         """The summed squared error of C x on the readings held out at `name`, and their count."""
         return self._squared_error_of(name, self._C @ x)
 
-    def nis(self, name: str, x: Vector, P: Matrix) -> tuple[float, int]:
-        """As `squared_error`, but each square is divided by its variance in C P C' + R."""
+    def add_nis(self, key: str, name: str, x: Vector, P: Matrix) -> tuple[float, int]:
+        """Add to the coverage of the estimator `key`, and return its summed NIS and their count."""
         held_out = self._held_out[name]
-        C = self._C[held_out]
-        variances = ((C @ P) * C).sum(axis=1) + self._R[held_out]
-        errors = C @ x - self._row[held_out]
-        return float((errors**2 / variances).sum()), len(C)
+        squares = self._normalised_squares(held_out, x, P)
+        self.coverage[key].add(held_out, squares)
+        return float(squares.sum()), len(squares)
+
+    def _normalised_squares(self, sensors: Mask, x: Vector, P: Matrix) -> Vector:
+        """The squared errors of C x at `sensors`, each divided by its variance in C P C' + R."""
+        C = self._C[sensors]
+        variances = ((C @ P) * C).sum(axis=1) + self._R[sensors]
+        return np.asarray((C @ x - self._row[sensors]) ** 2 / variances)
 
     def _squared_error_of(self, name: str, predicted: Vector) -> tuple[float, int]:
         errors = (predicted - self._row)[self._held_out[name]]
@@ -91,7 +101,10 @@ class HeldOutScore:
         z, H = observation
         if len(z):
             innovation = whitener(H @ prior.P @ H.T + np.eye(len(z))) @ (z - H @ prior.x)
-            self.central_nis.add(float(innovation @ innovation), len(z))
+            self._central_score.add_nis("", float(innovation @ innovation), len(z))
+            present = np.isfinite(self._row)
+            self.central_coverage.add(present, self._normalised_squares(present, prior.x, prior.P))
+        self._central_score.end_step()
         self._central = update(prior, observation)
 
     def _store_uplinked_values(self, report: StepReport) -> None:

@@ -50,7 +50,7 @@ class PartialStateScore:
         self._squared_errors[name] = float(weights @ error**2)
         normalised = None if P is None or not len(x) else nees(error, P)
         if normalised is not None and not math.isnan(normalised):
-            self._score.nees.add(normalised)
+            self._score.add_nees(name, normalised)
         return self._squared_errors[name], normalised
 
     def end_step(self, step: int, truth: Vector | None) -> Vector:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 from estimation import Graph
 from launch.results.metrics.accuracy import Mean, RunScores
+from launch.results.metrics.consistency import Verdict
 from launch.results.metrics.traffic import Traffic
 from launch.system.config import RunConfig
 from launch.system.faults.schedule import FaultSchedule
@@ -58,6 +59,10 @@ class RunState(ABC):
     @property
     def keeping_time(self) -> bool:
         return self.missed_deadlines <= MOST_MISSED and (self.late.value or 0) <= MOST_LATE
+
+    def verdict(self, key: str) -> Verdict | None:
+        """Whether the covariance of the estimator `key` has matched its error so far."""
+        return self.scores[key].verdict
 
     def hold_rmse(self, location: str) -> float | None:
         """On a log, the RMSE of repeating the last value at "nodes" or at "base"."""

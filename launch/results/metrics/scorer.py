@@ -56,6 +56,7 @@ class Scorer:
     def __init__(self, builder: SystemBuilder, data_source: DataSource) -> None:
         config = builder.config
         self._names = config.names
+        self._model = builder.model
         self._channels = {
             f"{location}/{spec.label}": spec.channel
             for location, specs in builder.specs.items()
@@ -77,7 +78,7 @@ class Scorer:
         self._central_filter: CentralFilter | None = None
         self._bounds: dict[str, Bound] = {}
         if isinstance(data_source, LogSource):
-            self.held_out = HeldOutScore(builder.setting, data_source, self.scores.hold)
+            self.held_out = HeldOutScore(builder.setting, data_source, self.scores)
         else:
             self._central_filter = CentralFilter(builder.model, config.steps)
             for location, specs in builder.specs.items():
@@ -95,6 +96,9 @@ class Scorer:
             taken: By sensor, the reading that it really took, which a fault may have changed.
             reports: The report of each participant that was up in this step.
         """
+        readings = self._model.without_feedthrough(sample.step, sample.readings)
+        sample = sample._replace(readings=dict(readings))
+        taken = self._model.without_feedthrough(sample.step, taken)
         if self.held_out:
             self.held_out.advance(sample.step, sample.readings, reports)
         rows, shown = self._score_estimates(sample, reports)
@@ -129,10 +133,12 @@ class Scorer:
                 else:
                     shown.setdefault(key, x)
                     squared_error, normalised = self._add_errors(score, sample, name, x, P)
+                    if self.held_out and P is not None:
+                        score.add_nis(name, *self.held_out.add_nis(key, name, x, P))
                 variances = None
                 if P is not None:
                     variances = P.diagonal()
-                    score.check_variances(sample.step, variances.tolist())
+                    score.add_variances(sample.step, variances.tolist())
                 rows.append(EstimateRow(name, label, x, variances, squared_error, normalised))
         return rows, shown
 
@@ -160,9 +166,9 @@ class Scorer:
 
     def _score_central_filter(self, sample: Sample) -> CentralEstimate:
         assert self._central_filter
+        assert sample.truth is not None
         estimate = self._central_filter.advance(sample.step, sample.readings)
-        self._add_errors(self.scores.central, sample, BASE, estimate.x, None)
-        self.scores.central.end_step()
+        self.scores.central.add_step(estimate.x - sample.truth, estimate.variances)
         return estimate
 
     def _score_bounds(
@@ -178,7 +184,7 @@ class Scorer:
     ) -> tuple[float | None, float | None]:
         """Add an estimate of the whole state to `score`. Return its squared error and its NEES."""
         if sample.truth is None:
-            self._add_held_out_errors(score, sample.step, name, x, P)
+            self._add_held_out_errors(score, sample.step, name, x)
             return None, None
         error = x - sample.truth
         squared_error = float(error.dot(error))
@@ -191,15 +197,11 @@ class Scorer:
         normalised = nees(error, P)
         # A finite error that has no NEES is left out, so that it does not spoil the mean.
         if not (finite and math.isnan(normalised)):
-            score.nees.add(normalised)
+            score.add_nees(name, normalised)
         return squared_error, normalised
 
-    def _add_held_out_errors(
-        self, score: Score, step: int, name: str, x: Vector, P: Matrix | None
-    ) -> None:
+    def _add_held_out_errors(self, score: Score, step: int, name: str, x: Vector) -> None:
         assert self.held_out
         score.held_out_error.add(*self.held_out.squared_error(name, x))
-        if P is not None:
-            score.nis.add(*self.held_out.nis(name, x, P))
         if not np.isfinite(x).all():
             score.mark_diverged(step)

@@ -1,10 +1,13 @@
-"""The measured part of a run's summary. Its keys are described in docs/records.md."""
+"""The measured part of a run's summary. Its keys are in docs/records.md and docs/verdicts.md."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from estimation import Prediction
 from estimation.setting import BASE
+from launch.results.metrics.accuracy import Score
+from launch.results.metrics.growth import keeps_growing
 from launch.results.metrics.live_state import LiveRunState
 from launch.results.metrics.predictions import described
 from launch.results.metrics.run_state import MOST_MISSED
@@ -54,6 +57,7 @@ def _estimator(scorer: Scorer, key: str, prediction: Prediction | None) -> dict[
         "mse": score.squared_error.value,
         "mse_margin": None if scorer.held_out else score.batches.margin,
         "nees": score.nees.value,
+        "consistency": score.verdict,
         "bytes": score.sent_bytes,
     }
     if location in scorer.bound_scores:
@@ -64,6 +68,11 @@ def _estimator(scorer: Scorer, key: str, prediction: Prediction | None) -> dict[
         metrics["rmse_unseen"] = score.held_out_error.root
         metrics["nis"] = score.nis.value
         metrics["hold_rmse_unseen"] = scorer.scores.hold[location].root
+        metrics |= scorer.held_out.coverage[key].metrics()
+    else:
+        metrics["growing"] = keeps_growing(score, scorer.scores.central)
+        if location == "nodes":
+            metrics |= _worst_sensor(score)
     if score.gated:
         worst_first = sorted(score.gated.items(), key=lambda item: -item[1].count)
         metrics["gated"] = {sensor: rejections.metrics() for sensor, rejections in worst_first}
@@ -72,12 +81,26 @@ def _estimator(scorer: Scorer, key: str, prediction: Prediction | None) -> dict[
     return metrics
 
 
-def _reference(scorer: Scorer, run_state: LiveRunState) -> dict[str, float | None]:
-    reference = {"central_mse": scorer.scores.central.squared_error.value}
+def _worst_sensor(score: Score) -> dict[str, Any]:
+    means = score.normalised.means_by_place()
+    if not means or not all(map(math.isfinite, means.values())):
+        return {"worst_sensor": None, "worst_nees": None}
+    worst = max(means, key=means.__getitem__)
+    return {"worst_sensor": worst, "worst_nees": means[worst]}
+
+
+def _reference(scorer: Scorer, run_state: LiveRunState) -> dict[str, Any]:
+    central = scorer.scores.central
+    reference: dict[str, Any] = {
+        "central_mse": central.squared_error.value,
+        "central_nees": central.nees.value,
+        "central_consistency": central.verdict,
+    }
     if scorer.held_out:
         location = "base" if run_state.config.estimators.base else "nodes"
         reference["hold_rmse_unseen"] = scorer.scores.hold[location].root
-        reference["nis"] = scorer.held_out.central_nis.value
+        reference["nis"] = central.nis.value
+        reference |= scorer.held_out.central_coverage.metrics()
     for location, score in scorer.bound_scores.items():
         reference[f"{location}_bound_mse"] = score.squared_error.value
     return reference

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
-from launch.results.metrics.accuracy import Score
+from launch.results.metrics.accuracy import CentralScore, Score
+from launch.results.metrics.consistency import SERIOUS_FACTOR
+from launch.results.metrics.growth import keeps_growing
 from launch.results.metrics.live_state import LiveRunState
 from launch.results.metrics.scorer import Scorer
 from launch.system.faults.parse import HOST_LOST
@@ -15,8 +17,20 @@ _SENSOR_FAULTS = ("stick", "drift", "spike")
 def result_warnings(scorer: Scorer, run_state: LiveRunState) -> Iterator[str]:
     """Yield the warnings about the whole run, and then those about each estimator."""
     yield from _about_the_run(scorer, run_state)
+    central = scorer.scores.central
+    if not run_state.on_log:
+        yield from _about_the_central_filter(central)
     for key, score in scorer.scores.estimators.items():
-        yield from _about_an_estimator(key, score)
+        if breakdown := _breakdown(key, score):
+            yield breakdown
+            continue
+        if overconfidence := _overconfidence(key, score, run_state.on_log):
+            yield overconfidence
+        if keeps_growing(score, central):
+            yield (
+                f"{key} is diverging: its error keeps growing, while the central filter's does "
+                "not. Its MSE therefore depends on the length of the run."
+            )
 
 
 def _about_the_run(scorer: Scorer, run_state: LiveRunState) -> Iterator[str]:
@@ -40,11 +54,51 @@ def _about_the_run(scorer: Scorer, run_state: LiveRunState) -> Iterator[str]:
         )
 
 
-def _about_an_estimator(key: str, score: Score) -> Iterator[str]:
-    if score.diverged_at is not None:
-        yield f"{key} broke down numerically in step {score.diverged_at}."
-    elif score.negative_at is not None:
+def _about_the_central_filter(central: CentralScore) -> Iterator[str]:
+    if central.verdict == "overconfident":
+        nees = central.nees.value
+        size = "not finite" if nees is None else f"{nees:.3g}"
         yield (
+            f"The central filter is itself overconfident (its NEES is {size}), so no ratio to it "
+            "is shown. If the model is nonlinear, try a smaller P0 or an x0 nearer to the truth."
+        )
+
+
+def _breakdown(key: str, score: Score) -> str | None:
+    if score.diverged_at is not None:
+        return f"{key} broke down numerically in step {score.diverged_at}."
+    if score.negative_at is not None:
+        return (
             f"{key} gave a negative variance in step {score.negative_at}, so its covariance "
             "cannot be trusted."
         )
+    return None
+
+
+def _overconfidence(key: str, score: Score, on_log: bool) -> str | None:
+    """Say by what factor an estimator is overconfident, if that is serious anywhere."""
+    means = score.normalised.means_by_place()
+    serious = [
+        place
+        for place in sorted(means, key=means.__getitem__, reverse=True)
+        if means[place] >= SERIOUS_FACTOR
+        and score.verdict_at(place, tests=len(means)) == "overconfident"
+    ]
+    at_worst = f"{means[serious[0]]:.3g} at sensor {serious[0]}" if serious else ""
+    overall = score.nis.value if on_log else score.nees.value
+    if overall is None:
+        if score.verdict != "overconfident":
+            return None
+        return f"{key} is overconfident: its error divided by its variance is not finite."
+    if overall >= SERIOUS_FACTOR and score.verdict == "overconfident":
+        factor = f"{overall:.3g}"
+        if serious and len(means) > 1:
+            factor += f", and of {at_worst}"
+    elif serious:
+        factor = at_worst
+    else:
+        return None
+    return (
+        f"{key} is overconfident by a factor of {factor}. Its errors are larger than its "
+        "covariance says, so do not rely on its error bands."
+    )

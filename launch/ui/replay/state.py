@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterator
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from estimation import Vector
 from estimation.setting import BASE
 from launch.results.metrics.accuracy import HISTORY, Mean, RunScores
+from launch.results.metrics.consistency import Verdict, judge_without_series
 from launch.results.metrics.run_state import RunState
 from launch.results.record.reader import Record
 from launch.results.record.schema import from_blob
@@ -65,6 +67,13 @@ class RecordedRunState(RunState):
     def is_silent(self, name: ProcessName) -> bool:
         return False  # A record has only complete steps.
 
+    def verdict(self, key: str) -> Verdict | None:
+        if not self.on_log:
+            return super().verdict(key)
+        row = self.record.summary["estimators"][key]
+        verdict: Verdict | None = row.get("consistency", judge_without_series(row["nis"]))
+        return verdict
+
     def refresh(self, record: Record) -> None:
         """Switch to the same record, opened again after it has grown.
 
@@ -85,6 +94,8 @@ class RecordedRunState(RunState):
         self.missed = {name: Mean(share, 1) for name, share in missed_by.items()}
         self.late = Mean(summary["timing"]["late_packets"], 1)
         for key, row in summary["estimators"].items():
+            if row.get("nis") is not None:
+                self.scores[key].nis = Mean(row["nis"], 1)
             if row.get("rmse_unseen") is not None:
                 self.scores[key].held_out_error = Mean(row["rmse_unseen"] ** 2, 1)
                 self.hold[key.partition("/")[0]] = Mean(row["hold_rmse_unseen"] ** 2, 1)
@@ -104,7 +115,7 @@ class RecordedRunState(RunState):
             self._estimate_offsets.append(offset)
             offset += len(rows.estimates)
             self._add_step(step, rows)
-        for fate in map(Fate._make, self._new_rows("packets", until)):
+        for fate in starmap(Fate, self._new_rows("packets", until)):
             self.traffic.add(fate)
             self.latest[fate.sender, fate.receiver] = fate
 
@@ -151,22 +162,25 @@ class RecordedRunState(RunState):
         else:
             reference = from_blob(rows.truth[0][0])
             error = from_blob(rows.central[0][0]) - reference
-            self.central.squared_error.add(float((error**2).sum()))
-            self.central.end_step()
+            self.central.add_step(error, from_blob(rows.central[0][1]))
         self.recent.append((reference, {key: x for key, (x, _) in track.items()}))
         self._add_lateness(step, rows.inbox)
         self.steps = step + 1
 
     def _add_errors(self, step: int, rows: _StepRows) -> None:
         self.errors = defaultdict(dict)
-        for place, label, _, _, squared_error, nees in rows.estimates:
+        for place, label, _, variance, squared_error, nees in rows.estimates:
             key = f"{location_of(place)}/{label}"
             score = self.scores[key]
             self.errors[place][key] = squared_error
             if nees is not None:
-                score.nees.add(nees)
+                score.add_nees(place, nees)
             if self.on_log:
                 continue
+            if variance is not None:
+                score.add_variances(step, from_blob(variance).tolist())
+                if squared_error is None:  # SQLite stores NaN as NULL.
+                    score.add_nees(place, math.nan)
             if place != BASE and label in self.record.state_indices:
                 _add_share(score.squared_error, step, squared_error)
             else:
@@ -178,7 +192,7 @@ class RecordedRunState(RunState):
 
     def _add_lateness(self, step: int, inbox: list[Any]) -> None:
         self.lateness.append({})
-        for place, _, sender, sent_step, _ in inbox:
+        for place, _, sender, sent_step, *_ in inbox:
             steps_late = step - sent_step
             if place == BASE and steps_late < len(self.lateness):
                 self.lateness[-1 - steps_late].setdefault(sender, steps_late)

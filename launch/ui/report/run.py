@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from launch.results.figures import errors, network
 from launch.results.record.reader import Record
 from launch.results.record.series import Series
+from launch.ui.replay.verdicts import summary_with_verdicts
 from launch.ui.report.page import Page, ReportFigure
 from launch.ui.terminal.summary import closing_lines, results
 from netem.errors import counted
@@ -13,12 +14,12 @@ from netem.errors import counted
 
 def run_page(record: Record) -> Page:
     """Describe the run in `record`, and draw its figures."""
-    summary = record.summary
+    summary = summary_with_verdicts(record)
     columns, rows, references = results(summary)
     remarks = list(summary["warnings"])
     if summary["error"]:
         remarks.append(summary["error"])
-    footnote = "A NEES or NIS of 1 is honest, and more is overconfident."
+    footnote = "A NEES or NIS of 1 is consistent, and more is overconfident."
     if "±" in columns:
         footnote = f"± is a 95% interval. {footnote}"
     command = f"launch run {shlex.quote(str(record.path))}"
@@ -70,10 +71,11 @@ def _figures(series: Series) -> Iterator[ReportFigure]:
     with_nees = [key for key, row in rows.items() if row["nees"] is not None]
     if with_nees:
         caption = (
-            f"An honest estimator's NEES is within the grey chi-square limits in 95% of "
+            f"A consistent estimator's NEES is within the grey chi-square limits in 95% of "
             f"steps.{thinned}"
         )
-        yield ReportFigure("nees", "Honesty", caption, errors.nees_over_time(series, with_nees))
+        figure = errors.nees_over_time(series, with_nees)
+        yield ReportFigure("nees", "Consistency", caption, figure)
     caption = (
         "The half of a link next to a sensor is what it sends. A sensor's rim is its uplink. "
         "Grey carried nothing."

@@ -28,6 +28,7 @@ _FAULT_SHOWN_FOR = 3.0  # seconds
 _FIELD_STATES = 8  # From this many on, the state is drawn as a field and not against time.
 _FEWEST_PLOT_ROWS = 5  # that the network section leaves for the plot
 _MOST_PLOT_ROWS = 14
+_VERDICT_WIDTH = len(" overconfident")
 
 
 def dashboard(name: str, run_state: RunState, width: int, height: int) -> Text:
@@ -122,28 +123,31 @@ def _scores(run_state: RunState, colours: dict[str, str], width: int, rows: int)
     hidden = len(keys) - rows + 1 if len(keys) > rows else 0
     keys = keys[: len(keys) - hidden]
     name_width = min(max(map(len, keys), default=0), width // 3 + 4)
-    length = max(4, width - name_width - 26)
+    length = max(4, width - name_width - 26 - _VERDICT_WIDTH)
     histories = {key: list(run_state.scores[key].history)[-length:] for key in keys}
     # One scale for all, so that heights compare.
     pooled = [v for history in histories.values() for v in history if 0 < v < math.inf] or [1.0]
     low, high = np.quantile(pooled, [0.02, 0.98])
-    titles = ("RMSE", "× hold", "") if run_state.on_log else ("MSE", "× central", "NEES")
-    heading = "Error on readings that had not arrived" if run_state.on_log else "Error"
-    lines = [rule(heading, width, "{:>6}  {:>9} {:>6}".format(*titles))]
+    titles = ("RMSE", "× hold", "NIS") if run_state.on_log else ("MSE", "× central", "NEES")
+    heading = "Error on unseen readings" if run_state.on_log else "Error"
+    if not run_state.on_log and run_state.central.verdict == "overconfident":
+        heading = "Error (central is overconfident)"
+    trailer = "{:>6}  {:>9} {:>6}".format(*titles) + "Consistency".rjust(_VERDICT_WIDTH)
+    lines = [rule(heading, width, trailer)]
+    central_mse = run_state.central.reference_mse
     for key in keys:
         score = run_state.scores[key]
         error = score.held_out_error.root if run_state.on_log else score.squared_error.value
-        reference = (
-            run_state.hold_rmse(key.partition("/")[0]) or run_state.central.squared_error.value
-        )
-        nees = score.nees.value
-        nees_text = "" if run_state.on_log else ratio(nees, 1)
+        reference = run_state.hold_rmse(key.partition("/")[0]) or central_mse
+        normalised = score.nis.value if run_state.on_log else score.nees.value
+        verdict = run_state.verdict(key) or "-"
         line = Text.assemble(
             fit(key, name_width, colours[key]),
             " ",
             fit(sparkline(histories[key], low, high), length, colours[key], right=True),
             f"{format_number(error):>7} {ratio(error, reference):>10} ",
-            (f"{nees_text:>6}", "red" if (nees or 0) > 1.5 else ""),
+            f"{ratio(normalised, 1):>6}",
+            (verdict.rjust(_VERDICT_WIDTH), "red" if verdict == "overconfident" else ""),
         )
         lines.append(line)
     if hidden:

@@ -5,6 +5,7 @@ from typing import Any, TextIO
 
 from rich.text import Text
 
+from launch.results.metrics.consistency import judge_without_series
 from launch.ui.terminal.console import new_table, plain_console
 from launch.ui.terminal.drawing import byte_size, format_number, ratio
 from netem.errors import counted
@@ -14,6 +15,7 @@ References = dict[str, tuple[float | None, float | None]]  # by title, an error 
 
 _PREDICTION_SIGNS = {"exact": "", "upper bound": "<= ", "lower bound": ">= ", "approximate": "~ "}
 _ALWAYS = ("MSE", "x central", "RMSE unseen", "x hold")  # Other columns go if they are empty.
+_RESCALED = "kalman-rescaled"
 _ENDINGS = {
     "interrupted": "interrupted after ",
     "failed": "failed after ",
@@ -57,6 +59,7 @@ def results(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]], lis
     estimators = summary["estimators"]
     on_log = "hold_rmse_unseen" in summary["reference"]
     columns, references = _log_layout(summary) if on_log else _simulation_layout(summary)
+    columns["Consistency"] = lambda row: _verdict(row, "consistency") or "-"
     columns["Sent"] = lambda row: byte_size(row["bytes"])
     shown = [
         title
@@ -77,6 +80,8 @@ def _log_layout(summary: Mapping[str, Any]) -> tuple[Columns, References]:
         "RMSE unseen": lambda row: format_number(row["rmse_unseen"], 4),
         "x hold": lambda row: ratio(row["rmse_unseen"], row["hold_rmse_unseen"]),
         "NIS": lambda row: ratio(row["nis"], 1),
+        "Coverage": lambda row: "-" if row.get("coverage") is None else f"{row['coverage']:.1%}",
+        "Worst": lambda row: row.get("worst_sensor") or "-",
     }
     references: References = {}
     for key, row in summary["estimators"].items():
@@ -89,11 +94,12 @@ def _log_layout(summary: Mapping[str, Any]) -> tuple[Columns, References]:
 def _simulation_layout(summary: Mapping[str, Any]) -> tuple[Columns, References]:
     reference = summary["reference"]
     central = reference["central_mse"]
+    divisor = None if reference.get("central_consistency") == "overconfident" else central
     columns: Columns = {
         "MSE": lambda row: "diverged" if "diverged_at" in row else format_number(row["mse"], 4),
         "±": lambda row: format_number(row.get("mse_margin"), 2),
         "Theory": predicted,
-        "x central": lambda row: ratio(row["mse"], central),
+        "x central": lambda row: ratio(row["mse"], divisor),
         "x bound": lambda row: ratio(row["mse"], row.get("bound_mse")),
         "NEES": lambda row: ratio(row["nees"], 1),
     }
@@ -101,9 +107,9 @@ def _simulation_layout(summary: Mapping[str, Any]) -> tuple[Columns, References]
     if all(predicted(row).startswith(("-", ">")) for row in summary["estimators"].values()):
         del columns["Theory"]
     references: References = {
-        "bound for nodes": (reference.get("nodes_bound_mse"), central),
-        "bound for base": (reference.get("base_bound_mse"), central),
-        "central filter": (central, central),
+        "bound for nodes": (reference.get("nodes_bound_mse"), divisor),
+        "bound for base": (reference.get("base_bound_mse"), divisor),
+        "central filter": (central, divisor),
     }
     return columns, references
 
@@ -122,10 +128,22 @@ def _model_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     nis = reference.get("nis")
     if nis is None:
         return
-    verdict = "overconfident" if nis > 1.4 else "cautious" if nis < 0.7 else "honest"
+    verdict = _verdict(reference, "central_consistency")
     yield "Model", f"NIS {nis:.2f} on all readings: {verdict}"
+    if reference.get("coverage") is not None:
+        worst = f"{reference['worst_sensor']}, with NIS {format_number(reference['worst_nis'])}"
+        yield "", f"The 95% bands cover {reference['coverage']:.1%}. The worst sensor is {worst}."
+    is_rescaled = any(key.startswith(f"base/{_RESCALED}") for key in summary["estimators"])
+    if verdict != "consistent" and not is_rescaled:
+        yield "", f"To rescale each sensor's noise online, add --base {_RESCALED}."
     if summary["estimators"] and reference["hold_rmse_unseen"] is None:
         yield "", "Every reading arrived in time, so there is nothing to score."
+
+
+def _verdict(row: Mapping[str, Any], key: str) -> str | None:
+    """The verdict under `key`. An older record of a log has only the NIS to judge by."""
+    verdict: str | None = row.get(key, judge_without_series(row.get("nis")))
+    return verdict
 
 
 def _gate_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
