@@ -42,6 +42,8 @@ class Node:
 
     def begin(self, step: int, reading: Vector | None) -> None:
         self._step = step
+        if reading is not None:
+            reading = self._setting.model.without_feedthrough(step, {self.name: reading})[self.name]
         for part in self._parts:
             part.sense(step, reading if reading is None else reading.copy())
 
