@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from estimation import Buffer, Estimate, Setting, Vector
 from estimation.setting import BASE, SPARE_STEPS
-from launch.results.metrics.information_flow import InformationFlow
+from estimation.unaided import state_before
+from launch.results.metrics.information_flow import InformationFlow, Knowledge
+from launch.system.faults.schedule import FaultSchedule
 from launch.system.stepper import StepReport
 
 LONGEST_MEMORY = 1000  # steps
@@ -13,6 +17,9 @@ _MOST_BYTES = 1_000_000_000  # of covariances, which shortens that memory on a l
 
 class Bound:
     """The conditional mean of the state, given all the readings that could have reached a place.
+
+    A restarted sensor has lost all its readings, until packets bring them back. A restarted base
+    station keeps what it knew, because its checkpoint may sum that up.
 
     Args:
         setting: The model and the network.
@@ -41,23 +48,69 @@ class Bound:
         self._memory = max(2, min(LONGEST_MEMORY, affordable))
         self._buffers = {place: Buffer(model.filter, self._memory) for place in places}
         self._readings: dict[int, Mapping[str, Vector]] = {}
+        self._oldest = 0  # the first step whose readings are kept
+        self._forgotten: Estimate | None = None  # the filter on all the readings before that
 
     def advance(
-        self, step: int, readings: Mapping[str, Vector], reports: Mapping[str, StepReport]
+        self,
+        step: int,
+        readings: Mapping[str, Vector],
+        reports: Mapping[str, StepReport],
+        fault_schedule: FaultSchedule | None = None,
     ) -> dict[str, Estimate]:
-        """Take in the next step, and return the best estimate at each place."""
-        known_before = self._flow.known.copy()
-        self._flow.advance(step, reports)
-        self._readings[step] = readings
-        self._readings.pop(step - self._memory, None)
+        """Take in the next step, and return the best estimate at each place.
+
+        Args:
+            step: The step, k.
+            readings: By sensor, the reading that it took in this step.
+            reports: The report of each participant that was up in this step.
+            fault_schedule: Says which sensors restart in this step.
+        """
+        flow = self._flow
+        restarted = []
+        if step and fault_schedule and fault_schedule.faults:
+            restarted = [n for n in self._names if fault_schedule.started_in(n, step) == step]
+        flow.restart(step, restarted)
+        known_before = flow.known.copy()
+        flow.advance(step, reports)
+        self._remember(step, readings)
         estimates = {}
-        for place, buffer in self._buffers.items():
-            known = self._flow.known[place]
-            for name, had, has in zip(self._names, known_before[place], known, strict=True):
-                for k in range(max(had, step - self._memory) + 1, has + 1):
+        for place in self._buffers:
+            had = known_before[place]
+            has = flow.known[place]
+            learns_forgotten = self._oldest and ((has > had) & (had + 1 < self._oldest)).any()
+            if place in restarted or learns_forgotten:
+                had = flow.nothing()
+                self._buffers[place] = self._new_buffer(had, has)
+            buffer = self._buffers[place]
+            for index in np.flatnonzero(has > had):
+                name = flow.sources[index][0]
+                for k in range(max(had[index] + 1, self._oldest), has[index] + 1):
                     if name in self._readings[k]:
                         buffer.add(k, name, self._readings[k][name])
             # A step whose readings are all here will not change again.
-            buffer.length = min(self._memory, step + 1 - int(known.min()))
+            buffer.length = min(self._memory, step + 1 - int(has.min()))
             estimates[place] = self._model.of_plant(buffer.close(step))
         return estimates
+
+    def _remember(self, step: int, readings: Mapping[str, Vector]) -> None:
+        self._readings[step] = readings
+        if len(self._readings) > self._memory:
+            leaving = self._readings.pop(self._oldest)
+            self._forgotten = self._model.filter(self._oldest, self._forgotten, leaving)
+            self._oldest += 1
+
+    def _new_buffer(self, nothing: Knowledge, has: Knowledge) -> Buffer[Estimate, Vector]:
+        """Make an empty buffer that starts at the oldest step that is kept.
+
+        A place that knows any reading from before that step is given all of them. The result can
+        then be too good, but it is still a bound.
+        """
+        model = self._model
+        knows_forgotten = ((has > nothing) & (nothing + 1 < self._oldest)).any()
+        start = self._forgotten if knows_forgotten else state_before(model, self._oldest)
+
+        def advance(step: int, previous: Estimate | None, readings: dict[str, Vector]) -> Estimate:
+            return model.filter(step, start if previous is None else previous, readings)
+
+        return Buffer(advance, self._memory, first=self._oldest)
