@@ -154,7 +154,7 @@ class Mailbox:
         return "duplicate" if bits & bit else None
 
     def _unpack(self, packet: Packet, messages: dict[str, list[Message[Any]]]) -> None:
-        sender, _, step, slot, body, _ = packet
+        sender, _, step, slot, body, _, _ = packet
         try:
             parts = dict(decode(body))
         except _MALFORMED:

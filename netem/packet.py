@@ -22,6 +22,7 @@ class Packet(NamedTuple):
     slot: int
     body: bytes
     checksum: int
+    network: int = 0  # the copy of the network that carries it
 
     @classmethod
     def sealed(
@@ -59,3 +60,4 @@ class Fate(NamedTuple):
     reason: str | None  # why it was lost or dropped
     delay: int | None  # what the link model chose
     delay_error: int | None  # how much later than that the proxy let it go, in real time
+    network: int = 0  # the copy of the network that carried it

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Iterator
 
+from netem.network import Network
 from netem.packet import SECOND
 from netem.sockets import RouterServer
-from netem.switch import Arrival, Switch
+from netem.switch import Arrival
 from netem.wire import Dispatch, delivery_fields, read_dispatch
 
 
 class Proxy:
     """The owner calls `serve`, then waits on the socket for as long as that says."""
 
-    def __init__(self, server: RouterServer, switch: Switch) -> None:
+    def __init__(self, server: RouterServer, switch: Network) -> None:
         self.server = server
         self.switch = switch
         self.gone: set[str] = set()  # those who have said that they will send no more
@@ -27,7 +28,7 @@ class Proxy:
                 self.gone.add(name)
                 continue
             try:
-                dispatch = read_dispatch(name, fields if kind == "send" else ())
+                dispatch = read_dispatch(name, fields if kind == "send" else (), self.switch.copies)
             except ValueError:
                 self.server.rejected["malformed"] += 1
                 continue
@@ -41,7 +42,7 @@ class Proxy:
 class RealtimeProxy(Proxy):
     """Lets each packet go when it is due, and waits for nobody."""
 
-    def __init__(self, server: RouterServer, switch: Switch, clock: Callable[[], int]) -> None:
+    def __init__(self, server: RouterServer, switch: Network, clock: Callable[[], int]) -> None:
         super().__init__(server, switch)
         self.clock = clock
         self.end: int | None = None  # packets that are due from then on stay in flight

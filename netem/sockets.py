@@ -79,6 +79,7 @@ class RouterServer(Port):
         bind: The address to listen on.
         lock: The CURVE keys, if connections are encrypted.
         options: ZeroMQ socket options.
+        version: The wire format, which every client must speak.
     """
 
     def __init__(
@@ -89,8 +90,10 @@ class RouterServer(Port):
         bind: str = LOOPBACK,
         lock: ServerKeys | None = None,
         options: Options | None = None,
+        version: int = VERSION,
     ) -> None:
         super().__init__(context, zmq.ROUTER, options)
+        self._version = version
         self.rejected: Counter[str] = Counter()  # by reason
         self._lock = lock
         self._client_key = ""  # the public key of the connection that was last read
@@ -122,7 +125,7 @@ class RouterServer(Port):
                     self._greet(route, version, token, name, incarnation)
                 case _ if route not in self._names:
                     self.rejected["stranger"] += 1
-                case (int(version), str(kind), *fields) if version == VERSION:
+                case (int(version), str(kind), *fields) if version == self._version:
                     yield self._names[route], kind, tuple(fields)
                 case _:
                     self.rejected["malformed"] += 1
@@ -155,7 +158,7 @@ class RouterServer(Port):
             return None
 
     def _send(self, route: bytes, kind: str, *fields: object) -> str | None:
-        frame = encode((VERSION, kind, *fields))
+        frame = encode((self._version, kind, *fields))
         try:
             self.socket.send(route, _MORE | _DONTWAIT)
             self.socket.send(frame, _DONTWAIT)
@@ -170,8 +173,9 @@ class RouterServer(Port):
     def _greet(self, route: bytes, version: int, token: str, name: str, incarnation: int) -> None:
         if not hmac.compare_digest(token.encode(), self._token):
             self._refuse(route, "wrong token", "the token is wrong")
-        elif version != VERSION:
-            self._refuse(route, "wrong version", f"the wire format is {VERSION}, not {version}")
+        elif version != self._version:
+            explanation = f"the wire format is {self._version}, not {version}"
+            self._refuse(route, "wrong version", explanation)
         elif name not in self._expected:
             remedy = suggest(name[:100], sorted(self._expected))
             self._refuse(route, "unknown name", f'"{name[:100]}" is not in the network. {remedy}')
@@ -209,6 +213,7 @@ class DealerClient(Port):
         timeout: How long to wait for admission, in seconds. With None the client does not wait,
             and what it sends follows its greeting.
         key: The CURVE keys, if the connection is encrypted.
+        version: The wire format.
 
     Raises:
         ConnectionError: The server does not answer in time, or refuses the client.
@@ -224,8 +229,10 @@ class DealerClient(Port):
         incarnation: int = 0,
         timeout: float | None = 60.0,
         key: ClientKeys | None = None,
+        version: int = VERSION,
     ) -> None:
         super().__init__(context, zmq.DEALER)
+        self._version = version
         if key:
             use_key(self.socket, key)
         self._prepare()
@@ -245,7 +252,7 @@ class DealerClient(Port):
         """Do whatever a subclass needs before the socket connects."""
 
     def send(self, kind: str, *fields: object) -> None:
-        frame = encode((VERSION, kind, *fields))
+        frame = encode((self._version, kind, *fields))
         # The server would answer a larger frame by cutting the connection.
         if len(frame) > LARGEST_FRAME:
             raise ValueError(f"a message of {len(frame)} bytes is over {LARGEST_FRAME}")

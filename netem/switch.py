@@ -65,6 +65,8 @@ class Switch:
         seed: Fixes every random draw of every link.
     """
 
+    copies = 1  # of the network
+
     def __init__(self, links: Mapping[tuple[str, str], LinkModel], seed: int) -> None:
         self.conditions: Conditions | None = None
         self._seed = seed
@@ -174,9 +176,22 @@ class Switch:
         delay: int | None = None,
         delay_error: int | None = None,
     ) -> None:
-        sender, _, step, slot, body, _ = packet
+        sender, _, step, slot, body, _, network = packet
         size = len(body)
         # This runs for every packet, and keywords would double the cost of making a Fate.
         self.fates.append(
-            Fate(step, slot, sender, receiver, number, copy, size, fate, reason, delay, delay_error)
+            Fate(
+                step,
+                slot,
+                sender,
+                receiver,
+                number,
+                copy,
+                size,
+                fate,
+                reason,
+                delay,
+                delay_error,
+                network,
+            )
         )

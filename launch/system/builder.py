@@ -5,30 +5,35 @@ cannot disagree. Sensor processes import this module: keep it light.
 """
 
 import copy
-from collections.abc import Iterable
+from collections import ChainMap
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
 from basestation.station import Station
-from estimation import Model, ModelError, Setting
+from estimation import Model, ModelError, Setting, Trait
 from estimation.feeds import FEEDS
 from estimation.setting import BASE
 from launch.system import restart, user_code
 from launch.system.build_model import build_model, located_model_errors, weights_rule
 from launch.system.config import RunConfig
+from launch.system.copies import Layout, NetworkCopy, Sharing, Specs, plan_copies
 from launch.system.faults.parse import Fault, parse_fault
 from launch.system.faults.schedule import FaultSchedule
 from launch.system.files import ScenarioFiles
-from launch.system.links import LinkTable
+from launch.system.links import ChangedLinks, LinkTable
 from launch.system.local_clock import LocalClock
 from launch.system.names import NetemShard
 from launch.system.registry import EstimatorSpec, find_estimator
 from launch.system.restart import Checkpoint
 from launch.system.shards import Shards
 from netem import LinkModel, parse_link
-from netem.errors import InputError, located
+from netem.coupling import Coupling
+from netem.errors import InputError, listed, located
+from netem.network import Network, ParallelNetworks
 from netem.switch import Switch
+from netem.wire import wire_format
 from nodes.node import Node
 
 FAULT_FILES = "faults at {}"  # the key of the files that a step's faults name
@@ -41,12 +46,25 @@ class SystemBuilder:
         config: The checked scenario.
         files: The files that it names.
         model: Its model, if that has been built already.
+        layout: The copies of the network that a record had. By default they are planned. A record
+            of format 1 has an empty layout, which means one network for all the estimators.
+
+    Attributes:
+        copies: The copies of the network. Most runs have one.
+        setting: What holds for the run as a whole. An estimator is given that of its own copy.
 
     Raises:
         InputError: A file, a link spec, an estimator's name or a fault cannot be used.
     """
 
-    def __init__(self, config: RunConfig, files: ScenarioFiles, model: Model | None = None) -> None:
+    def __init__(
+        self,
+        config: RunConfig,
+        files: ScenarioFiles,
+        model: Model | None = None,
+        *,
+        layout: Layout | None = None,
+    ) -> None:
         self.config = config
         self.files = files
         self.model = model or build_model(config, files)
@@ -63,7 +81,20 @@ class SystemBuilder:
         self._faults = self._parse_faults()
         with located(files.place("faults")):
             changed_links = self.fault_schedule().models
-        self.setting = self._setting(changed_links)
+        self._format_1 = layout is not None and not layout
+        if layout is None:
+            layout = plan_copies(self.specs, self._sharing(changed_links))
+        groups = [self._specs_of(keys) for keys in layout] or [self.specs]
+        self._sizes = {
+            location: max(self._packet_size(specs[location]) for specs in groups)
+            for location in self.specs
+        }
+        self.setting = self._setting(self._sizes, changed_links)
+        self.copies = [
+            NetworkCopy(number, specs, self._setting_of_copy(specs, changed_links))
+            for number, specs in enumerate(groups)
+        ]
+        self.wire_format = wire_format(len(self.copies))
 
     def reseeded(self, seed: int) -> Self:
         """The same network and designs, with other noises and other packet fates."""
@@ -71,8 +102,22 @@ class SystemBuilder:
         other.config = replace(self.config, seed=seed)
         return other
 
-    def participant(
+    def setting_for(self, spec: EstimatorSpec) -> Setting:
+        """The setting of the estimator `spec`, which is that of its copy of the network."""
+        return next((each.setting for each in self.copies if spec.key in each.keys), self.setting)
+
+    def participants(
         self, name: str, first: int = 0, checkpoint: Checkpoint | None = None
+    ) -> list[Node | Station]:
+        """A new `participant` for each copy of the network."""
+        return [self.participant(name, first, checkpoint, network) for network in self.copies]
+
+    def participant(
+        self,
+        name: str,
+        first: int = 0,
+        checkpoint: Checkpoint | None = None,
+        network: NetworkCopy | None = None,
     ) -> Node | Station:
         """A new sensor node, or a new base station.
 
@@ -80,13 +125,34 @@ class SystemBuilder:
             name: A sensor's id, or BASE.
             first: The step in which it starts. It knows nothing of the readings before that.
             checkpoint: What the base station reported before it was restarted.
+            network: The copy of the network whose estimators it runs. By default it runs all.
         """
-        setting = restart.from_model(self.setting, first)
+        network = network or NetworkCopy(0, self.specs, self.setting)
         if name == BASE:
-            return self._station(setting, first, checkpoint)
-        feeds = {spec.channel: spec.feed(setting, name) for spec in self.specs["base"]}
-        algorithms = {spec.label: self._build(spec, setting, name) for spec in self.specs["nodes"]}
+            return self._station(network, first, checkpoint)
+        specs = network.specs
+        setting = restart.from_model(network.setting, first)
+        feeds = {spec.channel: spec.feed(setting, name) for spec in specs["base"]}
+        algorithms = {spec.label: self._build(spec, setting, name) for spec in specs["nodes"]}
         return Node(setting, name, algorithms, feeds)
+
+    def sharing_warnings(self, fault_schedule: FaultSchedule) -> list[str]:
+        """Warn of estimators that share packets, although the links call for separate copies.
+
+        The copies are fixed before the run, so a live fault in `fault_schedule` can cause this.
+        """
+        sharing = self._sharing(fault_schedule.models)
+        crowded = [each for each in self.copies if len(plan_copies(each.specs, sharing)) > 1]
+        if not crowded:
+            return []
+        queued = max(sharing.between_sensors, sharing.with_base) == Coupling.LOAD
+        cause = "a rate or a limit" if queued else "random loss or delay"
+        keys = [key for each in crowded for key in each.keys]
+        return [
+            f"{listed(keys)} shared packets on a link with {cause}, so their scores may differ "
+            "from those that each would have alone. Run again with every link fault given "
+            "in advance, by --fault."
+        ]
 
     def fault_schedule(self, faults: Iterable[Fault] | None = None) -> FaultSchedule:
         """A new schedule, which has the scenario's faults unless `faults` are given."""
@@ -98,8 +164,8 @@ class SystemBuilder:
         faults = self._faults if faults is None else faults
         return FaultSchedule(self.links, parse, self.config.sensors, faults)
 
-    def switch(self, first: int = 0, shard: NetemShard | None = None) -> Switch:
-        """A new switch for netem.
+    def switch(self, first: int = 0, shard: NetemShard | None = None) -> Network:
+        """A new switch for netem, or one for each copy of the network, all with the same seed.
 
         Args:
             first: The step in which netem starts.
@@ -110,7 +176,9 @@ class SystemBuilder:
             for (sender, receiver), model in self.links.items()
             if shard is None or self.shards.carrier[sender] == shard
         }
-        return Switch(links, restart.netem_seed(self.config.seed, first))
+        seed = restart.netem_seed(self.config.seed, first)
+        switches = [Switch(links, seed) for _ in self.copies]
+        return switches[0] if len(switches) == 1 else ParallelNetworks(switches)
 
     def local_clock(self, name: str) -> LocalClock:
         """The clock of the participant `name`."""
@@ -120,11 +188,8 @@ class SystemBuilder:
         return {name: self.local_clock(name) for name in self.config.participants}
 
     def packet_size(self, location: str) -> int:
-        """Enough bytes for a reading and for each estimator's matrix. Only a `rate` uses it."""
-        states = self.model.plant.states
-        outputs = max(sensor.outputs for sensor in self.model.sensors.values())
-        matrices = sum(spec.channel != "readings" for spec in self.specs[location])
-        return 14 + 8 * outputs + matrices * (40 + 4 * states * (states + 3))
+        """Enough bytes for a reading and for the matrices of one copy. Only a `rate` uses it."""
+        return self._sizes[location]
 
     def check_estimators(self) -> None:
         """Build every estimator once, so that one which refuses the model does so before the run.
@@ -137,8 +202,11 @@ class SystemBuilder:
     @cached_property
     def state_indices(self) -> dict[str, dict[str, list[int]]]:
         """For each algorithm that estimates only some states, the states of each sensor."""
-        self.participant(BASE)
-        built = {name: self.participant(name).estimators for name in self.config.names}
+        self.participants(BASE)
+        built = {
+            name: ChainMap(*(dict(node.estimators) for node in self.participants(name)))
+            for name in self.config.names
+        }
         every_state = range(self.model.plant.states)
         indices = {}
         for label in self.config.estimators.nodes:
@@ -168,8 +236,38 @@ class SystemBuilder:
                 faults.append(parse_fault(entry.step, entry.do, self.config.names))
         return faults
 
-    def _setting(self, changed_links: dict[tuple[str, str], list[LinkModel]]) -> Setting:
-        """What estimators may know. `changed_links` has the models that faults give to links."""
+    def _specs_of(self, keys: Sequence[str]) -> Specs:
+        return {
+            location: [spec for spec in specs if spec.key in keys]
+            for location, specs in self.specs.items()
+        }
+
+    def _sharing(self, changed_links: ChangedLinks) -> Sharing:
+        link_table = self.link_table
+        return Sharing(
+            between_sensors=link_table.coupling(changed_links, with_base=False),
+            with_base=link_table.coupling(changed_links, with_base=True),
+            routed=bool(link_table.tree and link_table.tree.height),
+            missing_readings=self.config.log is not None or Trait.MULTIRATE in self.model.traits,
+        )
+
+    def _packet_size(self, specs: Sequence[EstimatorSpec]) -> int:
+        states = self.model.plant.states
+        outputs = max(sensor.outputs for sensor in self.model.sensors.values())
+        channels = [spec.channel for spec in specs if spec.channel != "readings"]
+        # Format 1 counted a feed once for each estimator that used it.
+        matrices = len(channels if self._format_1 else set(channels))
+        return 14 + 8 * outputs + matrices * (40 + 4 * states * (states + 3))
+
+    def _setting_of_copy(self, specs: Specs, changed_links: ChangedLinks) -> Setting:
+        """The run's own setting if that fits the copy, so that designs are computed once."""
+        sizes = self._sizes | {
+            location: self._packet_size(own) for location, own in specs.items() if own
+        }
+        return self.setting if sizes == self._sizes else self._setting(sizes, changed_links)
+
+    def _setting(self, sizes: Mapping[str, int], changed_links: ChangedLinks) -> Setting:
+        """What estimators may know, if each location's packets have these `sizes` in bytes."""
         config = self.config
         link_table = self.link_table
         setting = Setting(
@@ -178,28 +276,30 @@ class SystemBuilder:
             rounds=config.network.rounds,
             steps=config.steps,
             period=config.period,
-            link_delay=link_table.link_delay(self.packet_size("nodes"), changed_links),
-            uplink_delay=link_table.uplink_delay(self.packet_size("base"), changed_links),
+            link_delay=link_table.link_delay(sizes["nodes"], changed_links),
+            uplink_delay=link_table.uplink_delay(sizes["base"], changed_links),
             perfect_links=link_table.perfect_links,
             rule=weights_rule(config, self.files),
             gaps=config.log is not None,
             tree=link_table.tree,
-            uplink=partial(link_table.chain, self.packet_size("base")),
+            uplink=partial(link_table.chain, sizes["base"]),
         )
         if self.specs["nodes"]:
             with located_model_errors(self.files.place("network.weights"), ": "):
                 setting.weight_matrix()
         return setting
 
-    def _station(self, setting: Setting, first: int, checkpoint: Checkpoint | None) -> Station:
+    def _station(self, network: NetworkCopy, first: int, checkpoint: Checkpoint | None) -> Station:
+        setting = restart.from_model(network.setting, first)
         estimators = {}
-        for index, spec in enumerate(self.specs["base"]):
+        for spec in network.specs["base"]:
             own_setting = setting
             # An estimator that is sent whole estimates learns more from the next packet.
             if checkpoint and not FEEDS[spec.kind.needs].cumulative:
-                own_setting = restart.from_checkpoint(self.setting, first, checkpoint, index)
+                index = self.config.estimators.base.index(spec.label)
+                own_setting = restart.from_checkpoint(network.setting, first, checkpoint, index)
             estimators[spec.label] = self._build(spec, own_setting)
-        channels = {spec.label: spec.channel for spec in self.specs["base"]}
+        channels = {spec.label: spec.channel for spec in network.specs["base"]}
         return Station(setting, estimators, channels)
 
     def _build(self, spec: EstimatorSpec, setting: Setting, *name: str) -> Any:

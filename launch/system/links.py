@@ -10,6 +10,7 @@ from estimation.setting import BASE
 from launch.system.config import LinkOverride, RunConfig
 from launch.system.files import ScenarioFiles
 from netem import InputError, LinkModel, parse_link
+from netem.coupling import Coupling, coupling_of
 from netem.errors import listed, located
 
 ChangedLinks = Mapping[tuple[str, str], list[LinkModel]]  # the models that faults give to links
@@ -33,7 +34,7 @@ class LinkTable:
         self._period_ns = config.period_ns
         self._rounds = network.rounds
         self._files = files
-        self._chains: dict[int, Chain] = {}
+        self._chains: dict[tuple[int, int], Chain] = {}  # by model and packet size
         self._parsed: list[LinkModel] = []
 
         link = self._parse("network.link", network.link)
@@ -96,23 +97,31 @@ class LinkTable:
     def chain(self, size: int, name: str) -> Chain:
         """The Markov chain of the uplink of sensor `name`, for packets of `size` bytes."""
         model = self.links[name, BASE]
-        if id(model) not in self._chains:
+        key = id(model), size if "rate" in model.impairments else 0
+        if key not in self._chains:
             try:
                 steps = model.step_chain(self._period, size)
             except InputError as error:
                 raise ModelError(str(error)) from None
-            self._chains[id(model)] = Chain(
-                steps.transition, steps.stationary, steps.method, model.group
-            )
-        return self._chains[id(model)]
+            self._chains[key] = Chain(steps.transition, steps.stationary, steps.method, model.group)
+        return self._chains[key]
+
+    def coupling(self, changed: ChangedLinks, *, with_base: bool) -> Coupling:
+        """The strongest on the base station's links, or else on the links between sensors."""
+        links = self._every_model(changed)
+        models = {id(model): model for ends, model in links if (BASE in ends) == with_base}
+        return coupling_of(models.values())
+
+    def _every_model(self, changed: ChangedLinks) -> list[tuple[tuple[str, str], LinkModel]]:
+        """Each link's ends, with each model that it has at some time."""
+        later = [(ends, model) for ends, models in changed.items() for model in models]
+        return [*self.links.items(), *later]
 
     def _longest_delay(self, size: int, changed: ChangedLinks, *, uplinks: bool) -> int:
         """In nanoseconds, over the uplinks or else over the links between sensors."""
-        links = list(self.links.items())
-        links += [(ends, model) for ends, models in changed.items() for model in models]
         delays = (
             model.longest_delay(size)
-            for (sender, receiver), model in links
+            for (sender, receiver), model in self._every_model(changed)
             if sender != BASE and (receiver == BASE) == uplinks
         )
         return max(delays, default=0)

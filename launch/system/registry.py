@@ -40,6 +40,11 @@ class EstimatorSpec:
     options: dict[str, Any]
 
     @property
+    def key(self) -> str:
+        """Its name in a summary, such as "base/kalman"."""
+        return f"{self.location}/{self.label}"
+
+    @property
     def channel(self) -> str:
         """The name under which its messages travel. Base estimators with one feed share one."""
         if self.location == "nodes":

@@ -1,7 +1,7 @@
 """A node or the station, taken through its steps and slots. Every clock drives one of these."""
 
 import traceback
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from launch.system.faults.schedule import FaultSchedule
 from launch.system.names import NETEM, title_of
 from launch.system.restart import Checkpoint
 from netem.errors import InputError
-from netem.packet import Packet
+from netem.packet import DROPPED, Fate, Packet
 
 
 class StepReport(NamedTuple):
@@ -32,10 +32,53 @@ class StepReport(NamedTuple):
     gated: list[tuple[str, int, str]]  # the estimator, then each rejected reading's step and sensor
     unsent: list[tuple[int, str, int]]  # with netem down: each packet's slot, receiver and size
     own_reading: list[Vector | None]  # its reading, if it takes its own and not the launcher's
+    # With several copies of the network, the copy of each entry of `inbox` and of `unsent`.
+    inbox_networks: Sequence[int] = ()
+    unsent_networks: Sequence[int] = ()
+
+    def to_wire(self) -> tuple[object, ...]:
+        """Its fields. Format 1 lacks the last two, so they are left out if they are empty."""
+        return self if self.inbox_networks or self.unsent_networks else self[:-2]
+
+    def unsent_fates(self, sender: str) -> list[Fate]:
+        """The fates of the packets that `sender` could not send because netem was down."""
+        networks = self.unsent_networks or [0] * len(self.unsent)
+        return [
+            Fate(
+                step=self.step,
+                slot=slot,
+                sender=sender,
+                receiver=receiver,
+                number=-1,
+                copy=0,
+                size=size,
+                fate=DROPPED,
+                reason="netem down",
+                delay=None,
+                delay_error=None,
+                network=network,
+            )
+            for (slot, receiver, size), network in zip(self.unsent, networks, strict=True)
+        ]
+
+
+def reports_on(network: int, reports: Mapping[str, StepReport]) -> Mapping[str, StepReport]:
+    """The participants' `reports`, with only what they received on the copy numbered `network`."""
+    if not any(report.inbox_networks for report in reports.values()):
+        return reports
+    filtered = {}
+    for name, report in reports.items():
+        entries = zip(report.inbox, report.inbox_networks, strict=True)
+        inbox = [entry for entry, number in entries if number == network]
+        filtered[name] = report._replace(inbox=inbox, inbox_networks=[network] * len(inbox))
+    return filtered
 
 
 class Stepper:
     """Runs one participant. Call `send` when a slot starts, and `receive` when it ends.
+
+    The participant has a `Node` or a `Station` on each copy of the network. All of them get the
+    same readings, and each gets the packets of its own copy.
 
     Args:
         builder: Builds the participant.
@@ -62,42 +105,59 @@ class Stepper:
         self.missed = 0
         self.late = 0
         self.own_reading: list[Vector | None] = []
-        self._participant = builder.participant(name, first, checkpoint)
+        self._participants = builder.participants(name, first, checkpoint)  # by copy
+        self._has_copies = len(self._participants) > 1
+        self._slots = self._participants[0].slots
+        self._estimators = {
+            label: estimator
+            for participant in self._participants
+            for label, estimator in participant.estimators.items()
+        }
         self._fault_schedule = fault_schedule
         # How many states each estimator has at this participant.
         self.sizes = dict.fromkeys(builder.config.labels(name), builder.model.plant.states)
-        for label, estimator in self._participant.estimators.items():
+        for label, estimator in self._estimators.items():
             if name != BASE and estimator.states is not None:
                 self.sizes[label] = len(estimator.states)
         self._inbox: list[tuple[int, str, int, int]] = []
         self._unsent: list[tuple[int, str, int]] = []
+        self._inbox_networks: list[int] = []
+        self._unsent_networks: list[int] = []
 
     def send(self, reading: Vector | None) -> list[Packet]:
         """Start the slot, and return the packets to send. `reading` is the present step's."""
+        packets: list[Packet] = []
         try:
-            if self.slot == 0:
-                self._participant.begin(self.step, reading)
-            packets = self._participant.send(self.slot)
+            for network, participant in enumerate(self._participants):
+                if self.slot == 0:
+                    participant.begin(self.step, reading)
+                own = participant.send(self.slot)
+                packets += [packet._replace(network=network) for packet in own] if network else own
         except user_code.FAILURES as error:
             raise self._failure(error) from error
         fault_schedule = self._fault_schedule
         if fault_schedule.faults and fault_schedule.started_in(NETEM, self.step) is None:
             for packet in packets:
                 self._unsent += [(packet.slot, to, len(packet.body)) for to in packet.to or ()]
+                if self._has_copies:
+                    self._unsent_networks += [packet.network] * len(packet.to or ())
             return []
         return packets
 
-    def receive(self, packets: Iterable[Packet]) -> None:
+    def receive(self, packets: Sequence[Packet]) -> None:
         """End the slot with the `packets` that arrived in it. The last slot also ends the step."""
-        participant = self._participant
         try:
-            participant.receive(self.slot, packets)
-            self._inbox += [
-                (self.slot, packet.sender, packet.step, packet.slot)
-                for packet in participant.mailbox.accepted
-            ]
+            for network, participant in enumerate(self._participants):
+                own = packets
+                if self._has_copies:
+                    own = [packet for packet in packets if packet.network == network]
+                participant.receive(self.slot, own)
+                accepted = participant.mailbox.accepted
+                self._inbox += [(self.slot, each.sender, each.step, each.slot) for each in accepted]
+                if self._has_copies:
+                    self._inbox_networks += [network] * len(accepted)
             self.slot += 1
-            if self.slot == participant.slots:
+            if self.slot == self._slots:
                 self._finish_step()
         except user_code.FAILURES as error:
             raise self._failure(error) from error
@@ -109,7 +169,8 @@ class Stepper:
         """
         while self.step < step:
             idle_step = self.step
-            self._participant.mailbox.discard_early()
+            for participant in self._participants:
+                participant.mailbox.discard_early()
             while self.step == idle_step:
                 self.send(None)
                 self.receive(())
@@ -122,13 +183,15 @@ class Stepper:
         return reports
 
     def _finish_step(self) -> None:
-        participant = self._participant
-        estimates = list(map(_checked_copy, participant.finish(), self.sizes, self.sizes.values()))
+        results: dict[str, Estimate | Vector] = {}
+        for participant in self._participants:
+            results.update(zip(participant.estimators, participant.finish(), strict=True))
+        estimates = [_checked_copy(results[label], label, n) for label, n in self.sizes.items()]
         gated = []
         if self.name == BASE:
-            for label, estimator in participant.estimators.items():
+            for label, estimator in self._estimators.items():
                 gated += [(label, step, sensor) for step, sensor in estimator.gated()]
-        sent_bytes, rejected = participant.mailbox.take_counts()
+        sent_bytes, rejected = self._take_counts()
         report = StepReport(
             step=self.step,
             estimates=estimates,
@@ -140,15 +203,30 @@ class Stepper:
             gated=gated,
             unsent=self._unsent,
             own_reading=self.own_reading,
+            inbox_networks=self._inbox_networks,
+            unsent_networks=self._unsent_networks,
         )
         self.reports.append(report)
         self._inbox = []
         self._unsent = []
+        self._inbox_networks = []
+        self._unsent_networks = []
         self.own_reading = []
         self.missed = 0
         self.late = 0
         self.slot = 0
         self.step += 1
+
+    def _take_counts(self) -> tuple[dict[str, int], dict[str, int]]:
+        """The bytes sent by channel, and the packets rejected by reason, over all the copies."""
+        sent_bytes: dict[str, int] = {}
+        rejected: dict[str, int] = {}
+        for participant in self._participants:
+            own_bytes, own_rejected = participant.mailbox.take_counts()
+            sent_bytes |= own_bytes  # A channel is on one copy only.
+            for reason, count in own_rejected.items():
+                rejected[reason] = rejected.get(reason, 0) + count
+        return sent_bytes, rejected
 
     def _failure(self, error: BaseException) -> RunError:
         where = f"{title_of(self.name)} failed in step {self.step}"

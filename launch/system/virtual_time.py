@@ -23,8 +23,9 @@ from collections.abc import Callable, Iterable, Mapping
 
 from launch.system.faults.schedule import FaultSchedule
 from launch.system.local_clock import LocalClock
+from netem.network import Network
 from netem.packet import Packet
-from netem.switch import Arrival, Switch
+from netem.switch import Arrival
 
 
 class VirtualTime:
@@ -40,7 +41,7 @@ class VirtualTime:
 
     def __init__(
         self,
-        switch: Switch,
+        switch: Network,
         fault_schedule: FaultSchedule,
         local_clocks: Mapping[str, LocalClock],
         first: int,

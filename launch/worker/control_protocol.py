@@ -35,7 +35,8 @@ A shard of netem differs in three ways. It sends `NetemReady` in place of `Ready
 place of `Reports`. It is never paused. At the end of the run it waits for `Stop` before `Done`.
 
 A restart is a new process, which goes through all the states again. Devices speak this protocol
-too, so the kinds and the order of the fields belong to wire format 1.
+too, so the kinds and the order of the fields belong to wire format 1. A run with several copies of
+the network needs format 2, whose reports have two more fields.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -186,6 +187,9 @@ class Reports(Message):
     KIND = "reports"
     reports: Sequence[StepReport]
 
+    def to_wire(self) -> Wire:
+        return (self.KIND, [report.to_wire() for report in self.reports])
+
 
 @dataclass(frozen=True, kw_only=True)
 class Fates(Message):
@@ -246,7 +250,7 @@ def read_child_message(sender: ProcessName, kind: str, fields: Fields) -> ChildM
     from_netem = isinstance(sender, NetemShard)
     match kind, fields:
         case Reports.KIND, (reports,) if not from_netem:
-            return Reports(list(map(StepReport._make, reports)))
+            return Reports([StepReport(*report) for report in reports])
         case Fates.KIND, (fates, rejected, awaited) if from_netem:
             return Fates(fates=list(map(Fate._make, fates)), rejected=rejected, awaited=awaited)
         case Here.KIND, ():

@@ -64,8 +64,8 @@ def main(mode: str) -> None:
         assert isinstance(command, StartChild)
         _run_child(builder, command.spec, events, lifeline=_STDIN)
     # Designs that are made once are made here, and then shared.
-    builder.participant(builder.config.names[0])
-    builder.participant(BASE)
+    builder.participants(builder.config.names[0])
+    builder.participants(BASE)
     # The garbage collector writes to every object that it visits, which would unshare their pages.
     gc.freeze()
     gc.set_threshold(RARE_COLLECTIONS)

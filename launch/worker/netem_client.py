@@ -26,6 +26,7 @@ class NetemClient:
         spec: The participant's process.
         control: Its control channel, on which the addresses of the shards arrive.
         shards: The shard to send to, and then any others that bring it packets.
+        wire_format: The version that the shards speak.
     """
 
     def __init__(
@@ -34,11 +35,13 @@ class NetemClient:
         spec: ProcessSpec,
         control: ControlClient,
         shards: Iterable[NetemShard],
+        wire_format: int,
     ) -> None:
         self._context = context
         self._spec = spec
         self._control = control
         self._shards = list(shards)
+        self._wire_format = wire_format
         self._connections: list[DealerClient] = []
         self._incarnation: int | None = None
 
@@ -103,6 +106,7 @@ class NetemClient:
             incarnation=self._spec.first_step,
             timeout=timeout,
             key=self._spec.key,
+            version=self._wire_format,
         )
         connection.socket.rcvtimeo = _LONG_WAIT
         return connection

@@ -46,7 +46,9 @@ class NetemProcess:
         self._first_step = spec.first_step
         self._builder = builder
         self._members = set(builder.shards.members(spec.name))
-        self._server = RouterServer(context, spec.token, self._members, spec.bind, spec.lock)
+        self._server = RouterServer(
+            context, spec.token, self._members, spec.bind, spec.lock, version=builder.wire_format
+        )
         self._control = ControlClient(context, builder, spec)
 
     def run(self) -> None:

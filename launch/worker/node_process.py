@@ -72,7 +72,8 @@ class NodeProcess:
         self._stepper = Stepper(
             builder, self._fault_schedule, name, first=spec.first_step, checkpoint=spec.checkpoint
         )
-        self._netem = NetemClient(context, spec, self._control, builder.shards.connected_to(name))
+        shards = builder.shards.connected_to(name)
+        self._netem = NetemClient(context, spec, self._control, shards, builder.wire_format)
         self._slot_buffer = SlotBuffer()
         self._report_every = round(report_every(builder) * SECOND)
         # Participants take turns to report, so that the launcher's work is spread.

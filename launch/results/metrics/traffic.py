@@ -13,13 +13,14 @@ _BINS_PER_E = 100
 
 @dataclass
 class LinkTally:
-    """The counts of one directed link."""
+    """The counts of one directed link, over all the copies of the network."""
 
     sent: int = 0
     lost: int = 0
     bursts: int = 0  # of consecutive losses
     delay: Mean = field(default_factory=Mean)  # milliseconds
-    last_lost: int = -2  # the number of the last packet that was lost
+    # By copy of the network, the number of the last packet that was lost.
+    last_lost: dict[int, int] = field(default_factory=dict)
 
     @property
     def loss(self) -> float:
@@ -53,9 +54,9 @@ class Traffic:
         link.sent += 1
         if outcome == LOST:
             link.lost += 1
-            if fate.number != link.last_lost + 1:
+            if fate.number - 1 != link.last_lost.get(fate.network):
                 link.bursts += 1
-            link.last_lost = fate.number
+            link.last_lost[fate.network] = fate.number
 
     def delay_error_ms(self, share: float) -> float:
         """The lateness, beyond the chosen delay, that `share` of the deliveries did not exceed."""

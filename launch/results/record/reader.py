@@ -50,6 +50,9 @@ class Record:
         self.config = RunConfig.from_tables(meta["scenario"])
         self.summary: dict[str, Any] = meta["summary"] | {"run": str(path)}
         self.state_indices: dict[str, dict[str, list[int]]] = meta["held"]
+        # For each copy of the network, the keys of its estimators. Format 1 has none.
+        self.networks: list[list[str]] = meta.get("networks", [])
+        self.revision: int = meta.get("revision", 0)  # of the estimators that made it
         self.states = self.config.states
         self.steps: int = self.summary["steps"]
 

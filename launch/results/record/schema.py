@@ -8,7 +8,7 @@ import numpy as np
 from estimation import Vector
 
 APPLICATION_ID = int.from_bytes(b"KMSH")
-FORMAT = 1
+FORMAT = 2  # Format 1 lacks the `network` columns, and `networks` and `revision` in `meta`.
 
 TABLES = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -24,7 +24,8 @@ CREATE TABLE away (step INTEGER NOT NULL, estimator TEXT NOT NULL, squared_error
 CREATE TABLE packets (
     step INTEGER NOT NULL, slot INTEGER NOT NULL, sender TEXT NOT NULL, receiver TEXT NOT NULL,
     number INTEGER NOT NULL, copy INTEGER NOT NULL, size INTEGER NOT NULL,
-    fate TEXT NOT NULL, reason TEXT, delay_ns INTEGER, delay_error_ns INTEGER
+    fate TEXT NOT NULL, reason TEXT, delay_ns INTEGER, delay_error_ns INTEGER,
+    network INTEGER NOT NULL
 );
 CREATE TABLE faults (
     number INTEGER PRIMARY KEY, step INTEGER NOT NULL,
@@ -33,7 +34,8 @@ CREATE TABLE faults (
 CREATE TABLE gated (step INTEGER NOT NULL, estimator TEXT NOT NULL, sensor TEXT NOT NULL);
 CREATE TABLE inbox (
     step INTEGER NOT NULL, place TEXT NOT NULL, slot INTEGER NOT NULL,
-    sender TEXT NOT NULL, sent_step INTEGER NOT NULL, sent_slot INTEGER NOT NULL
+    sender TEXT NOT NULL, sent_step INTEGER NOT NULL, sent_slot INTEGER NOT NULL,
+    network INTEGER NOT NULL
 );
 """
 

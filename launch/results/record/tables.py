@@ -21,6 +21,7 @@ class TableSource(Protocol):
 
     steps: int
     states: int
+    networks: list[list[str]]
 
     @property
     def faults(self) -> list[Fault]: ...
@@ -73,17 +74,21 @@ def _estimates(record: TableSource) -> RecordTable:
 
 
 def _packets(record: TableSource) -> RecordTable:
+    """With several copies of the network, a last column names the estimators of each packet."""
+    columns = {"step": int, "slot": int, "from": str, "to": str, "fate": str, "delay_ms": float}
+    has_copies = len(record.networks) > 1
     query = (
-        "SELECT step, slot, sender, receiver, fate, delay_ns FROM packets WHERE step < ? "
-        "ORDER BY step, slot, sender, receiver, copy"
+        f"SELECT step, slot, sender, receiver, fate, delay_ns, {'network' if has_copies else 0} "
+        "FROM packets WHERE step < ? ORDER BY step, slot, sender, receiver, 7, copy"
     )
-    return RecordTable(
-        {"step": int, "slot": int, "from": str, "to": str, "fate": str, "delay_ms": float},
-        (
-            (*keys, math.nan if delay is None else delay / MILLISECOND)
-            for *keys, delay in record.rows(query, record.steps)
-        ),
-    )
+    estimators = [" ".join(keys) for keys in record.networks]
+
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for *keys, delay, network in record.rows(query, record.steps):
+            row = (*keys, math.nan if delay is None else delay / MILLISECOND)
+            yield (*row, estimators[network]) if has_copies else row
+
+    return RecordTable(columns | {"estimator": str} if has_copies else columns, rows())
 
 
 def _readings(record: TableSource) -> RecordTable:

@@ -5,7 +5,7 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from launch.errors import RunError
 from launch.results.metrics.scorer import ScoredStep
 from launch.results.record.schema import APPLICATION_ID, FORMAT, TABLES, to_blob
 from launch.system.builder import SystemBuilder
+from launch.system.corrections import REVISION
 from launch.system.data_source import Sample
 from launch.system.faults.parse import Fault
 from launch.system.stepper import StepReport
@@ -41,6 +42,8 @@ class Writer:
             ("kalmesh", json.dumps(__version__)),
             ("scenario", json.dumps(builder.config.to_tables())),
             ("held", json.dumps(builder.state_indices)),
+            ("networks", json.dumps([network.keys for network in builder.copies])),
+            ("revision", json.dumps(REVISION)),
         ]
         with self._writing():
             self._db = sqlite3.connect(path, timeout=0.2)
@@ -74,9 +77,9 @@ class Writer:
             for report in reports.values()
             for label, rejected_step, sensor in report.gated
         ]
-        rows["inbox"] += [
-            (step, name, *entry) for name, report in reports.items() for entry in report.inbox
-        ]
+        for name, report in reports.items():
+            entries = zip(report.inbox, report.inbox_networks or repeat(0), strict=False)
+            rows["inbox"] += [(step, name, *entry, network) for entry, network in entries]
 
     def add_fates(self, fates: list[Fate]) -> None:
         self._rows["packets"] += fates

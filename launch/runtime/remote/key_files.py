@@ -23,7 +23,7 @@ def key_files(manager: ProcessManager, record: Path) -> Iterator[list[str]]:
                 stem = name if re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name) else f"sensor.{number}"
                 path = folder / f"{stem}.json"
                 path.unlink(missing_ok=True)
-                manager.credentials(name).write(path)
+                manager.credentials(name).write(path, manager.wire_format)
                 paths[name] = path
         except OSError as error:
             raise RunError(f"{folder} cannot be written: {error.strerror}. Change --out.") from None

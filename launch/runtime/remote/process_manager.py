@@ -49,6 +49,7 @@ class ProcessManager:
         self.outside = placement.outside  # the sensors that are devices
         self.ports: list[RouterServer] = []  # the socket that other hosts join, if there are any
         self._builder = builder
+        self.wire_format = builder.wire_format
         self._placement = placement
         self._warn = warn
         self._local_group = LocalProcessGroup(pack_scenario(builder))

@@ -1,5 +1,7 @@
 """A device is anyone's code on anyone's machine, so its reports are checked before they count."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from launch.system.builder import SystemBuilder
@@ -39,6 +41,8 @@ def _is_well_formed(builder: SystemBuilder, name: str, report: StepReport) -> bo
         all(type(count) is int and 0 <= count < 2**63 for count in _counts(report))
         and all(type(key) is str for key in (*report.rejected, *report.sent_bytes))
         and senders | receivers <= builder.shards.carrier.keys()
+        and _networks_fit(builder, report.inbox_networks, len(report.inbox))
+        and _networks_fit(builder, report.unsent_networks, len(report.unsent))
         and _estimates_fit(builder, name, report)
         and report.gated == ()  # type: ignore[comparison-overlap]
         and _own_reading_fits(builder, name, report)
@@ -55,6 +59,16 @@ def _counts(report: StepReport) -> list[int]:
     for slot, _, sent_step, sent_slot in report.inbox:
         counts += [slot, sent_step, sent_slot]
     return counts
+
+
+def _networks_fit(builder: SystemBuilder, networks: Sequence[int], entries: int) -> bool:
+    """Whether each entry names a copy of the network. With one copy, none does."""
+    copies = len(builder.copies)
+    return (
+        type(networks) is tuple
+        and len(networks) == (entries if copies > 1 else 0)
+        and all(type(number) is int and 0 <= number < copies for number in networks)
+    )
 
 
 def _estimates_fit(builder: SystemBuilder, name: str, report: StepReport) -> bool:

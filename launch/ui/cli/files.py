@@ -104,13 +104,30 @@ def check(run: RunArgument) -> None:
     from launch.runtime.verify import check
 
     record = Record(run)
-    compared, difference, disagreement, steps = check(record)
+    result = check(record)
+    steps = result.steps
+    compared = result.compared
+    difference = result.largest_difference
     if steps < record.steps:
         say(f"A process was lost in step {steps}, so only the steps before it can be checked.")
-    if disagreement:
-        say(f"{run} does not agree: {disagreement} differs by {difference:.1e} (relative).")
+    for warning in result.warnings:
+        say(warning)
+    for key, (step, reason) in result.corrected.items():
+        print(
+            f"{key} has been corrected since this record was made: {reason}. "
+            f"Its estimates differ from step {step} on, and are not compared from there."
+        )
+    if result.disagreement:
+        say(f"{run} does not agree: {result.disagreement} differs by {difference:.1e} (relative).")
         raise typer.Exit(FAILED)
-    print(f"All {compared} estimates agree. The largest relative difference is {difference:.1g}.")
+    if result.corrected:
+        print(f"For the corrected results, run: launch run {shlex.quote(str(run))}")
+    if compared or not result.corrected:
+        which = "The other" if result.corrected else "All"
+        print(
+            f"{which} {compared} estimates agree. "
+            f"The largest relative difference is {difference:.1g}."
+        )
 
 
 COMMANDS: dict[str, Callable[..., None]] = {

@@ -1,0 +1,72 @@
+"""What carries packets, and several independent copies of it behind the same interface."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from netem.packet import Fate, Packet
+from netem.switch import Conditions, Handover
+
+
+class Network(Protocol):
+    """Decides which packets arrive, and when. `Switch` describes each method."""
+
+    conditions: Conditions | None
+
+    @property
+    def copies(self) -> int: ...
+
+    @property
+    def fates(self) -> list[Fate]: ...
+
+    @property
+    def next_due(self) -> int | None: ...
+
+    def offer(self, packet: Packet, sent: int) -> None: ...
+
+    def release(
+        self, before: int, hand_over: Handover, clock: Callable[[], int] | None = None
+    ) -> None: ...
+
+    def close(self, reason: str | None = None) -> None: ...
+
+    def take_fates(self) -> list[Fate]: ...
+
+
+class ParallelNetworks:
+    """Copies of a network that share no queue and no random stream. A fault applies to all.
+
+    Args:
+        networks: The copies. Each carries the packets whose `network` is its index.
+    """
+
+    def __init__(self, networks: Sequence[Network]) -> None:
+        self.conditions: Conditions | None = None
+        self.copies = len(networks)
+        self._networks = networks
+
+    @property
+    def fates(self) -> list[Fate]:
+        return [fate for network in self._networks for fate in network.fates]
+
+    @property
+    def next_due(self) -> int | None:
+        times = (network.next_due for network in self._networks)
+        return min((time for time in times if time is not None), default=None)
+
+    def offer(self, packet: Packet, sent: int) -> None:
+        network = self._networks[packet.network]
+        network.conditions = self.conditions
+        network.offer(packet, sent)
+
+    def release(
+        self, before: int, hand_over: Handover, clock: Callable[[], int] | None = None
+    ) -> None:
+        for network in self._networks:
+            network.release(before, hand_over, clock)
+
+    def close(self, reason: str | None = None) -> None:
+        for network in self._networks:
+            network.close(reason)
+
+    def take_fates(self) -> list[Fate]:
+        return [fate for network in self._networks for fate in network.take_fates()]
