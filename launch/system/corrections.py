@@ -84,6 +84,17 @@ def _after_a_sensor_restarts(builder: SystemBuilder, faults: Sequence[Fault]) ->
     return min((fault.step for fault in restarts if fault.who[0] in sensors), default=None)
 
 
+def _with_several_outputs(builder: SystemBuilder, faults: Sequence[Fault]) -> int | None:
+    return 0 if builder.model.outputs > 1 else None
+
+
+def _with_numerical_jacobian(builder: SystemBuilder, faults: Sequence[Fault]) -> int | None:
+    config = builder.config
+    pairs = [(config.plant.f, config.plant.f_jacobian)]
+    pairs += [(sensor.g, sensor.g_jacobian) for sensor in config.sensors]
+    return 0 if any(function and not jacobian for function, jacobian in pairs) else None
+
+
 CORRECTIONS = [
     Correction(
         revision=1,
@@ -96,5 +107,17 @@ CORRECTIONS = [
         estimators=["flooding"],
         condition=_after_a_sensor_restarts,
         reason="a restarted sensor was not sent the earlier readings again",
+    ),
+    Correction(
+        revision=1,
+        estimators=["luenberger"],
+        condition=_with_several_outputs,
+        reason="its gain depended on the units of the states",
+    ),
+    Correction(
+        revision=1,
+        estimators=None,
+        condition=_with_numerical_jacobian,
+        reason="the numerical Jacobian depended on the origin and the units of the states",
     ),
 ]
