@@ -113,7 +113,7 @@ def test_the_page_needs_its_token_its_host_and_its_origin_and_dies_with_the_laun
         }
         for path in (url.path, url.path + "ws"):
             assert status(path, Host=f"elsewhere.test:{url.port}") == 403
-            assert status(path, RawScenario="http://elsewhere.test") == 403
+            assert status(path, Origin="http://elsewhere.test") == 403
         children = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
         process.kill()
         eventually(lambda: all_gone(children))

@@ -8,7 +8,7 @@ from launch.system.names import NETEM, NetemShard
 from launch.worker import control_protocol as control
 from launch.worker.fork_protocol import StartChild, read_command
 from netem.codec import decode, encode
-from netem.keys import Key, Lock
+from netem.keys import ClientKeys, ServerKeys
 
 KILL_NETEM = Fault(3, "kill", (NETEM,))
 
@@ -42,8 +42,8 @@ def test_a_spec_reaches_the_fork_server_whole():
         token="token",
         launcher="address",
         batch=4,
-        key=Key("a", "b", "c"),
-        lock=Lock("d", {"0": "e"}),
+        key=ClientKeys("a", "b", "c"),
+        lock=ServerKeys("d", {"0": "e"}),
     )
     assert read_command(decode(encode(StartChild(spec).to_wire()))).spec == spec
 
