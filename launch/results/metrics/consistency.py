@@ -19,7 +19,7 @@ Verdict = Literal["consistent", "overconfident", "conservative"]
 SERIOUS_FACTOR = 2.0  # Overconfidence by this factor or more gets a warning.
 
 _LEVEL = 0.005  # The probability of each kind of wrong verdict on a consistent estimator.
-_NEGLIGIBLE_FACTOR = 1.2  # The standard deviation is then right to within 10%.
+NEGLIGIBLE_FACTOR = 1.2  # The standard deviation is then right to within 10%.
 _FEWEST_STRETCHES = 12  # from which a correlation can be estimated
 _MOST_RELATIVE_VARIANCE = 2.0  # of any mean of squared Gaussian errors
 _PEAK_TESTS = 1000  # so that no single stretch of a consistent estimator fails by chance
@@ -47,7 +47,7 @@ def judge(
         return "overconfident"
     if mean <= 0:
         return "conservative"
-    if 1 / _NEGLIGIBLE_FACTOR < mean < _NEGLIGIBLE_FACTOR:
+    if 1 / NEGLIGIBLE_FACTOR < mean < NEGLIGIBLE_FACTOR:
         return "consistent"
     # A burst of large errors looks like a long correlation, and so would hide itself.
     peak = float((totals / counts).max())

@@ -12,6 +12,7 @@ _SHARES_OF_THE_RUN = (1, 0.75, 0.5, 0.25)  # Growth may start with a fault.
 _ERROR_RISE = (1.5, 10.0)
 _VARIANCE_RISE = (1.15, 2.5)  # A variance has less noise. Linear growth gives 1.4 and 7.
 _CENTRAL_RISE = (1.1, 2.0)
+_LEAST_SHARE_OF_RISE = 0.15  # that each part has, in logarithms. Linear growth gives 0.17.
 _LEAST_RATIO = 2.0  # of the error to the central filter's, in the last part
 
 
@@ -23,7 +24,7 @@ def keeps_growing(score: Score, central: Score) -> bool:
     """
     errors = score.errors.means()
     central_errors = central.errors.means()
-    if score.errors.steps < _FEWEST_STEPS:
+    if central.squared_error.count < _FEWEST_STEPS:  # A log has none.
         return False
     variances = score.variances.means()
     verdict = score.verdict
@@ -52,4 +53,7 @@ def _levels(means: Vector, share: float) -> Vector:
 
 
 def _rises(levels: Vector, each: float, overall: float) -> bool:
-    return bool((levels[1:] > each * levels[:-1]).all() and levels[-1] > overall * levels[0])
+    if not 0 < overall * levels[0] < levels[-1]:
+        return False
+    least = max(each, (levels[-1] / levels[0]) ** _LEAST_SHARE_OF_RISE)
+    return bool((levels[1:] > least * levels[:-1]).all())
