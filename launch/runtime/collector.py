@@ -143,7 +143,7 @@ class Collector:
         }
         if own_readings:
             taken = {name: y for name, y in (taken | own_readings).items() if y is not None}
-        scored = self._scorer.score(sample, taken, reports)
+        scored = self._scorer.score(sample, taken, reports, self.fault_schedule)
         if self._writer:
             self._writer.add_step(sample._replace(readings=taken), reports, scored)
         self._run_state.add_step(reports)

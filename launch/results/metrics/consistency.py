@@ -22,6 +22,7 @@ _LEVEL = 0.005  # The probability of each kind of wrong verdict on a consistent 
 NEGLIGIBLE_FACTOR = 1.2  # The standard deviation is then right to within 10%.
 _FEWEST_STRETCHES = 12  # from which a correlation can be estimated
 _MOST_RELATIVE_VARIANCE = 2.0  # of any mean of squared Gaussian errors
+_MOST_DISCOUNT = 0.25  # of ν, for a mean below 1
 _PEAK_TESTS = 1000  # so that no single stretch of a consistent estimator fails by chance
 
 
@@ -59,6 +60,9 @@ def judge(
     if not differs and len(counts) >= _FEWEST_STRETCHES:
         residuals = (totals / mean - counts) / counts.mean()
         freedom, freedom_of_variance = _degrees_of_freedom(residuals)
+        # An error that is small by chance also crosses zero often, and so seems less correlated.
+        # That is likely only if it has few dimensions.
+        freedom *= min(max(mean, _MOST_DISCOUNT), 1) ** (1 / dimension)
         differs = _distance(mean, freedom) > _student_limit(limit, freedom_of_variance)
     if not differs:
         return "consistent"

@@ -12,11 +12,13 @@ from estimation.accuracy import nees
 from estimation.setting import BASE
 from launch.results.metrics.accuracy import RunScores, Score
 from launch.results.metrics.bound import Bound
+from launch.results.metrics.caveats import Caveats
 from launch.results.metrics.central_filter import CentralEstimate, CentralFilter
 from launch.results.metrics.held_out import HeldOutScore
 from launch.results.metrics.partial_state import PartialStateScore
 from launch.system.builder import SystemBuilder
 from launch.system.data_source import DataSource, LogSource, Sample
+from launch.system.faults.schedule import FaultSchedule
 from launch.system.names import location_of
 from launch.system.stepper import StepReport
 
@@ -49,6 +51,7 @@ class Scorer:
 
     Attributes:
         scores: The scores of the estimators and of the central filter.
+        caveats: The known causes of an estimator's failure that apply to this run.
         bound_scores: By location, the score of the best estimate that the packets allowed.
         held_out: The scoring on held-out readings, or None if the run is not on a log.
     """
@@ -68,6 +71,7 @@ class Scorer:
             for name in config.participants
         }
         self.scores = RunScores(self._channels)
+        self.caveats = Caveats(builder, self.scores)
         self._partial: dict[str, PartialStateScore] = {}
         for label, indices in builder.state_indices.items():
             key = f"nodes/{label}"
@@ -87,7 +91,11 @@ class Scorer:
         self.bound_scores = {location: Score() for location in self._bounds}
 
     def score(
-        self, sample: Sample, taken: Mapping[str, Vector], reports: Mapping[str, StepReport]
+        self,
+        sample: Sample,
+        taken: Mapping[str, Vector],
+        reports: Mapping[str, StepReport],
+        fault_schedule: FaultSchedule | None = None,
     ) -> ScoredStep:
         """Score the next step.
 
@@ -95,6 +103,7 @@ class Scorer:
             sample: The truth, and the readings of healthy sensors, which the central filter gets.
             taken: By sensor, the reading that it really took, which a fault may have changed.
             reports: The report of each participant that was up in this step.
+            fault_schedule: The faults so far, from which the bound learns of restarts.
         """
         readings = self._model.without_feedthrough(sample.step, sample.readings)
         sample = sample._replace(readings=dict(readings))
@@ -114,9 +123,10 @@ class Scorer:
             reference = np.array([sample.readings.get(name, [np.nan])[0] for name in self._names])
         else:
             central = self._score_central_filter(sample)
-            self._score_bounds(sample, taken, reports)
+            self._score_bounds(sample, taken, reports, fault_schedule)
             reference = sample.truth
         self.scores.recent.append((reference, shown))
+        self.caveats.observe(rows, central.variances if central else None, absent_errors)
         return ScoredStep(rows, central, absent_errors)
 
     def _score_estimates(
@@ -172,10 +182,14 @@ class Scorer:
         return estimate
 
     def _score_bounds(
-        self, sample: Sample, taken: Mapping[str, Vector], reports: Mapping[str, StepReport]
+        self,
+        sample: Sample,
+        taken: Mapping[str, Vector],
+        reports: Mapping[str, StepReport],
+        fault_schedule: FaultSchedule | None,
     ) -> None:
         for location, bound in self._bounds.items():
-            for name, best in bound.advance(sample.step, taken, reports).items():
+            for name, best in bound.advance(sample.step, taken, reports, fault_schedule).items():
                 if name in reports:
                     self._add_errors(self.bound_scores[location], sample, name, best.x, None)
 

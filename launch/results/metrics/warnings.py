@@ -31,6 +31,7 @@ def result_warnings(scorer: Scorer, run_state: LiveRunState) -> Iterator[str]:
                 f"{key} is diverging: its error keeps growing, while the central filter's does "
                 "not. Its MSE therefore depends on the length of the run."
             )
+    yield from scorer.caveats.warnings(run_state.fault_schedule, run_state.steps)
 
 
 def _about_the_run(scorer: Scorer, run_state: LiveRunState) -> Iterator[str]:
