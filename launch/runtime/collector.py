@@ -12,7 +12,7 @@ from launch.results.record.writer import Writer
 from launch.system.data_source import DataSource, Sample
 from launch.system.faults.sensor_faults import SensorFaults
 from launch.system.stepper import StepReport
-from netem.packet import DROPPED, Fate
+from netem.packet import Fate
 
 
 class _PendingStep(NamedTuple):
@@ -93,7 +93,7 @@ class Collector:
             self._reports[name].append(report)
             self._run_state.add_report(name, report.step)
             if report.unsent:
-                self.add_fates(_unsent_fates(name, report))
+                self.add_fates(report.unsent_fates(name))
 
     def add_fates(self, fates: Iterable[Fate], rejected: Mapping[str, int] | None = None) -> None:
         """Take in the fates of packets, and the numbers of rejected messages by reason."""
@@ -154,23 +154,3 @@ class Collector:
             return self._reports
         step = self.scored
         return [name for name in self._reports if self.fault_schedule.state(name, step) == "up"]
-
-
-def _unsent_fates(sender: str, report: StepReport) -> list[Fate]:
-    """The fates of the packets that could not be sent because netem was down."""
-    return [
-        Fate(
-            step=report.step,
-            slot=slot,
-            sender=sender,
-            receiver=receiver,
-            number=-1,
-            copy=0,
-            size=size,
-            fate=DROPPED,
-            reason="netem down",
-            delay=None,
-            delay_error=None,
-        )
-        for slot, receiver, size in report.unsent
-    ]

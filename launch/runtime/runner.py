@@ -192,7 +192,9 @@ class Runner:
         schedule = self.run_state.fault_schedule
         earliest = self._collector.generated
         fault = add_live_fault(self._builder, schedule, text, step, earliest, folder)
-        return f"{fault}, in step {fault.step}"
+        warnings = self._builder.sharing_warnings(schedule) if fault.action == "link" else []
+        remarks = "".join(f" (Warning: {warning})" for warning in warnings)
+        return f"{fault}, in step {fault.step}{remarks}"
 
     def _warn_of_overload(self) -> None:
         if self.run_state.overload:
@@ -219,6 +221,7 @@ class Runner:
             self.warnings.append(reason_to_stop)
         if warning := self._timing_warnings.at_end():
             self.warnings.append(warning)
+        self.warnings += self._builder.sharing_warnings(self.run_state.fault_schedule)
         self.warnings += result_warnings(self._scorer, self.run_state)
         try:
             self._commit()

@@ -77,6 +77,7 @@ class Score:
     nees: Mean = field(default_factory=Mean)
     held_out_error: Mean = field(default_factory=Mean)  # squared, on a log's held-out readings
     nis: Mean = field(default_factory=Mean)  # the same, divided by the reported variance
+    hold: Mean = field(default_factory=Mean)  # the squared error of repeating the last value
     gated: dict[str, Rejections] = field(default_factory=dict)  # by sensor
     sent_bytes: int = 0
     diverged_at: int | None = None  # the first step with an estimate that is not finite

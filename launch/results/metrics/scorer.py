@@ -14,13 +14,13 @@ from launch.results.metrics.accuracy import RunScores, Score
 from launch.results.metrics.bound import Bound
 from launch.results.metrics.caveats import Caveats
 from launch.results.metrics.central_filter import CentralEstimate, CentralFilter
-from launch.results.metrics.held_out import HeldOutScore
+from launch.results.metrics.held_out import HeldOutScore, ModelScore
 from launch.results.metrics.partial_state import PartialStateScore
 from launch.system.builder import SystemBuilder
 from launch.system.data_source import DataSource, LogSource, Sample
 from launch.system.faults.schedule import FaultSchedule
 from launch.system.names import location_of
-from launch.system.stepper import StepReport
+from launch.system.stepper import StepReport, reports_on
 
 
 class EstimateRow(NamedTuple):
@@ -52,8 +52,10 @@ class Scorer:
     Attributes:
         scores: The scores of the estimators and of the central filter.
         caveats: The known causes of an estimator's failure that apply to this run.
-        bound_scores: By location, the score of the best estimate that the packets allowed.
-        held_out: The scoring on held-out readings, or None if the run is not on a log.
+        network_of: By estimator, the number of its copy of the network.
+        bound_scores: By copy and location, the score of the best estimate that was possible.
+        held_out: By copy, the scoring on held-out readings. It is empty in a simulation.
+        model_score: The scoring of a log's model, or None if the run is not on a log.
     """
 
     def __init__(self, builder: SystemBuilder, data_source: DataSource) -> None:
@@ -78,17 +80,30 @@ class Scorer:
             score = self.scores.estimators[key]
             self._partial[key] = PartialStateScore(indices, builder.model.plant.x0, score)
 
-        self.held_out: HeldOutScore | None = None
+        self.network_of = {key: copy.number for copy in builder.copies for key in copy.keys}
+        self.held_out: dict[int, HeldOutScore] = {}
+        self.model_score: ModelScore | None = None
         self._central_filter: CentralFilter | None = None
-        self._bounds: dict[str, Bound] = {}
+        self._bounds: dict[tuple[int, str], Bound] = {}
         if isinstance(data_source, LogSource):
-            self.held_out = HeldOutScore(builder.setting, data_source, self.scores)
+            self._prepare_for_log(builder, data_source)
         else:
             self._central_filter = CentralFilter(builder.model, config.steps)
-            for location, specs in builder.specs.items():
-                if any(config.bound or spec.kind.attains_bound for spec in specs):
-                    self._bounds[location] = Bound(builder.setting, location)
-        self.bound_scores = {location: Score() for location in self._bounds}
+            for copy in builder.copies:
+                for location, specs in copy.specs.items():
+                    if any(config.bound or spec.kind.attains_bound for spec in specs):
+                        self._bounds[copy.number, location] = Bound(copy.setting, location)
+        self.bound_scores = {where: Score() for where in self._bounds}
+
+    def _prepare_for_log(self, builder: SystemBuilder, log: LogSource) -> None:
+        self.model_score = ModelScore(builder.model, log, self.scores.central)
+        self.held_out = {copy.number: HeldOutScore(copy.setting, log) for copy in builder.copies}
+        self.scores.hold.update(self.held_out[0].hold)
+        # A location's reference is that of its first estimator, so that one is set last.
+        for key, score in reversed(self.scores.estimators.items()):
+            location = key.partition("/")[0]
+            score.hold = self.held_out[self.network_of[key]].hold[location]
+            self.scores.hold[location] = score.hold
 
     def score(
         self,
@@ -108,8 +123,10 @@ class Scorer:
         readings = self._model.without_feedthrough(sample.step, sample.readings)
         sample = sample._replace(readings=dict(readings))
         taken = self._model.without_feedthrough(sample.step, taken)
-        if self.held_out:
-            self.held_out.advance(sample.step, sample.readings, reports)
+        if self.model_score:
+            self.model_score.advance(sample.step, sample.readings)
+        for network, held_out in self.held_out.items():
+            held_out.advance(sample.step, reports_on(network, reports))
         rows, shown = self._score_estimates(sample, reports)
         absent_errors = {}
         for key, partial in self._partial.items():
@@ -143,8 +160,8 @@ class Scorer:
                 else:
                     shown.setdefault(key, x)
                     squared_error, normalised = self._add_errors(score, sample, name, x, P)
-                    if self.held_out and P is not None:
-                        score.add_nis(name, *self.held_out.add_nis(key, name, x, P))
+                    if self.held_out:
+                        self._add_held_out_errors(key, sample.step, name, x, P)
                 variances = None
                 if P is not None:
                     variances = P.diagonal()
@@ -158,7 +175,7 @@ class Scorer:
         combined = self._partial[key].end_step(sample.step, sample.truth)
         if self.held_out:
             for name in reports.keys() - {BASE}:
-                self._add_errors(self.scores.estimators[key], sample, name, combined, None)
+                self._add_held_out_errors(key, sample.step, name, combined, None)
         return combined
 
     def _end_step(self, reports: Mapping[str, StepReport]) -> None:
@@ -188,17 +205,18 @@ class Scorer:
         reports: Mapping[str, StepReport],
         fault_schedule: FaultSchedule | None,
     ) -> None:
-        for location, bound in self._bounds.items():
-            for name, best in bound.advance(sample.step, taken, reports, fault_schedule).items():
+        for (network, location), bound in self._bounds.items():
+            score = self.bound_scores[network, location]
+            inboxes = reports_on(network, reports)
+            for name, best in bound.advance(sample.step, taken, inboxes, fault_schedule).items():
                 if name in reports:
-                    self._add_errors(self.bound_scores[location], sample, name, best.x, None)
+                    self._add_errors(score, sample, name, best.x, None)
 
     def _add_errors(
         self, score: Score, sample: Sample, name: str, x: Vector, P: Matrix | None
     ) -> tuple[float | None, float | None]:
         """Add an estimate of the whole state to `score`. Return its squared error and its NEES."""
         if sample.truth is None:
-            self._add_held_out_errors(score, sample.step, name, x)
             return None, None
         error = x - sample.truth
         squared_error = float(error.dot(error))
@@ -214,8 +232,13 @@ class Scorer:
             score.add_nees(name, normalised)
         return squared_error, normalised
 
-    def _add_held_out_errors(self, score: Score, step: int, name: str, x: Vector) -> None:
-        assert self.held_out
-        score.held_out_error.add(*self.held_out.squared_error(name, x))
+    def _add_held_out_errors(
+        self, key: str, step: int, name: str, x: Vector, P: Matrix | None
+    ) -> None:
+        score = self.scores.estimators[key]
+        held_out = self.held_out[self.network_of[key]]
+        score.held_out_error.add(*held_out.squared_error(name, x))
+        if P is not None:
+            score.add_nis(name, *held_out.add_nis(key, name, x, P))
         if not np.isfinite(x).all():
             score.mark_diverged(step)

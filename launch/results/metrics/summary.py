@@ -60,15 +60,16 @@ def _estimator(scorer: Scorer, key: str, prediction: Prediction | None) -> dict[
         "consistency": score.verdict,
         "bytes": score.sent_bytes,
     }
-    if location in scorer.bound_scores:
-        metrics["bound_mse"] = scorer.bound_scores[location].squared_error.value
+    network = scorer.network_of[key]
+    if (network, location) in scorer.bound_scores:
+        metrics["bound_mse"] = scorer.bound_scores[network, location].squared_error.value
     if prediction:
         metrics |= described(prediction)
     if scorer.held_out:
         metrics["rmse_unseen"] = score.held_out_error.root
         metrics["nis"] = score.nis.value
-        metrics["hold_rmse_unseen"] = scorer.scores.hold[location].root
-        metrics |= scorer.held_out.coverage[key].metrics()
+        metrics["hold_rmse_unseen"] = score.hold.root
+        metrics |= scorer.held_out[network].coverage[key].metrics()
     else:
         metrics["growing"] = keeps_growing(score, scorer.scores.central)
         if location == "nodes":
@@ -96,13 +97,13 @@ def _reference(scorer: Scorer, run_state: LiveRunState) -> dict[str, Any]:
         "central_nees": central.nees.value,
         "central_consistency": central.verdict,
     }
-    if scorer.held_out:
+    if scorer.model_score:
         location = "base" if run_state.config.estimators.base else "nodes"
         reference["hold_rmse_unseen"] = scorer.scores.hold[location].root
         reference["nis"] = central.nis.value
-        reference |= scorer.held_out.central_coverage.metrics()
-    for location, score in scorer.bound_scores.items():
-        reference[f"{location}_bound_mse"] = score.squared_error.value
+        reference |= scorer.model_score.coverage.metrics()
+    for (_, location), score in scorer.bound_scores.items():
+        reference.setdefault(f"{location}_bound_mse", score.squared_error.value)
     return reference
 
 

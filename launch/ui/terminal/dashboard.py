@@ -138,7 +138,7 @@ def _scores(run_state: RunState, colours: dict[str, str], width: int, rows: int)
     for key in keys:
         score = run_state.scores[key]
         error = score.held_out_error.root if run_state.on_log else score.squared_error.value
-        reference = run_state.hold_rmse(key.partition("/")[0]) or central_mse
+        reference = score.hold.root or central_mse
         normalised = score.nis.value if run_state.on_log else score.nees.value
         verdict = run_state.verdict(key) or "-"
         line = Text.assemble(

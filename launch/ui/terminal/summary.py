@@ -87,7 +87,7 @@ def _log_layout(summary: Mapping[str, Any]) -> tuple[Columns, References]:
     for key, row in summary["estimators"].items():
         location = key.partition("/")[0]
         hold = row["hold_rmse_unseen"]
-        references[f"{location}, holding the last value"] = (hold, hold)
+        references.setdefault(f"{location}, holding the last value", (hold, hold))
     return columns, references
 
 

@@ -71,7 +71,7 @@ def test_a_record_with_no_verdicts_gets_the_same_ones_from_its_tables(scaled):
 
 
 def test_overconfidence_at_one_sensor_is_warned_of(run):
-    scenario = random_walk(1) | {"sensors": [{"C": 1, "R": 1}] * 6}
+    scenario = random_walk(1) | {"sensors": [{"C": 1, "R": 1}] * 8}
     summary = run(scenario, steps=150, algorithm="local", base="none", fault="0: drift 3 0.02")
     row = summary.summary["estimators"]["nodes/local"]
     assert row["nees"] < 2 < row["worst_nees"]
