@@ -31,7 +31,6 @@ class RunState(ABC):
         self.on_log = config.log is not None
         self.scores = scores.estimators
         self.central = scores.central
-        self.hold = scores.hold
         self.recent = scores.recent
         self.traffic = Traffic()
         self.steps = 0  # the number that every participant has finished
@@ -63,10 +62,6 @@ class RunState(ABC):
     def verdict(self, key: str) -> Verdict | None:
         """Whether the covariance of the estimator `key` has matched its error so far."""
         return self.scores[key].verdict
-
-    def hold_rmse(self, location: str) -> float | None:
-        """On a log, the RMSE of repeating the last value at "nodes" or at "base"."""
-        return self.hold[location].root
 
     def is_cut(self, sender: str, receiver: str) -> bool:
         return self.fault_schedule.link(sender, receiver, self._latest_step)[1]

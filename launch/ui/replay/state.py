@@ -99,7 +99,6 @@ class RecordedRunState(RunState):
             if row.get("rmse_unseen") is not None:
                 self.scores[key].held_out_error = Mean(row["rmse_unseen"] ** 2, 1)
                 self.scores[key].hold = Mean(row["hold_rmse_unseen"] ** 2, 1)
-                self.hold[key.partition("/")[0]] = self.scores[key].hold
 
     def advance(self, until: int) -> None:
         """Take in the steps before `until`."""
