@@ -51,3 +51,14 @@ class Chain(NamedTuple):
         """Return λ = P(delay ≤ age), under `distribution` or else the stationary distribution."""
         probabilities = self.stationary if distribution is None else distribution
         return min(1.0, float(probabilities[: min(age + 1, self.depth)].sum()))
+
+    def outage_persistence(self, buffer: int | None = None) -> float:
+        """Return the probability that a long outage goes on for another step.
+
+        A packet that is `buffer` or more steps late counts as lost. If `buffer` is None, none does.
+        """
+        first = min(buffer or self.depth, self.depth)
+        silent = first + np.flatnonzero(self.stationary[first:])
+        if not len(silent):
+            return 0.0
+        return float(np.abs(np.linalg.eigvals(self.transition[np.ix_(silent, silent)])).max())

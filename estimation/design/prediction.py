@@ -9,6 +9,7 @@ from estimation.analysis import spectral_radius
 from estimation.design import error
 from estimation.design.constant import central, constant_gains
 from estimation.design.jump import jump_gains
+from estimation.design.outages import kalman_outlasts_outages, outage_growth
 from estimation.design.stream import Stream, require_detectable
 from estimation.errors import ModelError, UnboundedError
 from estimation.linalg import is_definite
@@ -114,6 +115,13 @@ def of_kalman(setting: Setting, buffer: int) -> Prediction | None:
     growing = radius > 1 + 1e-9 or (radius >= 1 - 1e-9 and is_definite(stream.Q))
     if growing and stream.independent and silence * radius**2 >= 1 - 1e-12:
         return on_links(setting, math.inf)
+    if outage_growth(stream, moment=2, buffer=buffer) >= 1:
+        return on_links(setting, math.inf)
+    # Fixed gains can fail where the filter, which adapts its gain to each outage, does not.
+    every_step = Trait.MULTIRATE not in setting.traits
+    exact_chains = all(chain.method == EXACT for chain in stream.chains)
+    if every_step and exact_chains and kalman_outlasts_outages(stream, buffer):
+        return floor._replace(stable=True)
     # Without a growing mode, the error grows polynomially with the length of an outage, and long
     # outages are exponentially rare. So the MSE is finite if every link delivers some packets.
     delivering = all(chain.arrived(buffer - 1) > 0 for chain in stream.chains)

@@ -19,6 +19,7 @@ from estimation.errors import UnboundedError
 from estimation.traits import NOT_LINEAR, NOT_STEADY
 from launch.results.metrics.predictions import described, predict
 from launch.studies.design.limits import limits
+from launch.studies.design.reasons import reason
 from launch.system.build_model import located_model_errors
 from launch.system.builder import SystemBuilder
 from launch.system.registry import EstimatorSpec
@@ -50,13 +51,13 @@ def design(
             builder.files.place("estimators.nodes"), f": {spec.label} cannot run: "
         ):
             algorithm = spec.build(setting, builder.config.names[0])
-        estimators[f"nodes/{spec.label}"] = described(predict(algorithm))
+        estimators[f"nodes/{spec.label}"] = _predicted(algorithm, setting)
     for spec in builder.specs["base"]:
         key = f"base/{spec.label}"
         estimators[key], gains[key] = _estimator(spec, builder)
         if chains and model.plant.states <= _MOST_STATES:
             worst = max(chains.values(), key=lambda chain: chain.loss)
-            estimators[key]["limits"] = limits(spec, setting, worst)
+            estimators[key] |= _limits(spec, setting, worst)
     findings = {
         "states": model.plant.states,
         "spectral_radius": spectral_radius(model.plant.A) if constant else None,
@@ -88,7 +89,22 @@ def _estimator(
     with suppress(ModelError):
         gains = estimator.gains()
     listed = {name: gain.tolist() for name, gain in gains.items()}
-    return {**described(predict(estimator)), "gains": listed}, gains
+    return {**_predicted(estimator, builder.setting), "gains": listed}, gains
+
+
+def _predicted(estimator: Any, setting: Setting) -> dict[str, Any]:
+    prediction = predict(estimator)
+    return {**described(prediction), "reason": reason(estimator, prediction, setting)}
+
+
+def _limits(spec: EstimatorSpec, setting: Setting, link: Chain) -> dict[str, Any]:
+    found = limits(spec, setting, link)
+    if found is None:
+        return {"limits": None, "limit_kinds": None}
+    return {
+        "limits": {name: limit.value for name, limit in found.items()},
+        "limit_kinds": {name: limit.kind for name, limit in found.items()},
+    }
 
 
 def _graph(builder: SystemBuilder, accuracy: float) -> dict[str, Any] | None:

@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from estimation import Matrix
+from estimation.design.prediction import AT_LEAST
 from launch.ui.terminal.console import new_table, plain_console
 from launch.ui.terminal.drawing import format_number, ratio
 from launch.ui.terminal.summary import predicted
@@ -45,6 +46,8 @@ def print_design(
         line("Uplink", text if len(alike) == 1 else f"{listed(names)}: {text}")
     console.print()
     console.print(_errors(findings))
+    for note in _notes(findings["estimators"]):
+        console.print(Text(note))
     buffer = findings["buffer"]
     if buffer and len(buffer["mse"]) > 1:
         errors = (
@@ -97,28 +100,44 @@ def _errors(findings: Mapping[str, Any]) -> Table:
     table = new_table(
         "Estimator", "Steady MSE", "x central", "Bounded", *(_LIMITS[n][0] for n in shown)
     )
-    for (key, row), limits in zip(rows.items(), found, strict=True):
-        cells = [_limit(name, limits) for name in shown]
+    for key, row in rows.items():
+        cells = [_limit(name, row) for name in shown]
         bounded = {True: "yes", False: "no", None: "unknown"}[row["bounded"]]
-        known = row["predicted_mse"] if row["predicted_kind"] != "lower bound" else None
+        known = row["predicted_mse"] if row["predicted_kind"] != AT_LEAST else None
         table.add_row(key, predicted(row), ratio(known, central), bounded, *cells)
     table.add_row("central filter", format_number(central, 4), ratio(central, central), style="dim")
     if shown:
         table.caption = (
-            "On the right: the most that leaves the error provably bounded, "
-            "searched up to 99% loss and bursts of 100."
+            "On the right: the most that leaves the error bounded, searched up to 99% loss and "
+            "bursts of 100. After >=, the true limit is not known and may be higher."
         )
         table.caption_justify = "left"
     return table
 
 
-def _limit(name: str, limits: Mapping[str, float | None]) -> str:
-    if name not in limits:
+def _limit(name: str, row: Mapping[str, Any]) -> str:
+    if name not in (row.get("limits") or {}):
         return "-"
-    limit = limits[name]
+    limit = row["limits"][name]
     if limit is None:
         return "no limit"
+    if row["limit_kinds"][name] == AT_LEAST:
+        return f">= {_LIMITS[name][1].format(limit)}" if limit else "unknown"
     return _LIMITS[name][1].format(limit) if limit else "none"
+
+
+def _notes(rows: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """The reasons for the gaps in the table, each with the estimators that share it."""
+    alike: dict[str, list[str]] = {}
+    for key, row in rows.items():
+        if row["reason"]:
+            alike.setdefault(row["reason"], []).append(key)
+    if not alike:
+        return []
+    notes = [f"{', '.join(keys)}: {reason}" for reason, keys in alike.items()]
+    if any(row["reason"] and row["bounded"] is not False for row in rows.values()):
+        notes.append('"launch sweep" measures the errors that theory does not give.')
+    return ["", *notes]
 
 
 def _gains(gains: Mapping[str, Mapping[str, Matrix]]) -> Table:
