@@ -22,9 +22,11 @@ _SETTINGS = [
     (2, 0.85, 1, 2),
     (1, 0.5, 1, 4),
 ]
-_POINTS = 6  # the upper half of the source's range, which runs to q = 2 and r = 1
-_Q = np.logspace(-1.35, 0.3, _POINTS)
-_R = np.logspace(1, 0, _POINTS)
+# The source's range, in which q/r runs from 1e-5 to 2.
+_POINTS = 11
+_Q = np.logspace(-3, 0.3, _POINTS)
+_R = np.logspace(2, 0, _POINTS)
+_HEADLINES = (_Q[4], _Q[-1])
 
 
 def _title(a: float, arrival: float, scale: float, sensors: int) -> str:
@@ -37,9 +39,9 @@ def _cases() -> list[Case]:
     for a, arrival, scale, sensors in _SETTINGS:
         # The source sees divergence at a = 2 over 100 steps, which is doubles losing the noise.
         unstable = a > 1
-        steps = 30 if unstable else 200
-        runs = 60 if unstable else 6
-        settling = 8 if unstable else 30
+        steps = 30 if unstable else 100
+        runs = 40 if unstable else 10
+        settling = 8 if unstable else 20
         for q, r in zip(_Q, _R, strict=True):
             scenario = {
                 "steps": steps,
@@ -49,7 +51,15 @@ def _cases() -> list[Case]:
                 "estimators": {"base": _RULES},
             }
             title = f"{_title(a, arrival, scale, sensors)}, q/r = {q / r:.2g}"
-            cases.append(Case(title, scenario, runs=runs, settling=settling, headline=q == _Q[-1]))
+            case = Case(
+                title,
+                scenario,
+                runs=runs,
+                settling=settling,
+                headline=q in _HEADLINES,
+                with_ratios=True,
+            )
+            cases.append(case)
     return cases
 
 
@@ -59,11 +69,12 @@ def _draw(outcomes: list[Outcome]) -> Figure:
     for index, (axes, setting) in enumerate(zip(panels, _SETTINGS, strict=True)):
         row = outcomes[index * _POINTS : (index + 1) * _POINTS]
         for name in _RULES:
-            ratios = [outcome.steady(name)[0] / outcome.steady("central")[0] for outcome in row]
+            ratios = [outcome.ratios[name].mean() for outcome in row]
             axes.plot(_Q / _R, ratios, marker="o", markersize=2.5, **pens[name])
         axes.axhline(1, **pens["central"])
         axes.set(title=_title(*setting), xlabel="q/r", ylabel="error over the central filter's")
         style.log_scale(axes, "x")
+        style.log_scale(axes)
     style.legend(figure)
     return figure
 

@@ -25,17 +25,21 @@ def _json_value(value: Any) -> Any:
 
 def print_paper(rows: list[Row], files: list[Path], file: TextIO) -> None:
     console = plain_console(file)
-    table = new_table("Steady MSE", "Measured", "± (95%)", "Predicted")
+    with_ratios = any(row.ratio_to_central for row in rows)
+    ratio_titles = ("x central", "± (95%)") if with_ratios else ()
+    table = new_table("Steady MSE", "Measured", "± (95%)", "Predicted", *ratio_titles)
     for case, group in groupby((row for row in rows if row.headline), lambda row: row.case):
         table.add_section()
         table.add_row(case, style="bold")
         for row in group:
             theory = predicted({**row._asdict(), "bounded": row.predicted_mse != math.inf})
+            ratios = (format_number(row.ratio_to_central, 4), format_number(row.ratio_margin, 2))
             table.add_row(
                 f"  {row.estimator}",
                 format_number(row.mse, 4),
                 format_number(row.mse_margin, 2),
                 theory,
+                *(ratios if with_ratios else ()),
             )
     console.print(table)
     console.print(Text.assemble(("\nWrote  ", "bold"), " ".join(map(str, files))), soft_wrap=True)
