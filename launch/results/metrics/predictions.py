@@ -18,9 +18,10 @@ def quick_predictions(builder: SystemBuilder) -> dict[str, Prediction]:
         return {}
     found = {}
     for spec in builder.specs["base"]:
-        found[f"base/{spec.label}"] = predict(spec.build(builder.setting))
+        found[f"base/{spec.label}"] = predict(spec.build(builder.setting_for(spec)))
     for spec in builder.specs["nodes"]:
-        found[f"nodes/{spec.label}"] = predict(spec.build(builder.setting, builder.config.names[0]))
+        algorithm = spec.build(builder.setting_for(spec), builder.config.names[0])
+        found[f"nodes/{spec.label}"] = predict(algorithm)
     return {key: prediction for key, prediction in found.items() if prediction}
 
 

@@ -50,8 +50,8 @@ def design(
         with located_model_errors(
             builder.files.place("estimators.nodes"), f": {spec.label} cannot run: "
         ):
-            algorithm = spec.build(setting, builder.config.names[0])
-        estimators[f"nodes/{spec.label}"] = _predicted(algorithm, setting)
+            algorithm = spec.build(builder.setting_for(spec), builder.config.names[0])
+        estimators[f"nodes/{spec.label}"] = _predicted(algorithm, builder.setting_for(spec))
     for spec in builder.specs["base"]:
         key = f"base/{spec.label}"
         estimators[key], gains[key] = _estimator(spec, builder)
@@ -79,7 +79,7 @@ def _estimator(
     spec: EstimatorSpec, builder: SystemBuilder
 ) -> tuple[dict[str, Any], dict[str, Matrix]]:
     try:
-        estimator = spec.build(builder.setting)
+        estimator = spec.build(builder.setting_for(spec))
     except UnboundedError as error:
         return {**described(None), "bounded": False, "reason": str(error), "gains": {}}, {}
     except ModelError as error:
@@ -89,7 +89,7 @@ def _estimator(
     with suppress(ModelError):
         gains = estimator.gains()
     listed = {name: gain.tolist() for name, gain in gains.items()}
-    return {**_predicted(estimator, builder.setting), "gains": listed}, gains
+    return {**_predicted(estimator, builder.setting_for(spec)), "gains": listed}, gains
 
 
 def _predicted(estimator: Any, setting: Setting) -> dict[str, Any]:
