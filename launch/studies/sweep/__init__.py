@@ -14,7 +14,7 @@ from launch.studies.sweep.plan import Plan
 from launch.studies.sweep.table import SweepTable
 from launch.studies.workers import spread
 
-FORMAT = 1  # the version of the table, and of the notes beside it
+FORMAT = 2  # the version of the table, and of the notes beside it
 
 # Performs jobs, and yields the index and the outcome of each one as it finishes.
 JobExecutor = Callable[[Sequence[SweepJob]], Iterator[tuple[int, Outcome]]]

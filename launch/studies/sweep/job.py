@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 from estimation import ModelError
 from launch.errors import RunError
+from launch.results.metrics.accuracy import Score
+from launch.results.metrics.consistency import SERIOUS_FACTOR
 from launch.studies.trial import reseeded, run_trial
 from launch.system.builder import SystemBuilder
 from launch.system.config import RunConfig
@@ -24,7 +26,7 @@ class SweepJob(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    metrics: dict[str, Any]  # as in a run's summary
+    metrics: dict[str, Any]  # as in a run's summary, with each estimator's `overconfident_at`
     stopped: bool = False
     error: str | None = None
 
@@ -44,4 +46,19 @@ def perform(job: SweepJob) -> Outcome:
         result = run_trial(builder, job.log or data_source)
     except (RunError, ModelError) as error:
         return Outcome({}, error=f"with seed {job.seed}, {error}")
-    return Outcome(result.metrics(), stopped=data_source.stopped is not None)
+    metrics = result.metrics()
+    for key, score in result.scores.items():
+        if key.startswith("nodes/"):
+            metrics["estimators"][key]["overconfident_at"] = _overconfident_at(score)
+    return Outcome(metrics, stopped=data_source.stopped is not None)
+
+
+def _overconfident_at(score: Score) -> str | None:
+    """The worst sensor at which an algorithm is seriously overconfident, if there is one."""
+    means = score.normalised.means_by_place()
+    serious = [
+        place
+        for place, mean in means.items()
+        if mean >= SERIOUS_FACTOR and score.verdict_at(place, tests=len(means)) == "overconfident"
+    ]
+    return max(serious, key=means.__getitem__, default=None)

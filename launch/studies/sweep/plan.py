@@ -14,9 +14,12 @@ from launch.scenario import Scenario, find, log_source, resolve
 from launch.scenario.keys import value_of
 from launch.scenario.resolve import FLAGS, RawScenario, given_flags
 from launch.studies.sweep.columns import COLUMNS, Row
+from launch.studies.sweep.comparison import describe
 from launch.studies.sweep.fingerprint import fingerprint
 from launch.studies.sweep.job import Outcome, SweepJob
+from launch.studies.sweep.tails import tail_growth
 from launch.studies.sweep.vary import LINK_KEY, parse_axis, with_loss
+from launch.system.corrections import REVISION
 from launch.system.data_source import LogSource
 from netem import parse_link
 from netem.errors import InputError, located
@@ -34,6 +37,7 @@ class Trial:
     job: SweepJob
     estimators: list[str]
     unbounded: list[str]  # the estimators that have no design at this setting
+    tail_growth: float | None  # of the base station's error
 
     @property
     def fingerprint(self) -> str:
@@ -52,10 +56,19 @@ class Trial:
                 "estimator": key,
                 "status": self._status(key, scores, outcome),
                 "steps": metrics.get("steps"),
+                "growing": int(scores["growing"]) if "growing" in scores else None,
+                "revision": REVISION,
                 "scenario": self.fingerprint,
             }
-            rows.append(self.setting | {column: row.get(column) for column in COLUMNS})
+            rows.append({column: row.get(column) for column in COLUMNS} | self.known_cells(key))
         return rows
+
+    def known_cells(self, key: str) -> Row:
+        """The cells in the row of the estimator `key` that do not depend on the run's outcome."""
+        return {
+            **self.setting,
+            "tail_growth": self.tail_growth if key.startswith("base/") else None,
+        }
 
     def _status(self, key: str, scores: Mapping[str, Any], outcome: Outcome) -> str:
         if key in self.unbounded:
@@ -154,6 +167,7 @@ class Plan:
 
         job = _job(scenario, setting)
         topologies = (raw.tables.get("network", {}).get("topology"), flags.get("network.topology"))
+        growth = tail_growth(scenario.builder.setting) if scenario.builder.specs["base"] else None
         for run in range(runs):
             seed = scenario.builder.config.seed + run
             # Where the seed places the sensors, each run has its own network.
@@ -165,6 +179,7 @@ class Plan:
                 job=job._replace(seed=seed),
                 estimators=estimators,
                 unbounded=unbounded,
+                tail_growth=growth,
             )
             self.trials.append(trial)
 
@@ -206,16 +221,12 @@ class Plan:
         return self._raw_scenarios[key]
 
 
-def describe(setting: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key}={value}" for key, value in setting.items())
-
-
 def _unbounded(scenario: Scenario) -> list[str]:
     """List the estimators whose design has no solution. That is a result, and not an error."""
     found = []
     for spec in scenario.builder.specs["base"]:
         try:
-            spec.build(scenario.builder.setting)
+            spec.build(scenario.builder.setting_for(spec))
         except UnboundedError:
             found.append(f"base/{spec.label}")
         except Exception:  # `check_estimators` reports it, with a better message.

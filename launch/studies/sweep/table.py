@@ -10,9 +10,33 @@ from launch.results.record.export import safe_cell
 from launch.studies.sweep.columns import COLUMNS, Row
 from launch.studies.sweep.plan import Plan, Trial
 from launch.studies.sweep.table_reader import read_table
+from launch.system.builder import SystemBuilder
+from launch.system.corrections import REVISION, corrected_since
+from launch.system.files import ScenarioFiles
 from netem.errors import InputError
 
 _REMEDY = "Choose another name, or add --overwrite."
+
+
+class _Corrections:
+    """Finds the stored rows whose estimator has been corrected since they were made."""
+
+    def __init__(self) -> None:
+        self._reasons: dict[tuple[str, int], dict[str, str]] = {}
+
+    def of(self, trial: Trial, row: Row) -> str | None:
+        """Return what was wrong when `row` of `trial` was made, or None if the row still holds."""
+        revision = row["revision"] or 0  # A table of version 1 has no such column.
+        if revision >= REVISION:
+            return None
+        if (trial.fingerprint, revision) not in self._reasons:
+            job = trial.job
+            builder = SystemBuilder(job.config, ScenarioFiles(job.files, job.disk_paths))
+            self._reasons[trial.fingerprint, revision] = {
+                key: corrected.reason
+                for key, corrected in corrected_since(revision, builder).items()
+            }
+        return self._reasons[trial.fingerprint, revision].get(row["estimator"])
 
 
 class SweepTable:
@@ -55,9 +79,12 @@ class SweepTable:
             raise InputError(
                 f'{self._path} has an added column, "{min(added)}", which would be lost. {_REMEDY}'
             )
+        corrections = _Corrections()
         row_counts = Counter(trial_id for trial_id, _ in unique)
         return [
-            row | trial.setting
+            row
+            | trial.known_cells(row["estimator"])
+            | {"corrected_since": corrections.of(trial, row)}
             for trial, row in unique.values()
             if row_counts[id(trial)] == len(trial.estimators)
         ]

@@ -14,6 +14,11 @@ _LOSS_CLAUSE = re.compile(
 )
 
 
+def chooses_estimators(column: str) -> bool:
+    """Whether the varied key that heads `column` says which estimators run."""
+    return FLAGS.get(column, column).startswith("estimators.")
+
+
 class Axis(NamedTuple):
     """One varied key, with its values."""
 

@@ -54,6 +54,7 @@ def sweep(
     from launch.studies.sweep.comparison import compare, metric_of
     from launch.studies.sweep.job import perform
     from launch.studies.sweep.plan import Plan
+    from launch.studies.sweep.warnings import sweep_warnings
     from launch.ui.terminal.sweep import print_sweep
 
     if given.workers is not None and not 1 <= given.workers <= 1024:
@@ -89,11 +90,15 @@ def sweep(
         raise
     findings = compare(plan.keys, work.rows)
     metric = metric_of(work.rows)
+    warnings = sweep_warnings(findings)
     if given.json:
-        print(json.dumps({"table": str(given.out), "metric": metric, "results": findings}))
+        answer = {"table": str(given.out), "metric": metric, "results": findings}
+        print(json.dumps(answer | {"warnings": warnings}))
     else:
         print_sweep(findings, metric, sys.stdout)
         print(f"Table  {given.out}")
+    for warning in warnings:
+        say(f"Warning: {warning}")
     if work.failures and all(row["status"] == "failed" for row in work.rows):
         raise launch.RunError(work.failures[0])
     if work.failures:

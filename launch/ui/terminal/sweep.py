@@ -1,59 +1,95 @@
 """What `launch sweep` prints."""
 
 from collections.abc import Mapping
-from itertools import groupby
 from typing import Any, TextIO
 
-from launch.studies.sweep.comparison import consistency_metric
+from launch.studies.sweep.comparison import Finding, consistency_metric, describe
 from launch.ui.terminal.console import new_table, plain_console
 from launch.ui.terminal.drawing import byte_size, format_number, ratio
 
 EXPLANATION = (
-    "± is a 95% interval over runs. Differences are paired by seed, and are not corrected for "
-    "being many. The previous setting is the last key's previous value."
+    "± is a 95% interval over runs, and ? marks one that cannot be trusted. Differences are paired "
+    "by seed, and are not corrected for being many. The previous setting is the last key's "
+    "previous value."
 )
 
-
-def titles(metric: str) -> list[str]:
-    return [
-        "MSE" if metric == "mse" else "RMSE unseen",
-        "±",
-        "vs best",
-        "vs previous",
-        consistency_metric(metric).upper(),
-        "Sent",
-    ]
+_OPTIONAL = ("x central", "vs previous", "Verdict")  # These columns are left out when empty.
 
 
-def heading(finding: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key}={value}" for key, value in finding["setting"].items())
+def distinct(findings: list[Finding]) -> list[Finding]:
+    """Return `findings` with each estimator once among those that it is compared with.
 
-
-def cells(finding: Mapping[str, Any], metric: str) -> list[str]:
-    troubles = ", ".join(f"{count} {status}" for status, count in finding["troubles"].items())
-    estimator = finding["estimator"]
-    return [
-        f"{estimator} ({troubles})" if troubles else estimator,
-        format_number(finding[metric], 4),
-        format_number(finding["margin"], 2),
-        "best" if finding["best"] else _difference(finding["against_best"]),
-        _difference(finding["against_previous"]),
-        ratio(finding[consistency_metric(metric)], 1),
-        "-" if finding["bytes"] is None else byte_size(finding["bytes"]),
-    ]
-
-
-def print_sweep(findings: list[dict[str, Any]], metric: str, file: TextIO) -> None:
-    console = plain_console(file)
-    table = new_table("Estimator", *titles(metric))
-    for title, group in groupby(findings, heading):
-        if title:
-            table.add_section()
-            table.add_row(title, style="bold")
+    An estimator runs again beside each varied one. Where its results differ from one to the next,
+    all are kept, and each is named with the estimators that it ran beside.
+    """
+    repeats: dict[tuple[str, str], list[Finding]] = {}
+    for finding in findings:
+        place = (describe(finding["compared_at"]), finding["estimator"])
+        repeats.setdefault(place, []).append(finding)
+    kept = []
+    for (_, name), group in repeats.items():
+        if len({(each.get("mse"), each.get("rmse_unseen"), each["runs"]) for each in group}) == 1:
+            kept.append(group[0])
+            continue
         for finding in group:
-            table.add_row(*cells(finding, metric))
+            shared = finding["compared_at"]
+            beside = {key: value for key, value in finding["setting"].items() if key not in shared}
+            kept.append(finding | {"estimator": f"{name} ({describe(beside)})"})
+    return kept
+
+
+def results(findings: list[Finding], metric: str) -> tuple[list[str], list[list[str]]]:
+    """Return the titles and the rows of the table of `findings`. A row of one cell is a heading."""
+    sections: dict[str, list[dict[str, str]]] = {}
+    for finding in distinct(findings):
+        sections.setdefault(describe(finding["compared_at"]), []).append(_cells(finding, metric))
+    every = [cells for section in sections.values() for cells in section]
+    titles = [
+        title
+        for title in every[0]
+        if title not in _OPTIONAL or any(cells[title] not in ("", "-") for cells in every)
+    ]
+    rows = []
+    for heading, section in sections.items():
+        if heading:
+            rows.append([heading])
+        rows += [[cells[title] for title in titles] for cells in section]
+    return titles, rows
+
+
+def print_sweep(findings: list[Finding], metric: str, file: TextIO) -> None:
+    console = plain_console(file)
+    titles, rows = results(findings, metric)
+    table = new_table(*titles)
+    # In a narrow terminal the names and the differences wrap, and no number or verdict is cut.
+    for column in table.columns[1:]:
+        column.no_wrap = not str(column.header).startswith("vs ")
+        column.overflow = "fold"
+    for row in rows:
+        is_heading = len(row) == 1
+        if is_heading:
+            table.add_section()
+        table.add_row(*row, style="bold" if is_heading else None)
     console.print(table)
     console.print(f"\n{EXPLANATION}", style="dim")
+
+
+def _cells(finding: Finding, metric: str) -> dict[str, str]:
+    """One row of the table, by the title of each column."""
+    troubles = ", ".join(f"{count} {status}" for status, count in finding["troubles"].items())
+    estimator = finding["estimator"]
+    consistency = consistency_metric(metric)
+    return {
+        "Estimator": f"{estimator} ({troubles})" if troubles else estimator,
+        "MSE" if metric == "mse" else "RMSE unseen": format_number(finding[metric], 4),
+        "±": format_number(finding["margin"], 2) + ("?" if finding["heavy_tails"] else ""),
+        "x central": ratio(finding["ratio_to_central"], 1),
+        "vs best": "best" if finding["best"] else _difference(finding["against_best"]),
+        "vs previous": _difference(finding["against_previous"]),
+        consistency.upper(): ratio(finding[consistency], 1),
+        "Verdict": finding["consistency"] or "-",
+        "Sent": "-" if finding["bytes"] is None else byte_size(finding["bytes"]),
+    }
 
 
 def _difference(difference: Mapping[str, Any] | None) -> str:
