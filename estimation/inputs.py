@@ -50,6 +50,11 @@ def table(period: float, *, values: ArrayLike, repeat: bool = False) -> Input:
 INPUTS: dict[str, Callable[..., Input]] = {f.__name__: f for f in (constant, sine, step, table)}
 
 
+def count_inputs(u: Input | ArrayLike | None) -> int:
+    """The number of components of `u`, which is a vector, a function of the step, or None."""
+    return 0 if u is None else as_array("u", u(0) if callable(u) else u).size
+
+
 def _input_vectors(**given: ArrayLike) -> list[Vector]:
     """Flatten each argument, and check that it has one entry, or one for every input."""
     vectors = {name: as_array(name, value).ravel() for name, value in given.items()}

@@ -1,36 +1,52 @@
 """Plants and sensors that are given as functions, and are linearised as the EKF does."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimation import kalman
+from estimation import differences, kalman
 from estimation.errors import ModelError
 from estimation.gaussian import Estimate
+from estimation.inputs import count_inputs
 from estimation.linalg import Matrix, Vector
 from estimation.plant import Plant
 from estimation.sensor import Sensor
-from estimation.shapes import as_array, describe
+from estimation.shapes import Varying, as_array, describe
 from estimation.traits import Trait
 
 Function: TypeAlias = Callable[[Vector, int], ArrayLike]  # of the state and the step
 
-_SHIFT = 6e-6  # eps^(1/3), at which a central difference's two errors balance
+
+class WithInput(NamedTuple):
+    """Marks a function of the state, the step and the plant's input: (x, k, u)."""
+
+    function: Callable[[Vector, int, Vector], ArrayLike]
+
+
+def _bound(function: Function | WithInput, plant: Plant) -> Function:
+    """The function of the state and the step alone."""
+    if isinstance(function, WithInput):
+        return lambda x, step: function.function(x, step, plant.input(step))
+    return function
 
 
 class _Differentiable:
     """A user's function with its results checked, and its Jacobian, given or by differences."""
 
-    def __init__(self, name: str, value: Function, jacobian: Function | None, start: Estimate):
+    def __init__(
+        self,
+        name: str,
+        value: Function | WithInput,
+        jacobian: Function | WithInput | None,
+        plant: Plant,
+    ) -> None:
         self._name = name
-        self._value = value
-        self._jacobian = jacobian
-        self.size = as_array(f"{name}(x0)", value(start.x.copy(), 0)).size
-        # A state that passes through zero is shifted in proportion to its usual size.
-        usual = np.maximum(np.abs(start.x), np.sqrt(start.P.diagonal()))
-        self._usual = np.where(usual > 0, np.minimum(usual, 1), 1)
+        self._value = _bound(value, plant)
+        self._jacobian = None if jacobian is None else _bound(jacobian, plant)
+        self.size = as_array(f"{name}(x0)", self._value(plant.x0.copy(), 0)).size
+        self._scales = differences.Scales.of(plant.A, plant.Q, plant.P0)
 
     def value(self, x: Vector, step: int) -> Vector:
         return self._shaped(self._name, self._value(x.copy(), step), (self.size,))
@@ -39,13 +55,13 @@ class _Differentiable:
         if self._jacobian:
             result = self._jacobian(x.copy(), step)
             return self._shaped(f"{self._name}_jacobian", result, (self.size, len(x)))
-        shifts = np.diag(_SHIFT * np.maximum(np.abs(x), self._usual))
-        changes = [self.value(x + h, step) - self.value(x - h, step) for h in shifts]
-        return np.asarray(np.column_stack(changes) / (2 * shifts.diagonal()))
+        return differences.jacobian(lambda point: self.value(point, step), x, self._scales)
 
     @staticmethod
     def _shaped(name: str, result: ArrayLike, shape: tuple[int, ...]) -> Matrix:
         array = np.array(result, float)
+        if array.shape == shape:
+            return array
         if array.squeeze().shape != tuple(length for length in shape if length != 1):
             wanted = describe(np.empty(shape))
             raise ModelError(f"{name} returned {describe(array)}. It should return {wanted}.")
@@ -53,23 +69,30 @@ class _Differentiable:
 
 
 class NonlinearPlant(Plant):
-    """x(k+1) = f(x, k) + B u + G w. The attribute `A` is the Jacobian at x0."""
+    """x(k+1) = f(x, k) + B u + G w. The attribute `A` is the Jacobian at x0.
+
+    An `f` or `f_jacobian` that is marked as `WithInput` gets u too, and B may then be left out.
+    """
 
     def __init__(
         self,
-        f: Function,
-        Q: ArrayLike,
+        f: Function | WithInput,
+        Q: Varying,
         x0: ArrayLike,
         P0: ArrayLike = 1.0,
         *,
-        f_jacobian: Function | None = None,
-        **inputs: Any,
+        f_jacobian: Function | WithInput | None = None,
+        **others: Any,
     ) -> None:
-        super().__init__(np.eye(as_array("x0", x0).size), Q, x0, P0, **inputs)
-        self._f = _Differentiable("f", f, f_jacobian, Estimate(self.x0, self.P0))
+        if isinstance(f, WithInput):
+            others["inputs"] = count_inputs(others.get("u"))
+        super().__init__(np.eye(as_array("x0", x0).size), Q, x0, P0, **others)
+        self._f = _Differentiable("f", f, f_jacobian, self)
         if self._f.size != self.states:
             raise ModelError(f"f returns {self._f.size} numbers, but x0 has {self.states}.")
         self.A = self._f.jacobian(self.x0, 0)
+        # A shows which states pass their uncertainty on to others, which sets better scales.
+        self._f = _Differentiable("f", f, f_jacobian, self)
         self.traits |= Trait.NONLINEAR
 
     def move(self, step: int, x: Vector) -> Vector:
@@ -89,14 +112,14 @@ class NonlinearSensor(Sensor):
     def __init__(
         self,
         plant: Plant,
-        g: Function,
-        R: ArrayLike,
+        g: Function | WithInput,
+        R: Varying,
         *,
-        g_jacobian: Function | None = None,
+        g_jacobian: Function | WithInput | None = None,
         every: int = 1,
         start: int = 0,
     ) -> None:
-        self._g = _Differentiable("g", g, g_jacobian, Estimate(plant.x0, plant.P0))
+        self._g = _Differentiable("g", g, g_jacobian, plant)
         super().__init__(np.nan_to_num(self._g.jacobian(plant.x0, 0)), R, every=every, start=start)
         self.traits |= Trait.NONLINEAR
 

@@ -11,8 +11,8 @@ def root(M):
 def conditional(A, Q, x0, P0, step, readings, drift=None):
     """The mean and covariance of x(step), by one least-squares solve over all the noise.
 
-    `readings` are (k, C, R, y), with NaN in y for a missing part. A may be a function of k, and
-    `drift(k)` is a known term that is added to x(k+1).
+    `readings` are (k, C, R, y), with NaN in y for a missing part. A and Q may be functions of k,
+    and `drift(k)` is a known term that is added to x(k+1).
     """
     n = len(x0)
     means, loadings = [np.array(x0, float)], [np.hstack([root(P0), np.zeros((n, n * step))])]
@@ -20,7 +20,7 @@ def conditional(A, Q, x0, P0, step, readings, drift=None):
         Ak = A(k) if callable(A) else A
         means.append(Ak @ means[-1] + (drift(k) if drift else 0))
         loadings.append(Ak @ loadings[-1])
-        loadings[-1][:, n * (k + 1) : n * (k + 2)] = root(Q)
+        loadings[-1][:, n * (k + 1) : n * (k + 2)] = root(Q(k) if callable(Q) else Q)
     rows, targets = [np.eye(n * (step + 1))], [np.zeros(n * (step + 1))]
     for k, C, R, y in readings:
         if (have := np.isfinite(y)).any():

@@ -136,4 +136,6 @@ def _placed(setting: Setting, poles: tuple[complex, ...]) -> Matrix:
     if np.abs(roots).max() >= 1:
         where = "left of the imaginary axis" if plant.dynamics else "inside the unit circle"
         raise ModelError(f"with these poles the error would not decay. Put them {where}.")
-    return place(plant.A, setting.model.C, roots)
+    # In units of their noise, the readings' own units do not matter either.
+    deviations = np.sqrt(setting.model.R.diagonal())
+    return np.asarray(place(plant.A, setting.model.C / deviations[:, None], roots) / deviations)

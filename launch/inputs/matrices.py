@@ -28,12 +28,17 @@ def holds_variables(file: str) -> bool:
 
 
 def read_named(data: bytes, file: str, variable: str, square: bool) -> Matrix:
+    """Read a matrix, or from a binary file a list of matrices whose first index is the step."""
     if not holds_variables(file):
-        return read_matrix(data, square).values
+        stack = _npy_stack(data)
+        return read_matrix(data, square).values if stack is None else dense(file, stack)
     found = variables(data)
     if variable not in found:
         raise InputError(f'there is no matrix "{variable}". {suggest(variable, found)}')
-    return dense(variable, found[variable])
+    array = dense(variable, found[variable])
+    if square and array.ndim == 3 and array.shape[0] == array.shape[1] != array.shape[2]:
+        return np.moveaxis(array, 2, 0)  # Only the last index can be the step, as in MATLAB.
+    return array
 
 
 def variables(data: bytes) -> dict[str, Any]:
@@ -65,6 +70,17 @@ def _check_size(name: str, shape: tuple[int, ...]) -> None:
         raise InputError(f'"{name}" is {size}, over the limit of {MOST_ENTRIES:,} entries.')
 
 
+def _npy_stack(data: bytes) -> Any:
+    """The array in a .npy file, if it has three dimensions. Otherwise None."""
+    if not data.startswith(b"\x93NUMPY"):
+        return None
+    try:
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+    except Exception:  # `read_matrix` says what is wrong with it.
+        return None
+    return array if array.ndim == 3 else None
+
+
 def _npz(data: bytes) -> dict[str, Any]:
     entries = zipfile.ZipFile(io.BytesIO(data)).infolist()
     if sum(entry.file_size for entry in entries) > 500 * MEGABYTE:
@@ -73,7 +89,7 @@ def _npz(data: bytes) -> dict[str, Any]:
     if {"format", "shape", "data"} <= found.keys():  # one sparse matrix, from SciPy
         from scipy.sparse import load_npz
 
-        return dict.fromkeys("ABCGQR", load_npz(io.BytesIO(data)))
+        return dict.fromkeys("ABCDGQR", load_npz(io.BytesIO(data)))
     return found
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from estimation import Model, Trait
+from estimation import Model
 from launch.scenario import log_source, state_space
 from launch.scenario.keys import assign, settings
 from launch.scenario.network import expand_network
@@ -182,7 +182,7 @@ def _with_explicit_shapes(config: RunConfig, model: Model) -> RunConfig:
     """Readers of a record take the size of the state from x0, and expect each C to be a matrix."""
     sensors = []
     for entry, sensor in zip(config.sensors, model.sensors.values(), strict=True):
-        written_out = isinstance(entry.C, int | float | list) and Trait.VARYING not in sensor.traits
+        written_out = isinstance(entry.C, int | float | list) and np.ndim(entry.C) < 3
         sensors.append(replace(entry, C=sensor.C.tolist()) if written_out else entry)
     plant = replace(config.plant, x0=model.plant.x0.tolist())
     return replace(config, plant=plant, sensors=tuple(sensors))

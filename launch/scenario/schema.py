@@ -170,6 +170,7 @@ class FaultTable(_StrictTable):
 class SensorTable(_StrictTable):
     id: Id | None = None
     C: Any = None
+    D: Any = None
     R: Any = None
     R_density: Any = None
     gain: Annotated[dict[str, Any] | None, _keys("values", "probabilities", "uniform")] = None

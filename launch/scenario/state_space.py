@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from estimation.shapes import describe
 from launch.inputs.matrices import dense, holds_variables, variables
 from launch.system.files import ScenarioFiles
 from netem.errors import InputError, located
@@ -27,7 +28,7 @@ def as_table(system: Any) -> dict[str, Any]:
 
 
 def expand(tables: dict[str, Any], files: ScenarioFiles) -> None:
-    """Replace `plant.system` by A and B, and give sensors that have no C their rows of its C."""
+    """Replace `plant.system` by A and B, and give sensors that have no C their rows of C and D."""
     plant = tables.get("plant")
     if not isinstance(plant, dict) or "system" not in plant:
         return
@@ -38,18 +39,16 @@ def expand(tables: dict[str, Any], files: ScenarioFiles) -> None:
         if not isinstance(system, dict) or "A" not in system:
             raise InputError(f"it has no matrix A. {_WHAT}")
         _reconcile_sampling(tables, system)
-        if "u" in plant and np.any(system.get("D", 0)):
-            raise InputError(
-                "its D is not zero, and inputs here reach readings only through the state."
-            )
         for name in ("A", "B"):
             if np.size(system.get(name, ())):
                 plant.setdefault(name, np.asarray(system[name]).tolist())
         if isinstance(plant.get("G"), str) and plant["G"] == "B":
             plant["G"] = plant.get("B")
         sensors = tables.get("sensors")
-        if isinstance(sensors, list) and "C" in system:
-            _share_rows(np.atleast_2d(system["C"]), [s for s in sensors if isinstance(s, dict)])
+        if isinstance(sensors, list):
+            # Without an input, D has no effect.
+            D = system["D"] if "u" in plant and np.any(system.get("D", 0)) else None
+            _share_rows(system.get("C"), D, [s for s in sensors if isinstance(s, dict)])
 
 
 def _read(file: str, files: ScenarioFiles) -> dict[str, Any]:
@@ -93,12 +92,30 @@ def _reconcile_sampling(tables: dict[str, Any], system: dict[str, Any]) -> None:
         )
 
 
-def _share_rows(C: Any, sensors: list[dict[str, Any]]) -> None:
+def _share_rows(C: Any, D: Any, sensors: list[dict[str, Any]]) -> None:
     lacking = [sensor for sensor in sensors if not sensor.keys() & {"C", "g"}]
-    if len(lacking) not in (0, 1, len(C)):
+    if C is None or not lacking:
+        if D is not None and not any("D" in sensor for sensor in sensors):
+            raise InputError(
+                "its D is not zero, but no sensor takes its rows. Give each sensor its own D "
+                "(0 for none), or remove the sensors' C."
+            )
+        return
+    C = np.atleast_2d(C)
+    outputs = C.shape[-2]
+    if len(lacking) not in (1, outputs):
         raise InputError(
-            f"its C has {len(C)} rows, and {len(lacking)} sensors have no C. Give one sensor "
+            f"its C has {outputs} rows, and {len(lacking)} sensors have no C. Give one sensor "
             "for all the rows, or one for each."
         )
-    for sensor, rows in zip(lacking, np.split(C, len(lacking) or 1), strict=False):
+    for sensor, rows in zip(lacking, np.split(C, len(lacking), axis=-2), strict=True):
         sensor["C"] = rows.tolist()
+    if D is None:
+        return
+    D = np.asarray(D)
+    if D.ndim < 2 and D.size % outputs == 0:
+        D = D.reshape(outputs, -1)
+    if D.shape[-2:-1] != (outputs,):
+        raise InputError(f"its D is {describe(D)}, but its C has {outputs} rows. Give D as many.")
+    for sensor, rows in zip(lacking, np.split(D, len(lacking), axis=-2), strict=True):
+        sensor.setdefault("D", rows.tolist())

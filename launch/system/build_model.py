@@ -1,26 +1,26 @@
 """From a scenario's tables to its model, with the files and functions that they name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from estimation import Model, ModelError, Plant, Sensor
-from estimation.inputs import INPUTS
-from estimation.nonlinear import NonlinearPlant, NonlinearSensor
+from estimation.inputs import INPUTS, count_inputs
+from estimation.nonlinear import NonlinearPlant, NonlinearSensor, WithInput
 from estimation.random_parts import RandomPlant, RandomSensor
-from estimation.shapes import as_array
+from estimation.shapes import Varying, as_array, describe
 from launch.inputs.matrices import read_named, split_reference
 from launch.system import user_code
-from launch.system.config import RunConfig, given_keys
+from launch.system.config import PlantConfig, RunConfig, given_keys
 from launch.system.files import ScenarioFiles
 from netem.errors import InputError, located
 
 MOST_STATES = 2000
 
 _FUNCTIONS = ("f", "g", "f_jacobian", "g_jacobian")  # of the state and the step
-_VARYING = ("A", "C", "u")  # These may be functions of the step.
+_VARYING = ("A", "B", "Q", "u", "C", "D", "R", "R_density")  # These may be functions of the step.
 _SQUARE = ("A", "Q", "P0", "R", "R_density", "weights")
 _NOT_OF_THE_MODEL = ("id", "clock", "duty")  # keys of a sensor
 _RANDOM = {"A_noise", "w", "gain", "C_noise", "v"}
@@ -38,22 +38,31 @@ def located_model_errors(place: str, joint: str = ".") -> Iterator[None]:
 def build_model(config: RunConfig, files: ScenarioFiles) -> Model:
     """The plant and the sensors. Raises InputError, which names the key that is wrong."""
     with located_model_errors(files.place("plant")):
-        values = _load_values(given_keys(config.plant), "plant", files)
-        plant = _plant(values, config.period, files)
+        values = _load_values(given_keys(config.plant), "plant", files, config.plant)
+        acts_on_sensors = any(_reads_input(config, i, files) for i in range(len(config.sensors)))
+        plant = _plant(values, config.period, files, acts_on_sensors)
+    files.notes += [f"{files.place('plant')}.{note}" for note in plant.notes]
     sensors = {}
+    feedthrough = {}
     for index, sensor in enumerate(config.sensors):
         key = f"sensors[{index}]"
         table = {name: v for name, v in given_keys(sensor).items() if name not in _NOT_OF_THE_MODEL}
         with located_model_errors(files.place(key)):
-            values = _load_values(table, key, files)
+            values = _load_values(table, key, files, config.plant)
+            if "D" in values:
+                feedthrough[sensor.id] = values.pop("D")
             sensors[sensor.id] = _sensor(values, plant, config.period)
+        files.notes += [f"{files.place(key)}.{note}" for note in sensors[sensor.id].notes]
     correlations = {}
     for index, correlation in enumerate(config.correlations):
         first, second = correlation.between
         values = _load_values({"R": correlation.R}, f"correlations[{index}]", files)
+        if callable(values["R"]):
+            place = files.place(f"correlations[{index}].R")
+            raise InputError(f"{place} cannot change with the step. Give a matrix.")
         correlations[first, second] = values["R"]
     with located_model_errors(files.place(""), ""):
-        return Model(plant, sensors, correlations)
+        return Model(plant, sensors, correlations, feedthrough=feedthrough)
 
 
 def weights_rule(config: RunConfig, files: ScenarioFiles) -> Any:
@@ -64,7 +73,37 @@ def weights_rule(config: RunConfig, files: ScenarioFiles) -> Any:
     return _load_values({"weights": rule}, "network", files)["weights"]
 
 
-def _load_values(table: dict[str, Any], key: str, files: ScenarioFiles) -> dict[str, Any]:
+def _reads_input(config: RunConfig, index: int, files: ScenarioFiles) -> bool:
+    """Whether the reading of sensor number `index` depends directly on the plant's input."""
+    sensor = config.sensors[index]
+    if sensor.D is not None or sensor.g is None:
+        return sensor.D is not None
+    key = f"sensors[{index}].g"
+    with located(files.place(key)):
+        return _takes_input(sensor.g, key, files, sensor.args or {}, config.plant)
+
+
+def _takes_input(
+    reference: str, key: str, files: ScenarioFiles, keywords: Mapping[str, Any], plant: PlantConfig
+) -> bool:
+    """Whether the function that `reference` names is to be given the plant's input."""
+    parameter = user_code.input_parameter(files, key, reference)
+    if parameter is None or "u" in keywords:
+        return False
+    if parameter.default is not parameter.empty:
+        # Where B already says how the input acts, a u with a default is a setting of the user's.
+        return plant.u is not None and plant.B is None
+    if plant.u is None:
+        raise InputError(
+            f"{reference} takes the input u, and the plant has none. Add plant.u, or rename the "
+            "argument to k if it is the step."
+        )
+    return True
+
+
+def _load_values(
+    table: dict[str, Any], key: str, files: ScenarioFiles, plant: PlantConfig | None = None
+) -> dict[str, Any]:
     """Drop the table's unset keys, and load the matrices and functions that it names."""
     values = {name: value for name, value in table.items() if value is not None}
     keywords = {
@@ -75,7 +114,14 @@ def _load_values(table: dict[str, Any], key: str, files: ScenarioFiles) -> dict[
         if isinstance(value, str) and name != "kind":
             dotted = f"{key}.{name}"
             with located(files.place(dotted)):
-                values[name] = _load_reference(value, dotted, files, keywords)
+                if plant and name in _FUNCTIONS:
+                    takes_input = _takes_input(value, dotted, files, keywords, plant)
+                    function = user_code.function(
+                        files, dotted, value, given=2, keywords=keywords, with_input=takes_input
+                    )
+                    values[name] = WithInput(function) if takes_input else function
+                else:
+                    values[name] = _load_reference(value, dotted, files, keywords)
     return values
 
 
@@ -84,13 +130,17 @@ def _load_reference(
 ) -> Any:
     """Load the matrix or the function that `reference` names under the dotted `key`."""
     name = key.rpartition(".")[2]
-    if name in _FUNCTIONS:
-        return user_code.function(files, key, reference, given=2, keywords=keywords)
     if not user_code.REFERENCE.fullmatch(reference):
         file, variable = split_reference(reference)
         data = files.read(key, file)
         with located(file):
-            return read_named(data, file, variable or name, name in _SQUARE)
+            matrix = read_named(data, file, variable or name, name in _SQUARE)
+        if matrix.ndim == 3 and file.lower().endswith(".mat") and len(matrix) == matrix.shape[1]:
+            files.notes.append(
+                f"{files.place(key)} is {describe(matrix)}, and its first index is taken as the "
+                f"step. If the last is meant, save permute({variable or name}, [3 1 2])."
+            )
+        return matrix
     found = user_code.load(files, key, reference)
     if not callable(found):
         return found
@@ -108,7 +158,9 @@ def _refuse_random_parts(table: dict[str, Any], function: str) -> None:
         )
 
 
-def _plant(table: dict[str, Any], period: float, files: ScenarioFiles) -> Plant:
+def _plant(
+    table: dict[str, Any], period: float, files: ScenarioFiles, acts_on_sensors: bool
+) -> Plant:
     continuous = table.pop("continuous", False)
     _require_one(table, "A", "f")
     if "w" not in table:
@@ -123,6 +175,8 @@ def _plant(table: dict[str, Any], period: float, files: ScenarioFiles) -> Plant:
             table["u"] = INPUTS[options.pop("kind")](period, **options)
     elif isinstance(u, list | np.ndarray) and as_array("u", u).ndim == 2:
         table["u"] = INPUTS["table"](period, values=u)
+    if acts_on_sensors:
+        table["inputs"] = count_inputs(table.get("u"))
     if "f" in table and "x0" not in table:
         raise ModelError("x0 is missing. With f, it is what says how many states there are.")
     plant: Plant
@@ -141,13 +195,20 @@ def _sensor(table: dict[str, Any], plant: Plant, period: float) -> Sensor:
     if "v" not in table or "R_density" in table:
         _require_one(table, "R", "R_density")
     if "R_density" in table:
-        table["R"] = as_array("R_density", table.pop("R_density")) / period
+        table["R"] = _per_step(table.pop("R_density"), period)
     if "g" in table:
         _refuse_random_parts(table, "g")
         return NonlinearSensor(plant, **table)
     if _RANDOM & table.keys():
         return RandomSensor(**table)
     return Sensor(**table)
+
+
+def _per_step(density: Varying, period: float) -> Varying:
+    """The covariance of a reading, from the spectral density of its noise."""
+    if callable(density):
+        return lambda step: as_array(f"R_density({step})", density(step)) / period
+    return as_array("R_density", density) / period
 
 
 def _require_one(table: dict[str, Any], usual: str, *others: str) -> None:

@@ -66,6 +66,7 @@ class SensorConfig:
 
     id: str
     C: MatrixSpec | None = None
+    D: MatrixSpec | None = None
     R: MatrixSpec | None = None
     R_density: MatrixSpec | None = None
     gain: Mapping[str, Any] | None = None

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 from typing import NamedTuple, Protocol
 
@@ -56,13 +56,9 @@ class Simulation:
         sensors = model.sensors
         layout = [(name, sensor, model.rows[name]) for name, sensor in sensors.items()]
         weights = compact(self._round_off_weights(model.C))
-        process_noise = self._noise([("plant",)], [plant.Q])
+        process_noise = self._process_noise()
         # Noise is drawn for the steps that a sensor skips too, so runs at other rates stay paired.
-        sensor_noise = self._noise(
-            purposes=[("sensor", name) for name in sensors],
-            covariances=[sensor.R for sensor in sensors.values()],
-            joint=model.R if Trait.CORRELATED in model.traits else None,
-        )
+        sensor_noise = self._sensor_noise()
         constant = not model.traits & (Trait.VARYING | Trait.NONLINEAR)
         A = compact(plant.A) if constant else plant.A
         C = compact(model.C)
@@ -90,7 +86,7 @@ class Simulation:
             if not constant:
                 self._check_finite(step, x, y)
             readings = {name: y[rows] for name, sensor, rows in layout if sensor.samples_at(step)}
-            yield Sample(step, x, readings)
+            yield Sample(step, x, dict(model.with_feedthrough(step, readings)))
             moved = plant.move(step, x) if A is plant.A else A @ x + plant.B @ plant.input(step)
             x = moved + next(process_noise) + (random_parts.move(x) if random_parts else 0)
 
@@ -98,6 +94,39 @@ class Simulation:
         for name, rows in self.model.rows.items():
             if not np.isfinite(y[rows]).all():
                 raise ModelError(f'g of sensor "{name}" gave {y[rows]} in step {step}, at x = {x}.')
+
+    def _process_noise(self) -> Iterator[Vector]:
+        plant = self.model.plant
+        if plant.noise_varies:
+            return self._changing_noise([("plant",)], [plant.states], plant.Q_at)
+        return self._noise([("plant",)], [plant.Q])
+
+    def _sensor_noise(self) -> Iterator[Vector]:
+        model = self.model
+        sensors = model.sensors.values()
+        purposes: list[tuple[str, ...]] = [("sensor", name) for name in model.sensors]
+        correlated = Trait.CORRELATED in model.traits
+        if not model.noise_varies:
+            covariances = [sensor.R for sensor in sensors]
+            return self._noise(purposes, covariances, joint=model.R if correlated else None)
+        if correlated:
+            sizes = [sensor.outputs for sensor in sensors]
+            return self._changing_noise(purposes, sizes, model.R_at)
+        noises = [
+            self._changing_noise([purpose], [sensor.outputs], sensor.R_at)
+            for purpose, sensor in zip(purposes, sensors, strict=True)
+        ]
+        return map(np.concatenate, zip(*noises, strict=True))
+
+    def _changing_noise(
+        self,
+        purposes: list[tuple[str, ...]],
+        sizes: list[int],
+        covariance_at: Callable[[int], Matrix],
+    ) -> Iterator[Vector]:
+        """As `_noise` and from the same random numbers, with a joint covariance for each step."""
+        for step, unit in enumerate(self._noise(purposes, [np.eye(size) for size in sizes])):
+            yield factor(covariance_at(step)) @ unit
 
     def _noise(
         self,
@@ -177,18 +206,22 @@ class LogSource:
 
     Args:
         names: The ids of the sensors.
-        values: The readings, of shape (steps, sensors), with NaN where there is none.
+        values: The readings minus any D u, of shape (steps, sensors), with NaN where there is none.
         earlier: Each sensor's last value before the first row, of shape (sensors,).
+        measured: The readings with D u in them, if some sensor has feedthrough.
     """
 
     stopped: str | None = None
 
-    def __init__(self, names: list[str], values: Matrix, earlier: Vector) -> None:
+    def __init__(
+        self, names: list[str], values: Matrix, earlier: Vector, measured: Matrix | None = None
+    ) -> None:
         self.names = names
         self.values = values
         self.earlier = earlier
+        self._measured = values if measured is None else measured
 
     def __iter__(self) -> Iterator[Sample]:
-        for step, row in enumerate(self.values):
+        for step, row in enumerate(self._measured):
             present = np.flatnonzero(np.isfinite(row))
             yield Sample(step, None, {self.names[i]: row[i : i + 1] for i in present})

@@ -51,7 +51,12 @@ def load(files: ScenarioFiles, key: str, reference: str) -> Any:
 
 
 def function(
-    files: ScenarioFiles, key: str, reference: str, given: int, keywords: Mapping[str, Any]
+    files: ScenarioFiles,
+    key: str,
+    reference: str,
+    given: int,
+    keywords: Mapping[str, Any],
+    with_input: bool = False,
 ) -> Callable[..., Any]:
     """Load a user's function, and wrap it so that its failures become ModelError.
 
@@ -61,23 +66,40 @@ def function(
         reference: FILE.py:NAME.
         given: How many positional arguments callers pass. The function may take fewer.
         keywords: Further arguments, which are passed in every call.
+        with_input: Whether callers pass one more argument, which goes to the parameter named u.
     """
     found = load(files, key, reference)
     if not callable(found):
         raise InputError(f"{reference} is not a function. Define it with def.")
     parameters = inspect.signature(found).parameters.values()
     positional = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
+    names = [p.name for p in positional]
+    if with_input:
+        positional = [p for p in positional if p.name != "u"]
     # Beyond the first, one that has a default is a setting of the user's, and not the step.
     wanted = [p for p in positional[1:] if p.default is p.empty or p.name in ("k", "step")]
     taken = min(given, len(positional[:1]) + sum(p.name not in keywords for p in wanted))
 
     def call(*arguments: Any) -> Any:
         try:
-            return found(*arguments[:taken], **keywords)
+            if not with_input:
+                return found(*arguments[:taken], **keywords)
+            if "u" not in names[: taken + 1]:
+                return found(*arguments[:taken], u=arguments[-1], **keywords)
+            ordered = list(arguments[:taken])
+            ordered.insert(names.index("u"), arguments[-1])
+            return found(*ordered, **keywords)
         except FAILURES as error:
             raise ModelError(f"{reference} {explain(error)}") from error
 
     return call
+
+
+def input_parameter(files: ScenarioFiles, key: str, reference: str) -> inspect.Parameter | None:
+    """The parameter named u of the function that `reference` names, unless it is the first."""
+    found = load(files, key, reference)
+    parameters = list(inspect.signature(found).parameters.values()) if callable(found) else []
+    return next((p for p in parameters[1:] if p.name == "u"), None)
 
 
 def is_involved(error: BaseException) -> bool:
