@@ -118,7 +118,7 @@ def test_changing_noise_is_used_or_refused(run, driven, location, name):
         return
     record = run(scenario)
     last = record.estimates[record.estimates["step"] == 7]
-    found = columns(last[last["estimator"] == f"{location}/{name}"], "x")[0]
+    found = columns(last[last["estimator"] == name], "x")[0]
     readings = net_readings(record)
     if name in OPTIMAL | {"local", "open-loop"}:
         used = {"local": readings[::3], "open-loop": []}.get(name, readings)
