@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from estimation.decomposition import States, couplings, holders, require_links
+from estimation.decomposition import States, couplings, holders, require_links, state_scales
 from estimation.errors import ModelError
 from estimation.linalg import Matrix, Vector, cholesky, solve
 from estimation.setting import Setting
@@ -27,6 +27,7 @@ class Band:
         model = setting.model
         drives = setting.once(couplings)
         self.owner = _owners(setting)
+        self.scales = state_scales(model.plant.Q, model.plant.P0)
         self.cores = {name: np.flatnonzero(self.owner == i) for i, name in enumerate(model.sensors)}
         names = list(model.sensors)
         measured_together = np.eye(len(drives), dtype=bool)
@@ -103,6 +104,7 @@ class Patch:
         self.states = np.flatnonzero(beyond)
         self.size = len(self.states)
         self._name = name
+        self._scales = band.scales[self.states]
         self.cores = {member: self.place(core) for member, core in cores.items()}
         self.core = self.cores[name]
         # Where each member's numbers go: its rows of the band, and of the factor of the inverse.
@@ -164,7 +166,9 @@ class Patch:
     def relax(self, Z: Matrix, current: Matrix, target: Matrix, gamma: float) -> Matrix:
         """This sensor's rows after one over-relaxed Jacobi iteration on Z X = target."""
         # γ / m_ii, but never so large that Gershgorin's discs would allow divergence.
-        steps = np.minimum(gamma / Z[np.arange(len(Z)), self.core], 1.9 / np.abs(Z).sum(axis=1))
+        # The discs are those of the scaled states, so that units do not matter.
+        row_sums = np.abs(Z) @ self._scales / self._scales[self.core]
+        steps = np.minimum(gamma / Z[np.arange(len(Z)), self.core], 1.9 / row_sums)
         return np.asarray(current[self.core] + steps[:, None] * (target - Z @ current))
 
     def _pairs(

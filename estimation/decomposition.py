@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimation.errors import ModelError
+from estimation.linalg import Matrix, Vector
 from estimation.setting import Setting
 
 States: TypeAlias = NDArray[np.intp]  # indices, in order
@@ -23,9 +24,18 @@ class Part(NamedTuple):
     partners: list[str]  # the sensors whose packets it needs
 
 
+def state_scales(*covariances: Matrix) -> Vector:
+    """Each state's standard deviation in the first covariance where it is not 0, or else 1."""
+    variances = np.ones(len(covariances[0]))
+    for covariance in reversed(covariances):
+        variances = np.where(covariance.diagonal() > 0, covariance.diagonal(), variances)
+    return np.sqrt(variances)
+
+
 def couplings(setting: Setting) -> NDArray[np.bool_]:
     """True at [i, j] if state j drives state i."""
-    sizes = np.abs(setting.model.plant.A)
+    plant = setting.model.plant
+    sizes = np.abs(plant.A) * state_scales(plant.P0 + plant.Q)
     return np.asarray(sizes > _NEGLIGIBLE * sizes.max(axis=1, keepdims=True))
 
 

@@ -12,6 +12,7 @@ from estimation.gaussian import Observation, parse_vector
 from estimation.traits import NOT_ADDITIVE
 from netem import Inbox
 from nodes.algorithm import Algorithm
+from nodes.fallback import Fallback, Status
 
 
 class Rows(NamedTuple):
@@ -25,7 +26,7 @@ class Rows(NamedTuple):
     innovation: Any  # y − C x(k|k−1), with NaN where there is none yet
 
 
-class ReducedOrderDici(Algorithm[Rows]):
+class ReducedOrderDici(Algorithm[Any]):
     """Keeps a band of the covariance, and inverts it with its neighbours.
 
     It needs at least 3 rounds: two to exchange priors, and one for each iteration. `band` is the
@@ -39,8 +40,7 @@ class ReducedOrderDici(Algorithm[Rows]):
         super().__init__(setting, name)
         if setting.rounds < 3:
             raise ModelError(
-                "two rounds share its priors, and each further one is an iteration. Give it at "
-                "least 3."
+                "it needs --rounds 3 or more: two to exchange priors, and one for each iteration."
             )
         if band < 1 or not 0 < gamma < 2:
             raise ModelError("band must be at least 1, and gamma between 0 and 2.")
@@ -55,6 +55,14 @@ class ReducedOrderDici(Algorithm[Rows]):
         self.Q = plant.Q[near]
         self.B = plant.B[self.states]
         self.sensors = {m: (sensors[m].C[:, patch.states], sensors[m].R) for m in patch.cores}
+        self.neighbours = set(setting.graph.senders[name])
+        self.fallback = Fallback(
+            setting,
+            name,
+            setting.graph.senders[name],
+            needed=patch.states,
+            own=patch.states[patch.core],
+        )
         x0 = plant.x0[patch.states]
         P0 = plant.P0[near]
         self.rows = {}
@@ -73,13 +81,15 @@ class ReducedOrderDici(Algorithm[Rows]):
     def sense(self, step: int, reading: Vector | None) -> None:
         self.step = step
         self.reading = reading
+        self.fallback.sense(step, reading)
+        self.unheard = set(self.neighbours)  # those whose prior of this step has not come
+        self.iterated = False
         patch = self.patch
         x = self._vector("prior") + self._vector("shift")
         P = patch.collapse(self._matrix("band"))
-        # Until a neighbour's packet arrives, its last estimate is used as its prior.
+        # A neighbour's prior is not used until its packet of this step has replaced these rows.
         for member, rows in self.rows.items():
             self.rows[member] = rows._replace(
-                prior=rows.prior + rows.shift,
                 shift=rows.shift * 0,
                 innovation=rows.innovation * np.nan,
             )
@@ -88,30 +98,56 @@ class ReducedOrderDici(Algorithm[Rows]):
             prior_band = patch.own(A @ P @ self.A.T + self.Q[patch.core])
             self._change(prior=A @ x + self.B @ self.plant.input(step - 1), prior_band=prior_band)
 
-    def send(self, slot: int) -> Rows:
+    def send(self, slot: int) -> tuple[Any, ...]:
         own = self.rows[self.name]
-        return own._replace(innovation=pack_reading(own.innovation))
+        rows = own._replace(innovation=pack_reading(own.innovation))
+        status = self.fallback.status()
+        return rows if status is None else (rows, status)
 
-    def parse(self, sender: str, content: Any) -> Rows:
+    def parse(self, sender: str, content: Any) -> tuple[Rows, Status | None]:
+        status = None
+        if len(content) != len(Rows._fields):
+            content, unchecked = content
+            status = self.fallback.parse(sender, unchecked)
         *vectors, innovation = Rows(*content)
         *sizes, outputs = map(len, self.rows[sender])
-        return Rows._make([*map(parse_vector, vectors, sizes), parse_reading(innovation, outputs)])
+        rows = Rows._make([*map(parse_vector, vectors, sizes), parse_reading(innovation, outputs)])
+        return rows, status
 
-    def receive(self, inbox: Inbox[Rows]) -> None:
-        self.rows |= inbox.current
+    def receive(self, inbox: Inbox[tuple[Rows, Status | None]]) -> None:
+        for sender, step, _, (_, status) in inbox:
+            self.fallback.receive(sender, step, status)
+        had_priors = not self.unheard
+        for sender, (rows, _) in inbox.current.items():
+            self.rows[sender] = rows
+            self.unheard.discard(sender)
         # Round 0 has shared the priors, and round 1 the factors. The last shares the result.
-        if 0 < inbox.slot < self.setting.rounds - 1:
+        if had_priors and 0 < inbox.slot < self.setting.rounds - 1:
             self._iterate()
+            self.iterated = True
         self._change(factor=self.patch.factor(self._matrix("prior_band")))
-        if self.reading is not None:
+        if self.reading is not None and not self.unheard:
             C, _ = self.sensors[self.name]
             self._change(innovation=self.reading - C @ self._vector("prior"))
 
     def estimate(self) -> Estimate:
-        own = self.rows[self.name]
         core = self.patch.core
+        replacement = self.fallback.replacement(heard_all=self.iterated)
+        if replacement is not None:
+            self._continue_from(replacement)
+            return Estimate(replacement.x[core], replacement.P[np.ix_(core, core)])
+        own = self.rows[self.name]
         P = self.patch.collapse(self._matrix("band"))
         return Estimate(own.prior + own.shift, P[np.ix_(core, core)])
+
+    def _continue_from(self, estimate: Estimate) -> None:
+        """Make an estimate of the patch's states the result of this step."""
+        for member, core in self.patch.cores.items():
+            self.rows[member] = self.rows[member]._replace(
+                prior=estimate.x[core],
+                shift=np.zeros(len(core)),
+                band=estimate.P[self.patch.entries[member]],
+            )
 
     def _iterate(self) -> None:
         """One iteration of Z P = I on the band, and of Z shift = Σ C' R⁻¹ (y − C x)."""

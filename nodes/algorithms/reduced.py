@@ -12,14 +12,13 @@ from estimation.design import network
 from estimation.design.constant import central
 from estimation.design.solvers import kalman_gain
 from estimation.gaussian import Observation, parse_vector
-from estimation.linalg import solve_definite
 from estimation.schedule import Schedule
 from estimation.traits import NOT_ADDITIVE
 from netem import Inbox
 from nodes.algorithm import Algorithm
+from nodes.fallback import Fallback, Status
 
 _LONGEST_TRANSIENT = 200  # steps
-_MOST_MEANS = 64  # cached averaging matrices, one for each set of neighbours whose packets arrived
 
 
 def prior_blocks(setting: Setting) -> dict[str, list[Matrix]]:
@@ -38,7 +37,7 @@ def prior_blocks(setting: Setting) -> dict[str, list[Matrix]]:
     return blocks
 
 
-class ReducedOrder(Algorithm[Vector]):
+class ReducedOrder(Algorithm[Any]):
     """Keeps only the states that it sees. Its cost does not grow with the network."""
 
     refuses = NOT_ADDITIVE | Trait.VARYING | Trait.GAPS
@@ -61,15 +60,18 @@ class ReducedOrder(Algorithm[Vector]):
             for other in [name, *partners]
         }
         self._filter = lru_cache(1)(self._filter_for)
-        self._mean = lru_cache(_MOST_MEANS)(self._mean_of)
+        self.members = sorted(self.overlaps)
+        self.mean = self._mean_of_copies()
+        self.fallback = Fallback(setting, name, partners, needed=known, own=local)
 
     def sense(self, step: int, reading: Vector | None) -> None:
         self.step = step
+        self.fallback.sense(step, reading)
         elapsed = step - self.setting.first_step
         x = self.A.dot(self.x) if elapsed else self.x[: len(self.A)]
         if elapsed and self.B.size:
             x += self.B.dot(self.plant.input(step - 1))
-        index = min(elapsed, len(self.priors) - 1)
+        index = min(step, len(self.priors) - 1)
         if reading is None or not len(x):
             self.own = Estimate(x, self.priors[index])
         elif math.isfinite(sum(reading.tolist())):
@@ -80,26 +82,33 @@ class ReducedOrder(Algorithm[Vector]):
             self.own = update(Estimate(x, self.priors[index]), observation)
         self.heard = {self.name: self.own.x}
 
-    def send(self, slot: int) -> Vector:
-        return self.own.x  # Further rounds repeat it, in case it was lost.
+    def send(self, slot: int) -> Vector | tuple[Vector, Status]:
+        # Further rounds repeat the message, in case it was lost.
+        status = self.fallback.status()
+        return self.own.x if status is None else (self.own.x, status)
 
-    def parse(self, sender: str, content: Any) -> Vector:
-        return parse_vector(content, len(self.parts[sender].local))
+    def parse(self, sender: str, content: Any) -> tuple[Vector, Status | None]:
+        size = len(self.parts[sender].local)
+        if isinstance(content, np.ndarray):
+            return parse_vector(content, size), None
+        x, status = content
+        return parse_vector(x, size), self.fallback.parse(sender, status)
 
-    def receive(self, inbox: Inbox[Vector]) -> None:
-        for sender, step, _, theirs in inbox:
+    def receive(self, inbox: Inbox[tuple[Vector, Status | None]]) -> None:
+        for sender, step, _, (theirs, status) in inbox:
+            self.fallback.receive(sender, step, status)
             if sender in self.overlaps and step == self.step:
                 self.heard[sender] = theirs
-            elif sender in self.overlaps:  # A late value of a coupling state is better than none.
-                own_indices, their_indices = self.overlaps[sender]
-                self.x[own_indices] = theirs[their_indices]
 
     def estimate(self) -> Estimate:
-        """Average the received copies of each state. A state with no copy keeps its last value."""
-        members = tuple(sorted(self.heard))
-        stacked = np.concatenate([self.x, *(self.heard[member] for member in members)])
-        self.x = self._mean(members).dot(stacked)
-        return Estimate(self.x[: len(self.A)], self.own.P)
+        """Average the copies of each state, or fall back if one is missing."""
+        size = len(self.A)
+        replacement = self.fallback.replacement(heard_all=len(self.heard) == len(self.members))
+        if replacement is not None:
+            self.x = replacement.x
+            return Estimate(self.x[:size], replacement.P[:size, :size])
+        self.x = self.mean.dot(np.concatenate([self.heard[member] for member in self.members]))
+        return Estimate(self.x[:size], self.own.P)
 
     def _filter_for(self, index: int) -> tuple[Matrix, Matrix]:
         """The gain and the covariance after a whole reading, which soon stop changing."""
@@ -107,16 +116,15 @@ class ReducedOrder(Algorithm[Vector]):
         R = self.sensor.R
         observation = Observation.of(np.zeros(len(R)), self.C, R)
         P = update(Estimate(np.zeros(len(prior)), prior), observation).P
-        return solve_definite(R, self.C @ P).T, P
+        return kalman_gain(prior, self.C, R), P
 
-    def _mean_of(self, members: tuple[str, ...]) -> Matrix:
-        """The matrix that takes x and these members' copies, end to end, to the new x."""
-        blocks = [np.zeros((len(self.x), len(self.parts[member].local))) for member in members]
-        for block, member in zip(blocks, members, strict=True):
+    def _mean_of_copies(self) -> Matrix:
+        """The matrix that takes the members' copies, end to end, to the new x."""
+        blocks = [np.zeros((len(self.x), len(self.parts[member].local))) for member in self.members]
+        for block, member in zip(blocks, self.members, strict=True):
             block[self.overlaps[member]] = 1
         copies = np.hstack(blocks)
-        count = copies.sum(axis=1, keepdims=True)
-        return np.hstack([np.diag(count[:, 0] == 0), copies / np.maximum(count, 1)])
+        return np.asarray(copies / copies.sum(axis=1, keepdims=True))
 
     def predict(self) -> Prediction | None:
         setting = self.setting
