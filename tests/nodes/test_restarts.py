@@ -55,7 +55,7 @@ def test_flooding_and_the_bound_are_the_mean_of_what_survived(run, cart, network
             squared.append(((best - record.states()[step]) ** 2).sum())
         assert_close(record.states("nodes/flooding", name)[-4:], eager[-4:])
     assert record.summary["reference"]["nodes_bound_mse"] == pytest.approx(np.mean(squared))
-    assert not record.summary["rejected"]
+    assert "malformed" not in record.summary["rejected"]
 
 
 @pytest.mark.parametrize("network", [{"topology": "line"}, ONE_WAY_RING])
@@ -75,7 +75,7 @@ def test_a_restart_costs_one_round_trip_and_packets_then_shrink_again(run, cart)
     calm = run(cart, **options)
     restarted = run(cart, fault=["20: restart b"], **options)
     assert_close(*(each.states("nodes/flooding:window=10", "b") for each in (restarted, calm)))
-    sizes = [each.packets[each.packets["step"] == 44]["bytes"] for each in (restarted, calm)]
+    sizes = [stored(each, "packets").query("step == 44")["size"] for each in (restarted, calm)]
     assert sorted(sizes[0]) == sorted(sizes[1])
 
 

@@ -15,7 +15,7 @@ _FAR = 2.0  # the factor by which an error or a variance must be off
 _FEWEST_STEPS = 10  # with variances that are off. The first few steps always are.
 _LEAST_SHARE = 0.1  # of the run's steps, likewise
 _CLEARLY_CONSERVATIVE = 0.25  # NEES
-_HARMLESS_FAULTS = ("stick", "drift", "spike", "mend")  # These take no packet away.
+_READING_FAULTS = ("stick", "drift", "spike", "mend")  # These take no packet away.
 
 _DICI = "reduced-order-dici"
 _NEED_EVERY_SENSOR = ("fusion-partial-sums", "fusion-estimates-fixed")
@@ -97,9 +97,10 @@ class Caveats:
     def warnings(self, fault_schedule: FaultSchedule, steps: int) -> Iterator[str]:
         """Yield the warnings about a run that has had `steps` steps, under these faults."""
         interrupted = self._sleepers or any(
-            fault.step < steps and fault.action not in _HARMLESS_FAULTS
+            fault.step < steps and fault.action not in _READING_FAULTS
             for fault in fault_schedule.faults
         )
+        faulty_readings = any(fault.action in _READING_FAULTS for fault in fault_schedule.faults)
         disturbed = interrupted or not self._perfect_links
         for key, score in self._scores.estimators.items():
             label = key.partition("/")[2]
@@ -108,6 +109,12 @@ class Caveats:
                     f"{key} can be unstable when packets are lost or late, because it multiplies "
                     "its gain by a fixed number of sensors. Its error then depends on the length "
                     'of the run. "consensus-information" is stable under any loss.'
+                )
+            overconfident = (score.nees.value or 0) > _FAR
+            if _name_of(label) == "reduced-order" and overconfident and not faulty_readings:
+                yield (
+                    f"{key} assumes that its prior is as good as the central filter's. After a "
+                    "large P0 that is not so, until the initial error has decayed."
                 )
             if interrupted:
                 yield from self._about_missing_sensors(key, _name_of(label), score)

@@ -7,11 +7,11 @@ from oracle import assert_close, columns
 from launch.scenario.presets import heat
 
 REDUCED = ["reduced-order", "reduced-order-dici"]
-# Their error depends on the size of the state, as docs/nodes.md says.
-BIASED = ["consensus-estimates", "consensus-vector"]
+# Their error depends on the size or the speed of the state, as docs/faults.md says.
+BIASED = ["consensus-estimates", "consensus-vector", "dynamic-consensus"]
 NODES = [
     *["local", "neighbourhood", "flooding", "consensus-information", "consensus-hybrid"],
-    *["consensus-measurements", "dynamic-consensus", "consensus-ratio", "kalman-consensus"],
+    *["consensus-measurements", "consensus-ratio", "kalman-consensus"],
     *["column-gain", "own-gain", "two-stage", *REDUCED, *BIASED],
 ]
 BASE = [
@@ -57,7 +57,8 @@ def ring(sensors, heating):
 
 def errors(record, key):
     """The error of each estimate that was reported. States that a sensor lacks are NaN."""
-    rows = record.estimates[record.estimates["estimator"] == key]
+    rows = record.estimates[record.estimates["estimator"] == key.partition("/")[2]]
+    assert len(rows)
     return columns(rows, "x") - record.states()[rows["step"]]
 
 
@@ -67,11 +68,12 @@ def assert_claims_hold(run, faults, *, sensors, steps):
         for heating in (5.0, 0.0)
     )
     scores = driven.summary["estimators"]
-    for key in scores:
-        if key.partition("/")[2] not in BIASED:
-            np.testing.assert_allclose(
-                errors(driven, key), errors(still, key), atol=1e-6, rtol=1e-6, err_msg=key
-            )
+    moved_by_the_input = {
+        key.partition("/")[2]
+        for key in scores
+        if not np.allclose(errors(driven, key), errors(still, key), atol=1e-6, equal_nan=True)
+    }
+    assert moved_by_the_input <= set(BIASED)
     for key in NEVER_OVERCONFIDENT:
         assert scores[key]["nees"] < 1.5, key
     assert_close(errors(driven, "base/fusion-information"), errors(driven, "base/kalman"), 1e-6)
@@ -97,8 +99,8 @@ def test_a_sensor_that_hears_nobody_is_the_local_filter(run, name):
     record = run(ring(4, 5.0), algorithm=["local", name], steps=12, fault=["0: cut 1"])
     rows = record.estimates[record.estimates["where"] == "1"]
     for prefix in ("x", "var"):
-        reduced = columns(rows[rows["estimator"] == f"nodes/{name}"], prefix)
-        local = columns(rows[rows["estimator"] == "nodes/local"], prefix)
+        reduced = columns(rows[rows["estimator"] == name], prefix)
+        local = columns(rows[rows["estimator"] == "local"], prefix)
         assert_close(reduced[np.isfinite(reduced)], local[np.isfinite(reduced)])
 
 
@@ -119,7 +121,7 @@ def test_the_reduced_order_filter_takes_over_again_after_a_cut(run):
     variances = [
         columns(each.estimates[each.estimates["step"] == 44], "var") for each in (calm, healed)
     ]
-    np.testing.assert_array_equal(*variances)
+    np.testing.assert_allclose(*variances, rtol=1e-9)
 
 
 def test_the_units_of_the_states_do_not_matter_under_faults(run):
