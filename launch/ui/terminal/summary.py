@@ -80,8 +80,6 @@ def _log_layout(summary: Mapping[str, Any]) -> tuple[Columns, References]:
         "RMSE unseen": lambda row: format_number(row["rmse_unseen"], 4),
         "x hold": lambda row: ratio(row["rmse_unseen"], row["hold_rmse_unseen"]),
         "NIS": lambda row: ratio(row["nis"], 1),
-        "Coverage": lambda row: "-" if row.get("coverage") is None else f"{row['coverage']:.1%}",
-        "Worst": lambda row: row.get("worst_sensor") or "-",
     }
     references: References = {}
     for key, row in summary["estimators"].items():
@@ -130,14 +128,22 @@ def _model_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         return
     verdict = _verdict(reference, "central_consistency")
     yield "Model", f"NIS {nis:.2f} on all readings: {verdict}"
-    if reference.get("coverage") is not None:
-        worst = f"{reference['worst_sensor']}, with NIS {format_number(reference['worst_nis'])}"
-        yield "", f"The 95% bands cover {reference['coverage']:.1%}. The worst sensor is {worst}."
+    yield from _coverage_lines(reference)
     is_rescaled = any(key.startswith(f"base/{_RESCALED}") for key in summary["estimators"])
     if verdict != "consistent" and not is_rescaled:
-        yield "", f"To rescale each sensor's noise online, add --base {_RESCALED}."
+        yield "", f"To rescale each sensor's noise online, use --base {_RESCALED}."
     if summary["estimators"] and reference["hold_rmse_unseen"] is None:
         yield "", "Every reading arrived in time, so there is nothing to score."
+    for key, row in summary["estimators"].items():
+        if row.get("coverage") is not None:
+            yield "Unseen", f"NIS {row['nis']:.2f} for {key}"
+            yield from _coverage_lines(row)
+
+
+def _coverage_lines(row: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if row.get("coverage") is not None:
+        worst = f"{row['worst_sensor']}, with NIS {format_number(row['worst_nis'], 2)}"
+        yield "", f"The 95% bands cover {row['coverage']:.1%}. The worst sensor is {worst}."
 
 
 def _verdict(row: Mapping[str, Any], key: str) -> str | None:
