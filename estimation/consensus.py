@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from estimation.errors import ModelError
-from estimation.gaussian import Information
+from estimation.gaussian import Information, RootInformation
 from estimation.graph import Graph
 from estimation.linalg import Matrix, Vector
 from estimation.shapes import as_matrix, describe
@@ -50,6 +50,9 @@ class Weights:
                 values.append(heard[name])
         weights[0] -= sum(weights[1:])
         if isinstance(own, Information):
+            if RootInformation in map(type, values):
+                weighted = zip(values, weights, strict=True)
+                return Information.of_rows([(v * w).observation() for v, w in weighted if w > 0])
             vectors, matrices = zip(*values, strict=True)
             return Information(_weighted_sum(weights, vectors), _weighted_sum(weights, matrices))
         total: Value = _weighted_sum(weights, values)

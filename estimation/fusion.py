@@ -1,13 +1,15 @@
 """Fusion of several sources' estimates (Brighenti, Maddalena and Tassarolo, 2008, 2.4.1)."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from estimation.gaussian import Estimate, Information
-from estimation.kalman import add_information
-from estimation.linalg import Vector, is_semidefinite, symmetric, whitener
+from estimation import square_root
+from estimation.factored import LARGEST_RATIO, carried_root, inverse_root, root_of
+from estimation.gaussian import Estimate, Information, Observation
+from estimation.kalman import plain_add_information
+from estimation.linalg import Matrix, Vector, is_semidefinite, symmetric, whitener
 from estimation.model import Model
 from estimation.plant import Plant
 
@@ -63,7 +65,7 @@ class EstimateFusion(_LatestValues[Estimate]):
         for source, received in self._take(step):
             stored = self._stored.get(source, self._open_loop)
             # A source whose covariance has grown was restarted, so all its information is new.
-            restarted = not is_semidefinite(stored.P * (1 + 1e-6) - received.P)
+            restarted = _has_grown(stored.P, received.P)
             changes.append((self._open_loop if restarted else stored, received))
             self._stored[source] = received
         self._fused = _fuse(plant.prior(step, self._fused), changes)
@@ -111,15 +113,38 @@ class SumFusion(_LatestValues[Vector]):
         return sum(self._stored.values(), self._zero)
 
 
+def _has_grown(before: Matrix, after: Matrix) -> bool:
+    """Whether the variance in some direction has grown by more than round-off explains."""
+    if carried_root(before) is None and carried_root(after) is None:
+        return not is_semidefinite(before * (1 + 1e-6) - after)
+    relative = inverse_root(before) @ root_of(after)
+    return not is_semidefinite(np.eye(len(relative)) * (1 + 1e-4) - relative @ relative.T)
+
+
 def _fuse(prior: Estimate, changes: list[tuple[Estimate, Estimate]]) -> Estimate:
     """For each (before, after), add to the prior the information of after minus that of before."""
+    if not changes:
+        return prior
     # Pairs are taken about the prior's mean, so a large state costs no digits.
     origin = Estimate(np.zeros_like(prior.x), prior.P)
-    gained = Information(np.zeros_like(prior.x), np.zeros_like(prior.P))
+    gained = Information(np.zeros_like(prior.x), np.zeros(prior.P.shape))
+    rooted = carried_root(prior.P) is not None
     for before, after in changes:
         gained += _pair_about(prior, after) - _pair_about(prior, before)
-    shift, P = add_information(origin, gained)
+        rooted |= carried_root(before.P) is not None or carried_root(after.P) is not None
+    if rooted or np.vdot(prior.P, gained.Y) > LARGEST_RATIO:
+        # Adding first keeps the covariance positive, and leaves little to be subtracted.
+        befores, afters = zip(*changes, strict=True)
+        added = square_root.update(origin, _rows_about(prior, afters))
+        shift, P = square_root.downdate(added, _rows_about(prior, befores))
+    else:
+        shift, P = plain_add_information(origin, gained)
     return Estimate(prior.x + shift, P)
+
+
+def _rows_about(origin: Estimate, estimates: Iterable[Estimate]) -> Observation:
+    parts = [Observation.of_estimate(each.with_mean(each.x - origin.x)) for each in estimates]
+    return Observation(np.concatenate([z for z, _ in parts]), np.vstack([H for _, H in parts]))
 
 
 def _pair_about(origin: Estimate, estimate: Estimate) -> Information:

@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dtrsm
 
 from estimation import kalman
+from estimation.factored import carried_root, is_well_conditioned, root_of, triangle
 from estimation.gaussian import Estimate
-from estimation.linalg import Vector, invert_definite
+from estimation.linalg import Matrix, Vector, identity, invert_definite
 from estimation.model import Model, Readings
 
 
@@ -107,11 +109,9 @@ class Gate:
             owners[at] = name
         rows = np.flatnonzero(np.isfinite(y))
         while len(rows):
-            Y = invert_definite(
-                C[rows] @ prior.P @ C[rows].T + model.R_at(step)[np.ix_(rows, rows)]
+            sizes = _innovation_sizes(
+                y[rows] - C[rows] @ prior.x, C[rows], prior.P, model.R_at(step)[np.ix_(rows, rows)]
             )
-            # Each innovation, conditioned on all the others and divided by its standard deviation.
-            sizes = np.abs(Y @ (y[rows] - C[rows] @ prior.x)) / np.sqrt(Y.diagonal())
             sizes *= [owner in untested for owner in owners[rows]]
             if not sizes.max() > self._width:
                 break
@@ -119,3 +119,15 @@ class Gate:
             failed.add(worst)
             rows = rows[owners[rows] != worst]
         return failed
+
+
+def _innovation_sizes(innovation: Vector, C: Matrix, P: Matrix, R: Matrix) -> Vector:
+    """Each innovation, conditioned on all the others and divided by its standard deviation."""
+    S = C @ P @ C.T + R
+    if carried_root(P) is None and is_well_conditioned(S):
+        Y = invert_definite(S)
+        return np.asarray(np.abs(Y @ innovation) / np.sqrt(Y.diagonal()))
+    # S = T'T, so S⁻¹ = V V' with V = T⁻¹.
+    T = triangle(np.hstack([C @ root_of(P), np.linalg.cholesky(R)]).T)
+    V = dtrsm(1.0, T, identity(len(T)))
+    return np.asarray(np.abs(V @ (innovation @ V)) / np.linalg.norm(V, axis=1))

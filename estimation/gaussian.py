@@ -1,12 +1,26 @@
 """Gaussian knowledge of the state: an estimate, an information pair, or whitened readings."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
+from estimation.factored import (
+    carried_root,
+    covariance_of,
+    gram,
+    inverse_root,
+    is_well_conditioned,
+    root_of,
+    triangle,
+    with_root,
+)
 from estimation.linalg import (
+    ROUND_OFF,
     Matrix,
     Vector,
+    identity,
     invert_definite,
     is_semidefinite,
     is_symmetric,
@@ -34,12 +48,17 @@ class Estimate(NamedTuple):
         """
         return Estimate(x, self.P)
 
+    def message(self) -> tuple[Matrix, ...]:
+        """Return what to send: (x, P), followed by a root of P if P alone would lose digits."""
+        L = carried_root(self.P)
+        return self if L is None else (*self, L)
+
     @classmethod
     def parse(cls, content: object, states: int) -> "Estimate":
         """Check a received message, and return it as an estimate.
 
         Args:
-            content: The message, which should be a pair (x, P) of arrays.
+            content: The message, which should be a pair (x, P) of arrays, or what `message` gave.
             states: The number of states, n.
 
         Returns:
@@ -48,6 +67,9 @@ class Estimate(NamedTuple):
         Raises:
             ValueError: If a shape is wrong, or P is not symmetric and positive semidefinite.
         """
+        if isinstance(content, (tuple, list)) and len(content) == 3:
+            x, P = _vector_and_matrix(content[:2], states)
+            return cls(x, with_root(P, _checked_root(content[2], P)))
         return cls(*_vector_and_matrix(content, states))
 
 
@@ -74,15 +96,51 @@ class Information(NamedTuple):
         Returns:
             The pair with Y = P⁻¹ and η = Y x. It is NaN if P is not positive definite.
         """
+        if carried_root(estimate.P) is not None:
+            rows = Observation.of_estimate(estimate)
+            if len(rows.z) == len(estimate.x):
+                return Information.of_rows([rows])
         Y = invert_definite(estimate.P)
         return cls(Y.dot(estimate.x), Y)
+
+    @staticmethod
+    def of_rows(parts: Sequence["Observation"]) -> "Information":
+        """Add up the information of independent observations, without losing digits.
+
+        Args:
+            parts: One or more observations, each with z of shape (p_i,) and H of shape (p_i, n).
+
+        Returns:
+            The pair Σ (H'z, H'H). It keeps its rows if the pair alone would lose digits.
+        """
+        stacked = np.vstack([np.column_stack([H, z]) for z, H in parts])
+        packed = triangle(stacked)[: stacked.shape[1] - 1]
+        rows = Observation(packed[:, -1], packed[:, :-1])
+        pair = rows.information()
+        if is_well_conditioned(pair.Y) or not np.isfinite(pair.Y).all():
+            return pair
+        return RootInformation.carrying(pair, rows)
+
+    def observation(self) -> "Observation":
+        """Find whitened readings that have this information.
+
+        Returns:
+            z of shape (r,) and H of shape (r, n), with H'z = η and H'H = Y, where r is Y's rank.
+        """
+        # Round-off in Y and η would pass for information in the directions that Y does not see.
+        H = root_of(self.Y).T
+        return Observation(solve_in_range(H, self.eta), H)
+
+    def message(self) -> tuple[Matrix, ...]:
+        """Return what to send: (η, Y), followed by z and H if the pair alone would lose digits."""
+        return self
 
     @classmethod
     def parse(cls, content: object, states: int) -> "Information":
         """Check a received message, and return it as an information pair.
 
         Args:
-            content: The message, which should be a pair (η, Y) of arrays.
+            content: The message, which should be a pair (η, Y) of arrays, or what `message` gave.
             states: The number of states, n.
 
         Returns:
@@ -91,6 +149,10 @@ class Information(NamedTuple):
         Raises:
             ValueError: If a shape is wrong, or Y is not symmetric and positive semidefinite.
         """
+        if isinstance(content, (tuple, list)) and len(content) == 4:
+            pair = cls(*_vector_and_matrix(content[:2], states))
+            H = _checked_root(np.transpose(content[3]), pair.Y).T
+            return RootInformation.carrying(pair, Observation(parse_vector(content[2], len(H)), H))
         return cls(*_vector_and_matrix(content, states))
 
     def estimate(self) -> Estimate:
@@ -99,10 +161,16 @@ class Information(NamedTuple):
         Returns:
             The estimate with P = Y⁻¹ and x = P η. It is NaN if Y is not positive definite.
         """
-        P = invert_definite(self.Y)
-        return Estimate(P.dot(self.eta), P)
+        eta, Y = self
+        factor, inverse, failed = lapack.dposv(Y.T, identity(len(Y)).T)
+        if failed:
+            return Estimate(np.full(eta.shape, np.nan), np.full(Y.shape, np.nan))
+        # Solving for x loses fewer digits than P η does, which matters far from the origin.
+        return Estimate(lapack.dpotrs(factor, eta)[0], symmetric(inverse.T))
 
     def __add__(self, other: "Information") -> "Information":  # type: ignore[override]
+        if type(self) is RootInformation or type(other) is RootInformation:
+            return Information.of_rows([self.observation(), other.observation()])
         return Information(self.eta + other.eta, self.Y + other.Y)
 
     def __sub__(self, other: "Information") -> "Information":
@@ -117,6 +185,42 @@ class Information(NamedTuple):
 
 # Without this a numpy weight on the left would treat the pair as an array.
 Information.__array_ufunc__ = None  # type: ignore[attr-defined]
+
+
+class RootInformation(Information):
+    """A pair that keeps the rows it was made of, because η and Y alone would lose digits."""
+
+    _rows: "Observation | None" = None
+
+    @classmethod
+    def carrying(cls, pair: Information, rows: "Observation") -> "RootInformation":
+        carrier = cls(*pair)
+        carrier._rows = rows
+        return carrier
+
+    def observation(self) -> "Observation":
+        return self._rows or super().observation()
+
+    def message(self) -> tuple[Matrix, ...]:
+        return (*self, *self.observation())
+
+    def estimate(self) -> Estimate:
+        z, H = self.observation()
+        if len(z) < len(self.eta):
+            return Estimate(self.eta * np.nan, self.Y * np.nan)
+        packed = triangle(np.column_stack([H, z]))
+        T = packed[:, :-1]
+        L, failed = lapack.dtrtri(T)
+        if failed:
+            return Estimate(self.eta * np.nan, self.Y * np.nan)
+        return Estimate(lapack.dtrtrs(T, packed[:, -1])[0], covariance_of(L))
+
+    def __mul__(self, weight: float) -> Information:  # type: ignore[override]
+        pair = super().__mul__(weight)
+        if weight <= 0:
+            return pair
+        z, H = self.observation()
+        return RootInformation.carrying(pair, Observation(z * weight**0.5, H * weight**0.5))
 
 
 class Observation(NamedTuple):
@@ -138,9 +242,33 @@ class Observation(NamedTuple):
         W = whitener(R[np.ix_(present, present)])
         return cls(W @ y[present], W @ C[present])
 
+    @classmethod
+    def of_estimate(cls, estimate: Estimate) -> "Observation":
+        """Express an estimate as a reading of the whole state, whose noise has covariance P."""
+        W = inverse_root(estimate.P)
+        return cls(W @ estimate.x, W)
+
     def information(self) -> Information:
         """s = C' R⁻¹ y and S = C' R⁻¹ C."""
         return Information(self.z @ self.H, symmetric(self.H.T @ self.H))
+
+
+def solve_in_range(H: Matrix, eta: Vector) -> Vector:
+    """Return the shortest z for which H'z is nearest to η, in any units of the states."""
+    if not (np.isfinite(H).all() and np.isfinite(eta).all()):
+        return np.full(len(H), np.nan)
+    lengths = np.linalg.norm(H, axis=0)
+    lengths[lengths == 0] = 1.0
+    return np.linalg.lstsq((H / lengths).T, eta / lengths, rcond=1e-13)[0]
+
+
+def _checked_root(L: object, M: Matrix) -> Matrix:
+    """Return L if L L' = M, to within round-off. Otherwise raise ValueError."""
+    if isinstance(L, np.ndarray) and L.ndim == 2 and len(M) == len(L) >= L.shape[1]:
+        deviations = np.sqrt(np.abs(M.diagonal()))
+        if (np.abs(gram(L) - M) <= ROUND_OFF * np.outer(deviations, deviations)).all():
+            return L
+    raise ValueError("expected a square root of the matrix")
 
 
 def _vector_and_matrix(content: object, states: int) -> tuple[Vector, Matrix]:

@@ -1,23 +1,41 @@
-"""The Kalman filter's steps, as pure functions. None inverts A or P, so both may be singular."""
+"""The Kalman filter's steps, as pure functions. None inverts A or P, so both may be singular.
+
+Each step has a plain form, which is quick. Where that would lose digits, the step is done by
+`estimation.square_root` instead, and the covariance that it returns carries its root.
+"""
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.linalg.blas import dgemm
 
-from estimation.gaussian import Estimate, Information, Observation
-from estimation.linalg import Matrix, identity, solve, solve_definite, symmetric
+from estimation import square_root
+from estimation.factored import LARGEST_RATIO, Factored, carried_root, is_well_conditioned
+from estimation.gaussian import Estimate, Information, Observation, RootInformation
+from estimation.linalg import Matrix, identity, is_semidefinite, solve, solve_definite, symmetric
 
 # At these sizes a call costs more than its arithmetic, so BLAS multiplies and adds in one:
 # dgemm(a, X, Y, b, Z, tx, ty) is a X Y + b Z, with X or Y transposed if tx or ty is set. It reads
 # by columns, so it gets transposed views, which need no copy.
 
+_new = tuple.__new__  # This makes an Estimate in half the time that its constructor takes.
+
 
 def predict(estimate: Estimate, A: Matrix, Q: Matrix) -> Estimate:
     """x ← A x and P ← A P A' + Q."""
+    P = estimate[1]
+    if type(P) is not Factored or carried_root(P) is None:
+        prior = plain_predict(estimate, A, Q)
+        if is_well_conditioned(prior[1]) or not (_has_root(P) and _has_root(Q)):
+            return prior
+    return square_root.predict(estimate, A, Q)
+
+
+def plain_predict(estimate: Estimate, A: Matrix, Q: Matrix) -> Estimate:
+    """Do the time update on P itself, whatever its condition."""
     x, P = estimate
     At = A.T
     half = dgemm(0.5, At, dgemm(1.0, P.T, At), 0.5, Q.T, True)
-    return Estimate(A.dot(x), _plus_transpose(half))
+    return _new(Estimate, (A.dot(x), _plus_transpose(half)))
 
 
 def update(prior: Estimate, observation: Observation) -> Estimate:
@@ -31,11 +49,23 @@ def update(prior: Estimate, observation: Observation) -> Estimate:
     Returns:
         x(k|k) and its covariance. With p = 0 this is `prior` itself.
     """
+    if not len(observation[0]):
+        return prior
+    P = prior[1]
+    if type(P) is not Factored or carried_root(P) is None:
+        posterior = plain_update(prior, observation, LARGEST_RATIO)
+        if posterior is not None:
+            return posterior
+        if not _has_root(P):
+            return plain_update(prior, observation, np.inf) or prior
+    return square_root.update(prior, observation)
+
+
+def plain_update(prior: Estimate, observation: Observation, limit: float) -> Estimate | None:
+    """Do the measurement update on P itself. Return None if H P H' + I has an entry over `limit`."""
     x, P = prior
     z, H = observation
     p = len(z)
-    if p == 0:
-        return prior
     n = len(x)
     if p > n:
         # A QR factorisation keeps the noise white, and puts all the information into n rows.
@@ -48,13 +78,16 @@ def update(prior: Estimate, observation: Observation) -> Estimate:
     Ht = H.T
     HP = dgemm(1.0, Ht, P, 0.0, None, True)
     S = dgemm(1.0, HP, Ht, 1.0, identity(p).T)
-    Kt = HP / S.item() if p == 1 else solve_definite(S, HP)
+    largest = S.item() if p == 1 else max(S.diagonal().tolist())
+    if largest > limit:
+        return None
+    Kt = HP / largest if p == 1 else solve_definite(S, HP)
     # Joseph's form, P ← F P F' + K K' with F = I − K H, stays positive through round-off.
     # Forms that avoid F are quicker, but lose six digits after a diffuse prior.
     Ft = dgemm(-1.0, Ht, Kt, 1.0, identity(n).T)
     KK = dgemm(1.0, Kt, Kt, 0.0, None, True)
     half = dgemm(0.5, Ft, dgemm(1.0, P, Ft), 0.5, KK, True)
-    return Estimate(x + (z - H.dot(x)).dot(Kt), _plus_transpose(half))
+    return _new(Estimate, (x + (z - H.dot(x)).dot(Kt), _plus_transpose(half)))
 
 
 def add_information(prior: Estimate, pair: Information) -> Estimate:
@@ -69,9 +102,29 @@ def add_information(prior: Estimate, pair: Information) -> Estimate:
         x(k|k) and its covariance.
     """
     x, P = prior
-    # (P⁻¹ + S)⁻¹ = (I + P S)⁻¹ P
-    posterior = symmetric(solve(identity(len(x)) + P @ pair.Y, P))
-    return Estimate(x + posterior @ (pair.eta - pair.Y @ x), posterior)
+    delicate = type(pair) is RootInformation or carried_root(P) is not None
+    if (delicate or np.vdot(P, pair.Y) > LARGEST_RATIO) and _has_root(P) and _has_root(pair.Y):
+        return square_root.update(prior, pair.observation())
+    return plain_add_information(prior, pair)
+
+
+def plain_add_information(prior: Estimate, pair: Information) -> Estimate:
+    """Do the update of `add_information` on P itself, whatever its condition."""
+    x, P = prior
+    eta, S = pair
+    eye = identity(len(x))
+    # (P⁻¹ + S)⁻¹ = L (I + L' S L)⁻¹ L', whose round-off does not depend on the states' units.
+    L, failed = lapack.dpotrf(P.T, 1)
+    if not failed:
+        _, X, failed = lapack.dposv(dgemm(1.0, L, dgemm(1.0, S.T, L), 1.0, eye.T, True), L.T)
+    # A singular P has no such L, but (P⁻¹ + S)⁻¹ = (I + P S)⁻¹ P holds for it too.
+    posterior = symmetric(solve(eye + P @ S, P)) if failed else _plus_transpose(dgemm(0.5, L, X))
+    return _new(Estimate, (x + posterior.dot(eta - S.dot(x)), posterior))
+
+
+def _has_root(M: Matrix) -> bool:
+    """A filter that has diverged has none, and goes on in the plain form so that this shows."""
+    return bool(np.isfinite(M).all()) and is_semidefinite(M)
 
 
 def _plus_transpose(half: Matrix) -> Matrix:

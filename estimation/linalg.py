@@ -135,6 +135,11 @@ def whitener(M: Matrix) -> Matrix:
     L = cholesky(M)
     if L is not None:
         return np.asarray(lapack.dtrtri(L, lower=1)[0])
+    return spectral_whitener(M)
+
+
+def spectral_whitener(M: Matrix) -> Matrix:
+    """As `whitener`, from the eigenvectors. It is slower, and surer of a nearly singular M."""
     if not np.isfinite(M).all():
         return np.full(M.shape, np.nan)
     deviations, unit = equilibrate(M)

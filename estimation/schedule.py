@@ -3,12 +3,13 @@
 import numpy as np
 
 from estimation import kalman
-from estimation.gaussian import Estimate
-from estimation.linalg import Matrix
+from estimation.factored import LARGEST_RATIO, carried_root, has_settled
+from estimation.gaussian import Estimate, Observation, solve_in_range
+from estimation.linalg import Matrix, Vector
 from estimation.setting import Setting
 from estimation.traits import NOT_STEADY
 
-_SETTLED = 1e-14  # relative change in a step
+_SETTLED = 1e-13  # the change in a step, relative to the standard deviations
 
 
 class Schedule:
@@ -34,13 +35,26 @@ class Schedule:
             before = self._posterior
             prior = model.plant.prior(self._step, before)
             readings = model.scheduled(self._step, self._names)
-            P = kalman.update(prior, model.observation(self._step, readings)).P
+            observation = model.observation(self._step, readings)
+            P = kalman.update(prior, observation).P
+            self._H = H = observation.H
+            diffuse = np.vdot(H @ prior.P, H) > LARGEST_RATIO
+            self._delicate = diffuse or carried_root(P) is not None
             self._prior = prior.P
             self._posterior = Estimate(model.plant.x0, P)
             if self._constant and before is not None and self._step > self._last_start:
-                self.settled = bool(np.abs(P - before.P).max() <= _SETTLED * np.abs(P).max())
+                self.settled = has_settled(P, before.P, _SETTLED)
         assert self._posterior is not None
         return self._prior, self._posterior.P
+
+    def correction(self, step: int, eta: Vector) -> Vector:
+        """Return P(k|k) η for k = `step`, where η is a sum of terms C_i' R_i⁻¹ (y_i − C_i x)."""
+        prior, posterior = self.at(step)
+        if not self._delicate:
+            return posterior @ eta
+        # P is huge in the directions that no sensor sees, and would magnify the round-off in η.
+        innovations = Observation(solve_in_range(self._H, eta), self._H)
+        return kalman.update(Estimate(np.zeros_like(eta), prior), innovations).x
 
     def _rewind(self) -> None:
         self._step = -1

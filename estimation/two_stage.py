@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.linalg import block_diag
 
+from estimation.factored import has_settled
 from estimation.gaussian import Estimate
 from estimation.lifted import gain
 from estimation.linalg import Matrix, invert_definite, is_definite, symmetric
@@ -57,7 +58,7 @@ class JointErrors:
     def describes(self, estimates: Mapping[str, Estimate]) -> bool:
         """Return whether every estimate's covariance equals its value without loss."""
         expected = ((estimate.P, self.between(name, name)) for name, estimate in estimates.items())
-        return all(np.abs(P - ours).max() <= 1e-9 * np.abs(ours).max() for P, ours in expected)
+        return all(has_settled(ours, P, 1e-9) for P, ours in expected)
 
     def combine(self, estimates: Mapping[str, Estimate]) -> Estimate:
         """Theorem 2: the least-squares matrix-weighted sum. The node's own estimate comes first."""

@@ -35,8 +35,8 @@ class Averaging(Algorithm[Value]):
                 'Make them, or use "consensus-information" or "consensus-ratio".'
             )
 
-    def send(self, slot: int) -> Value:
-        return self.value
+    def send(self, slot: int) -> Any:
+        return self.value.message() if isinstance(self.value, Information) else self.value
 
     def parse(self, sender: str, content: Any) -> Any:
         kind = parse_vector if isinstance(self.value, np.ndarray) else Information.parse

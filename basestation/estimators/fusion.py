@@ -3,6 +3,8 @@
 from functools import reduce
 from itertools import count
 
+import numpy as np
+
 from basestation.estimator import Estimator
 from basestation.estimators.kalman import buffer_length
 from estimation import (
@@ -16,6 +18,7 @@ from estimation import (
     add_information,
 )
 from estimation.design import prediction
+from estimation.factored import LARGEST_RATIO
 from estimation.fusion import EstimateFusion, FixedFusion, SumFusion
 from estimation.setting import BASE
 from estimation.traits import NOT_ADDITIVE, NOT_LINEAR
@@ -47,7 +50,11 @@ class FusionInformation(Estimator[Information]):
         prior = self.model.plant.prior(step, previous)
         if not pairs:
             return prior
-        return add_information(prior, reduce(Information.__add__, pairs.values()))
+        total = reduce(Information.__add__, pairs.values())
+        if len(pairs) > 1 and np.vdot(prior.P, total.Y) > LARGEST_RATIO:
+            # In the sum, a precise sensor's round-off could hide what a coarse one adds.
+            total = Information.of_rows([pair.observation() for pair in pairs.values()])
+        return add_information(prior, total)
 
 
 class FusionPartialSums(Estimator[Vector]):

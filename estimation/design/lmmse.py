@@ -57,7 +57,7 @@ class JumpSystem:
         T = self._transition
         stationary = np.diag(self._stationary)
         noise = np.kron(stationary, following) - np.kron(T.T @ stationary @ T, moved)
-        return kalman.predict(posterior, self.A, noise), following
+        return kalman.plain_predict(posterior, self.A, noise), following
 
     def observation(self, step: int, y: Matrix) -> Observation:
         """`y` has a row for each age: the reading that has just come, or zeros."""

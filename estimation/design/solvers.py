@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from estimation.errors import ModelError, UnboundedError
-from estimation.linalg import Matrix, is_definite
+from estimation.linalg import Matrix, Vector, is_definite
 
 TOLERANCE = 1e-11  # relative
 
@@ -52,12 +52,15 @@ def solve_riccati(best_for: Callable[[Moments], Recursion], start: Moments) -> M
     are fast however near the link is to its limit. It raises UnboundedError if no gains stabilise
     the error.
     """
+    deviations = _deviations(start)
+    units = np.outer(deviations, deviations)
     X = start * 1e6
     previous = None
     for count in range(1, _MAX_ITERATIONS):
         operator, constant, gains = best_for(X)
-        settled = previous is not None and _change(gains, previous) < TOLERANCE
-        grown = not np.abs(X).max() < 1e20 * np.abs(start).max()
+        gains = gains / deviations[:, None]
+        settled = previous is not None and _gain_change(gains, previous) < TOLERANCE
+        grown = not np.abs(X / units).max() < 1e20
         power_of_two = count & (count - 1) == 0
         if settled or grown or power_of_two:
             stable = solve_lyapunov(operator, constant)
@@ -76,9 +79,17 @@ def solve_riccati(best_for: Callable[[Moments], Recursion], start: Moments) -> M
 
 def steady_prior(A: Matrix, Q: Matrix, C: Matrix, R: Matrix) -> Matrix | None:
     """The steady P(k|k−1) when every reading arrives, or None if SciPy's method finds none."""
-    scale = np.abs(Q).max() or 1.0
+    # It is solved with each state and each reading in units of its own noise.
+    d = np.sqrt(Q.diagonal().clip(0))
+    r = _deviations(R)
+    seen = np.abs(C / r[:, None]).max(axis=0)
+    d = np.where(d > 0, d, np.divide(1, seen, out=np.full(len(d), d.max() or 1.0), where=seen > 0))
+    units = np.outer(d, d)
     try:
-        return np.asarray(solve_discrete_are(A.T, C.T, Q / scale, R / scale) * scale)
+        scaled = solve_discrete_are(
+            (A * d / d[:, None]).T, (C * d / r[:, None]).T, Q / units, R / np.outer(r, r)
+        )
+        return np.asarray(scaled * units)
     except (np.linalg.LinAlgError, ValueError):
         return None
 
@@ -89,24 +100,40 @@ def kalman_gain(P: Moments, C: Matrix, R: Matrix) -> Matrix:
 
 
 def _newton(best_for: Callable[[Moments], Recursion], X: Moments) -> Moments:
-    first = np.abs(X).max()
+    first = _deviations(X)
     last_change = np.inf
     for _ in range(_MAX_ITERATIONS):
         operator, constant, _gains = best_for(X)
         better = solve_lyapunov(operator, constant)
         if better is None:
             break
-        change = _change(better, X)
+        change = _change(better, X, floor=first * TOLERANCE**0.5)
         X = better
         # Where no noise drives the plant, X tends to zero and has no relative error to settle.
-        vanished = np.abs(X).max() <= TOLERANCE * first
+        vanished = (_variances(X) <= TOLERANCE * first**2).all()
         if change < TOLERANCE or last_change <= change < _ROUND_OFF or vanished:
             return X
         last_change = change
     raise ModelError("the gains do not settle: a mode that no noise drives is on the unit circle.")
 
 
-def _change(new: Matrix, old: Matrix) -> float:
+def _variances(X: Moments) -> Vector:
+    """Each state's largest variance, over a stack of covariances."""
+    return np.asarray(np.abs(X.diagonal(axis1=-2, axis2=-1)).reshape(-1, X.shape[-1]).max(axis=0))
+
+
+def _deviations(X: Moments) -> Vector:
+    variances = _variances(X)
+    return np.sqrt(np.where(variances > 0, variances, variances.max() or 1))
+
+
+def _change(new: Moments, old: Moments, floor: Vector) -> float:
+    """The largest change of an entry, relative to standard deviations of at least `floor`."""
+    deviations = np.maximum(_deviations(new), floor)
+    return float(np.abs((new - old) / np.outer(deviations, deviations)).max())
+
+
+def _gain_change(new: Matrix, old: Matrix) -> float:
     return float(np.abs(new - old).max() / (np.abs(new).max() or 1))
 
 

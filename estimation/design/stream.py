@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from estimation.analysis import undetectable_modes, unobservable_subspace
+from estimation.analysis import sensitivities, undetectable_modes, unobservable_modes
 from estimation.chain import Chain
 from estimation.errors import ModelError, UnboundedError
-from estimation.linalg import Matrix, Vector
+from estimation.linalg import Matrix, Vector, equilibrate
 from estimation.setting import Setting
 
 NEVER = 2**31  # the delay of a lost packet
@@ -73,10 +73,14 @@ class Stream:
     def depth(self) -> int:
         return max(chain.depth for chain in self.chains)
 
-    @property
+    @cached_property
     def start(self) -> Matrix:
         """A positive definite matrix of about the size of the error, for solvers to start from."""
-        sizes = self.Q.diagonal() + self.P0.diagonal()
+        # P0 says little of the steady error, and may be huge. It serves only for unseen states.
+        weights = sensitivities(self.A, self.C / np.sqrt(self.R.diagonal())[:, None]) ** 2
+        resolved = np.divide(1, weights, out=np.full(len(weights), np.inf), where=weights > 0)
+        sizes = self.Q.diagonal() + np.minimum(self.P0.diagonal(), resolved)
+        sizes = np.where((sizes > 0) | (weights == 0), sizes, resolved)
         return np.diag(np.where(sizes > 0, sizes, sizes.max() or 1))
 
     @property
@@ -131,8 +135,8 @@ def require_detectable(setting: Setting) -> None:
 def require_steady_gain(setting: Setting) -> None:
     setting.once(require_detectable)
     plant = setting.model.plant
-    undriven = unobservable_subspace(plant.A.T, plant.Q)
-    eigenvalues = np.linalg.eigvals(undriven @ plant.A @ undriven.T)
+    deviations, _ = equilibrate(plant.Q)
+    eigenvalues, _ = unobservable_modes(plant.A.T, plant.Q / deviations[:, None])
     if (np.abs(np.abs(eigenvalues) - 1) < 1e-6).any():
         raise ModelError(
             "no noise drives a mode on the unit circle, so its steady gain is zero and its first "

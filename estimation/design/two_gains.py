@@ -9,6 +9,7 @@ from estimation.design.constant import central
 from estimation.design.solvers import TOLERANCE, kalman_gain
 from estimation.design.stream import Modes, Stream, require_steady_gain
 from estimation.errors import ModelError, UnboundedError
+from estimation.factored import has_settled
 from estimation.linalg import Matrix
 from estimation.setting import Setting
 
@@ -33,7 +34,7 @@ def two_gains(setting: Setting) -> Matrix:
         P_min = P
         for _ in range(min(losses, _MAX_STEPS)):
             P = A @ P @ A.T + stream.Q
-            if not np.abs(P).max() < 1e30 * np.abs(stream.start).max():
+            if not (P.diagonal() < 1e30 * stream.start.diagonal()).all():
                 raise UnboundedError("the error outgrows every bound within a usual burst.")
         P_max = P
         steps += losses
@@ -75,4 +76,4 @@ def two_gain_mse(stream: Stream, gains: Matrix) -> float | None:
 
 
 def _same(P: Matrix, other: Matrix) -> bool:
-    return bool(np.abs(P - other).max() <= TOLERANCE / 10 * np.abs(P).max())
+    return has_settled(P, other, TOLERANCE / 10)

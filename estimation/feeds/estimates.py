@@ -33,12 +33,12 @@ class Estimates(_Filtering[Estimate]):
     def accept(self, step: int, source: str, value: Estimate) -> None:
         self._fusion.add(step, source, value)
 
-    def report(self, step: int) -> Estimate:
+    def report(self, step: int) -> object:
         assert self._own is not None
         if not self.setting.children(self.name):
-            return self._own
+            return self._own.message()
         self._fusion.add(step, self.name, self._own)
-        return self._fusion.close(step)
+        return self._fusion.close(step).message()
 
     @classmethod
     def unpack(cls, setting: Setting, sender: str, content: Any) -> list[tuple[int, str, Estimate]]:

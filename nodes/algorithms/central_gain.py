@@ -22,16 +22,19 @@ class VectorConsensus(Averaging[Vector]):
 
     def sense(self, step: int, reading: Vector | None) -> None:
         model = self.setting.model
-        prior = self.plant.mean(step, self.x)
-        _, self.P = self.central.at(step)
-        # P Y x, written as (I − P S) x so that no prior is inverted.
+        self.step = step
+        self.prior = self.plant.mean(step, self.x)
         H = model.observation(step, model.scheduled(step)).H
-        self.prior_term = prior - self.P @ (H.T @ (H @ prior))
+        self.expected = H.T @ (H @ self.prior)  # S x
         self.value = self.count * self.sensor.information(step, reading).eta
 
     def estimate(self) -> Vector:
-        self.x = self.prior_term + self.P @ self.value
+        self.x = self._corrected()
         return self.x
+
+    def _corrected(self) -> Vector:
+        # P Y x + P s, written as x + P (s − S x) so that no prior is inverted.
+        return self.prior + self.central.correction(self.step, self.value - self.expected)
 
 
 class EstimateConsensus(VectorConsensus):
@@ -39,7 +42,7 @@ class EstimateConsensus(VectorConsensus):
 
     def sense(self, step: int, reading: Vector | None) -> None:
         super().sense(step, reading)
-        self.value = self.prior_term + self.P @ self.value
+        self.value = self._corrected()
 
     def estimate(self) -> Vector:
         self.x = self.value

@@ -2,6 +2,8 @@
 
 from estimation import Estimate, Information, Setting, Trait, Vector
 from estimation.analysis import require_invertible_priors
+from estimation.factored import carried_root, is_well_conditioned
+from estimation.gaussian import Observation
 from nodes.averaging import Averaging
 
 
@@ -21,7 +23,13 @@ class InformationConsensus(Averaging[Information]):
         # (Y + boost S_i, η + boost s_i)
         prior = self.plant.prior(step, self.posterior)
         pair = self.sensor.information(step, reading, prior.x)
-        self.value = Information.of(prior) + (pair if self.boost == 1 else pair * self.boost)
+        if carried_root(prior.P) is None:
+            self.value = Information.of(prior) + (pair if self.boost == 1 else pair * self.boost)
+            if is_well_conditioned(self.value.Y):
+                return
+        z, H = self.sensor.observation(step, reading, prior.x)
+        boosted = Observation(z * self.boost**0.5, H * self.boost**0.5)
+        self.value = Information.of_rows([boosted, Observation.of_estimate(prior)])
 
     def estimate(self) -> Estimate:
         self.posterior = self.value.estimate()

@@ -58,8 +58,7 @@ class ColumnGain(Averaging[Vector]):
         # x_i + m K_i (y_i − C_i x_i), where K_i = P(k|k) C_i' R_i⁻¹
         x = self.plant.mean(step, self.x)
         z, H = self.sensor.observation(step, reading)
-        _, P = self.schedule.at(step)
-        self.value = x + self.reachable * P @ (H.T @ (z - H @ x))
+        self.value = x + self.reachable * self.schedule.correction(step, H.T @ (z - H @ x))
 
     def estimate(self) -> Vector:
         self.x = self.value

@@ -23,6 +23,7 @@ from nodes.algorithm import Algorithm
 
 # A node with less weight than this sends none, because round-off in the sums would swamp it.
 _LEAST_WEIGHT = 1e-4
+_LONGEST_WINDOW = 100  # steps
 
 
 class Mass(NamedTuple):
@@ -43,15 +44,15 @@ class RatioConsensus(Algorithm[list[tuple[int, Mass]]]):
     """Reaches the true average on directed, lossy, delaying links.
 
     It averages the readings of the last `window` steps at once. The default is 2, plus the links'
-    delay in steps.
+    delay in steps, and at most 100.
     """
 
     refuses = Trait.CORRELATED | Trait.RANDOM
 
     def __init__(self, setting: Setting, name: str, *, window: int | None = None) -> None:
         super().__init__(setting, name)
-        self.window = setting.link_delay + 2 if window is None else window
-        if not 1 <= self.window <= 100:
+        self.window = min(setting.link_delay + 2, _LONGEST_WINDOW) if window is None else window
+        if not 1 <= self.window <= _LONGEST_WINDOW:
             raise ModelError("window, the steps that are averaged at once, must be from 1 to 100.")
         self.share = 1 / (1 + len(setting.graph.receivers[name]))
         self.averages: dict[int, _Average] = {}

@@ -31,7 +31,7 @@ class TwoStage(Neighbourhood):
 
     def send(self, slot: int) -> object | None:
         if self.errors and slot == self.setting.rounds - 1:
-            return "estimate", self.model.of_plant(self.buffer.look(self.step))
+            return "estimate", self.model.of_plant(self.buffer.look(self.step)).message()
         return super().send(slot)
 
     def parse(self, sender: str, content: Any) -> Any:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation import Estimate, Matrix, Model, Vector
+from estimation.factored import LARGEST_RATIO, carried_root, has_settled
 from estimation.linalg import compact, solve_definite
 from estimation.model import Readings
+from estimation.precision import prior_to_noise
 from estimation.traits import NOT_STEADY, Trait
 
 _STEADY_CHANGE = 1e-13  # of the covariance in a step, relative to its standard deviations
@@ -49,7 +51,11 @@ class CentralFilter:
         irregular = model.traits & (NOT_STEADY | Trait.CORRELATED | Trait.RANDOM)
         starts_late = any(sensor.start for sensor in model.sensors.values())
         self._time_invariant = not irregular and not starts_late
-        if self._time_invariant and plant.states >= _LARGE:
+        if (
+            self._time_invariant
+            and plant.states >= _LARGE
+            and prior_to_noise(model) <= LARGEST_RATIO
+        ):
             self._compute_gains_ahead(steps)
 
     def advance(self, step: int, readings: Readings) -> CentralEstimate:
@@ -70,7 +76,7 @@ class CentralFilter:
     def _compute_gains_ahead(self, steps: int) -> None:
         affordable = _MOST_BYTES_AHEAD // self._model.C.nbytes
         for step in range(min(steps or affordable, affordable)):
-            if self._steady:
+            if self._steady or carried_root(self._P) is not None:
                 break
             self._filter(step, self._model.scheduled(step))
             self._gains.append(self._gain())
@@ -79,9 +85,7 @@ class CentralFilter:
         before = Estimate(self._x, self._P) if step else None
         self._x, self._P = self._model.filter(step, before, readings)
         if before and self._time_invariant and step % _CHECK_EVERY == 0:
-            deviations = np.sqrt(self._P.diagonal())
-            change = np.abs(self._P - before.P)
-            self._steady = bool((change <= _STEADY_CHANGE * np.outer(deviations, deviations)).all())
+            self._steady = has_settled(self._P, before.P, _STEADY_CHANGE)
 
     def _gain(self) -> _Gain:
         # K = P C' R⁻¹
