@@ -51,18 +51,23 @@ class Bucy:
         With P = Y X⁻¹ the Riccati equation is linear in (X, Y), and d(X'x)/dt = X' B u + Y' s,
         where s = C' V⁻¹ y.
         """
-        x, P = estimate
+        origin, P = estimate
         present = np.isfinite(y)
         n = len(self._A)
         pieces, end, integral = self._riccati(present.tobytes())
-        drive = np.concatenate([self._B @ u, self._weights(present) @ y[present]])
+        # The state is measured from its first estimate, so a distant origin costs no digits.
+        innovation = (y - self._C @ origin)[present]
+        drive = np.concatenate(
+            [self._A @ origin + self._B @ u, self._weights(present) @ innovation]
+        )
+        x = np.zeros(n)
         for _ in range(pieces):
             start = np.vstack([np.eye(n), P])
             X, Y = np.split(end @ start, 2)
             solved = solve(X.T, np.column_stack([x + drive @ integral @ start, Y.T]))
             x = solved[:, 0]
             P = symmetric(solved[:, 1:])
-        return Estimate(x, P)
+        return Estimate(origin + x, P)
 
     def pieces(self) -> int:
         """Return the number of substeps in a step. Raise ModelError if the plant is too stiff."""

@@ -62,7 +62,7 @@ def update(prior: Estimate, observation: Observation) -> Estimate:
 
 
 def plain_update(prior: Estimate, observation: Observation, limit: float) -> Estimate | None:
-    """Do the measurement update on P itself. Return None if H P H' + I has an entry over `limit`."""
+    """Do the measurement update on P itself. Return None if an entry of S is over `limit`."""
     x, P = prior
     z, H = observation
     p = len(z)
@@ -73,7 +73,7 @@ def plain_update(prior: Estimate, observation: Observation, limit: float) -> Est
         z = packed[:, -1]
         H = packed[:, :-1]
         p = n
-    # K' = (H P H' + I)⁻¹ H P
+    # K' = S⁻¹ H P, where S = H P H' + I
     P = P.T
     Ht = H.T
     HP = dgemm(1.0, Ht, P, 0.0, None, True)
@@ -101,7 +101,7 @@ def add_information(prior: Estimate, pair: Information) -> Estimate:
     Returns:
         x(k|k) and its covariance.
     """
-    x, P = prior
+    P = prior[1]
     delicate = type(pair) is RootInformation or carried_root(P) is not None
     if (delicate or np.vdot(P, pair.Y) > LARGEST_RATIO) and _has_root(P) and _has_root(pair.Y):
         return square_root.update(prior, pair.observation())

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from estimation.factored import has_settled
 from estimation.gaussian import Estimate
 from estimation.lifted import gain
-from estimation.linalg import Matrix, invert_definite, is_definite, symmetric
+from estimation.linalg import Matrix, Vector, invert_definite, is_definite, symmetric
 from estimation.setting import Setting
 
 _NEGLIGIBLE = 1e-11  # a variance, relative to the errors', that only round-off can explain
@@ -88,14 +88,31 @@ class JointErrors:
         return Estimate(x + loading @ (W @ regressors), symmetric(P - loading @ loading.T))
 
 
-def intersect(estimates: list[Estimate]) -> Estimate:
-    """Fuse by covariance intersection, which is conservative whatever the correlations are."""
-    best = min(estimates, key=lambda estimate: float(np.trace(estimate.P)))
-    if not all(is_definite(estimate.P) for estimate in estimates):
+def trace_weights(setting: Setting) -> Vector:
+    """Return 1/P0 for each state, or 1/Q where P0 is zero. They make a trace free of units."""
+    plant = setting.model.plant
+    variances = np.where(plant.P0.diagonal() > 0, plant.P0.diagonal(), plant.Q.diagonal())
+    if not variances.any():
+        return np.ones(plant.states)
+    return np.asarray(1 / np.where(variances > 0, variances, np.inf))
+
+
+def intersect(estimates: list[Estimate], per_state: Vector) -> Estimate:
+    """Fuse by covariance intersection, which is conservative whatever the correlations are.
+
+    Each estimate is weighted by the inverse of its trace, in which the variances are multiplied by
+    `per_state`, of shape (n,).
+    """
+
+    def trace(P: Matrix) -> float:
+        return float(per_state @ P.diagonal())
+
+    best = min(estimates, key=lambda estimate: trace(estimate.P))
+    if not trace(best.P) or not all(is_definite(estimate.P) for estimate in estimates):
         return best
-    inverse_traces = np.array([1 / np.trace(estimate.P) for estimate in estimates])
+    inverse_traces = np.array([1 / trace(estimate.P) for estimate in estimates])
     weights = inverse_traces / inverse_traces.sum()
     informations = [w * invert_definite(e.P) for w, e in zip(weights, estimates, strict=True)]
     P = invert_definite(np.sum(informations, axis=0))
     shift = P @ sum(Y @ (e.x - best.x) for Y, e in zip(informations, estimates, strict=True))
-    return Estimate(best.x + shift, P) if np.trace(P) < np.trace(best.P) else best
+    return Estimate(best.x + shift, P) if trace(P) < trace(best.P) else best

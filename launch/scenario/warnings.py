@@ -5,6 +5,7 @@ from difflib import get_close_matches
 
 from estimation.analysis import undetectable_modes
 from estimation.traits import NOT_LINEAR, Trait
+from launch.scenario.precision import precision_warnings
 from launch.system.builder import SystemBuilder
 from netem.errors import listed
 from netem.link import Link
@@ -16,7 +17,7 @@ _TRIAL_PACKETS = 200
 
 def scenario_warnings(builder: SystemBuilder) -> list[str]:
     """Warn about what will spoil the estimates of the scenario in `builder`."""
-    checks = _undetectable, _split, _too_slow, _too_late, _misspelt
+    checks = _undetectable, _split, _too_slow, _too_late, _misspelt, precision_warnings
     return [warning for check in checks for warning in check(builder)]
 
 

@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from estimation import Estimate, ModelError, Setting, Trait, Vector
-from estimation.two_stage import JointErrors, intersect
+from estimation.two_stage import JointErrors, intersect, trace_weights
 from netem import Inbox
 from nodes.algorithms.neighbourhood import Neighbourhood
 
@@ -54,4 +54,4 @@ class TwoStage(Neighbourhood):
         if self.errors.describes(estimates):
             return self.errors.combine(estimates)
         # A node cannot know which packets its neighbours lost, so their correlations are unknown.
-        return intersect(list(estimates.values()))
+        return intersect(list(estimates.values()), self.setting.once(trace_weights))

@@ -51,11 +51,9 @@ class CentralFilter:
         irregular = model.traits & (NOT_STEADY | Trait.CORRELATED | Trait.RANDOM)
         starts_late = any(sensor.start for sensor in model.sensors.values())
         self._time_invariant = not irregular and not starts_late
-        if (
-            self._time_invariant
-            and plant.states >= _LARGE
-            and prior_to_noise(model) <= LARGEST_RATIO
-        ):
+        # The gains that follow a diffuse prior are not accurate enough to be stored.
+        large = self._time_invariant and plant.states >= _LARGE
+        if large and prior_to_noise(model) <= LARGEST_RATIO:
             self._compute_gains_ahead(steps)
 
     def advance(self, step: int, readings: Readings) -> CentralEstimate:
