@@ -3,11 +3,12 @@
 from typing import Any
 
 from basestation.estimator import Estimator
-from basestation.estimators import fusion, gains, kalman, lmmse, observers
+from basestation.estimators import fusion, gains, kalman, lmmse, observers, rescaled
 
 ESTIMATORS: dict[str, type[Estimator[Any]]] = {
     "kalman": kalman.Kalman,
     "kalman-resend": kalman.KalmanResend,
+    "kalman-rescaled": rescaled.KalmanRescaled,
     "ekf": kalman.ExtendedKalman,
     "constant-gain": gains.ConstantGain,
     "two-gain": gains.TwoGain,
