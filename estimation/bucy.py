@@ -60,7 +60,7 @@ class Bucy:
         drive = np.concatenate(
             [self._A @ origin + self._B @ u, self._weights(present) @ innovation]
         )
-        x = np.zeros(n)
+        x: Vector = np.zeros(n)
         for _ in range(pieces):
             start = np.vstack([np.eye(n), P])
             X, Y = np.split(end @ start, 2)

@@ -259,7 +259,7 @@ def solve_in_range(H: Matrix, eta: Vector) -> Vector:
         return np.full(len(H), np.nan)
     lengths = np.linalg.norm(H, axis=0)
     lengths[lengths == 0] = 1.0
-    return np.linalg.lstsq((H / lengths).T, eta / lengths, rcond=1e-13)[0]
+    return np.asarray(np.linalg.lstsq((H / lengths).T, eta / lengths, rcond=1e-13)[0])
 
 
 def _checked_root(L: object, M: Matrix) -> Matrix:
