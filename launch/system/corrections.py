@@ -8,6 +8,7 @@ To add a correction, raise `REVISION` and give the new entry that number.
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
+from launch.system import affected_runs
 from launch.system.builder import SystemBuilder
 from launch.system.faults.parse import Fault
 from launch.system.registry import LOCATIONS, EstimatorSpec
@@ -74,50 +75,70 @@ def _is_one_of(spec: EstimatorSpec, names: Collection[str] | None) -> bool:
     return any(built_in[name] is nearest for name in names if name in built_in)
 
 
-def _on_several_copies(builder: SystemBuilder, faults: Sequence[Fault]) -> int | None:
-    return 0 if len(builder.copies) > 1 else None
-
-
-def _after_a_sensor_restarts(builder: SystemBuilder, faults: Sequence[Fault]) -> int | None:
-    sensors = builder.config.sensors_by_id
-    restarts = (fault for fault in faults if fault.action in ("start", "restart"))
-    return min((fault.step for fault in restarts if fault.who[0] in sensors), default=None)
-
-
-def _with_several_outputs(builder: SystemBuilder, faults: Sequence[Fault]) -> int | None:
-    return 0 if builder.model.outputs > 1 else None
-
-
-def _with_numerical_jacobian(builder: SystemBuilder, faults: Sequence[Fault]) -> int | None:
-    config = builder.config
-    pairs = [(config.plant.f, config.plant.f_jacobian)]
-    pairs += [(sensor.g, sensor.g_jacobian) for sensor in config.sensors]
-    return 0 if any(function and not jacobian for function, jacobian in pairs) else None
-
+_DESIGNED_GAINS = [
+    *("consensus-vector", "consensus-estimates", "column-gain", "own-gain"),
+    *("constant-gain", "two-gain", "chain-gain", "jump-gain"),
+]
 
 CORRECTIONS = [
     Correction(
         revision=1,
         estimators=None,
-        condition=_on_several_copies,
+        condition=affected_runs.on_several_copies,
         reason="it shared packets with other estimators, which changed what it received",
     ),
     Correction(
         revision=1,
         estimators=["flooding"],
-        condition=_after_a_sensor_restarts,
+        condition=affected_runs.after_a_sensor_restarts,
         reason="a restarted sensor was not sent the earlier readings again",
     ),
     Correction(
         revision=1,
+        estimators=["reduced-order", "reduced-order-dici"],
+        condition=affected_runs.when_a_neighbour_is_missed,
+        reason="the states of a neighbour that was not heard were held, and not predicted",
+    ),
+    Correction(
+        revision=1,
+        estimators=["reduced-order-dici"],
+        condition=affected_runs.with_unequal_variances,
+        reason="the step size of its iterations depended on the units of the states",
+    ),
+    Correction(
+        revision=1,
+        estimators=["two-stage"],
+        condition=affected_runs.when_missed_with_unequal_variances,
+        reason="its covariance intersection depended on the units of the states",
+    ),
+    Correction(
+        revision=1,
+        estimators=_DESIGNED_GAINS,
+        condition=affected_runs.with_variances_far_apart,
+        reason="its gain was fixed before the states with small variances had settled",
+    ),
+    Correction(
+        revision=1,
+        estimators=None,
+        condition=affected_runs.when_badly_scaled,
+        reason="round-off grew large, because the model is badly scaled",
+    ),
+    Correction(
+        revision=1,
         estimators=["luenberger"],
-        condition=_with_several_outputs,
+        condition=affected_runs.with_several_outputs,
         reason="its gain depended on the units of the states",
     ),
     Correction(
         revision=1,
         estimators=None,
-        condition=_with_numerical_jacobian,
+        condition=affected_runs.with_numerical_jacobian,
         reason="the numerical Jacobian depended on the origin and the units of the states",
+    ),
+    Correction(
+        revision=1,
+        estimators=None,
+        condition=affected_runs.with_an_argument_named_u,
+        reason="an argument of f or g that is named u was given the step, and not the input",
     ),
 ]

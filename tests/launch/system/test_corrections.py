@@ -6,8 +6,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from launch.scenario import load
 from launch.system import builder
-from launch.system.corrections import CORRECTIONS, REVISION
+from launch.system.corrections import CORRECTIONS, REVISION, corrected_since
 from launch.system.registry import LOCATIONS
 
 RESTART = {"algorithm": ["flooding", "local"], "fault": ["3: kill b", "6: restart b"]}
@@ -73,6 +74,29 @@ def test_an_old_record_with_a_shared_queue_agrees_and_gets_a_warning(run, cli, c
     assert outcome.exit_code == 0
     assert "All 140 estimates agree" in outcome.stdout
     assert "shared packets" in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    ("plant", "options", "expected"),
+    [
+        ({}, {}, {}),
+        ({"Q": [[0, 0], [0, 0.01]]}, {}, {}),
+        ({"P0": 1e12}, {}, {"nodes/consensus-hybrid": 0, "base/kalman": 0}),
+        ({}, {"algorithm": ["reduced-order"], "link": "none"}, {}),
+        ({}, {"algorithm": ["reduced-order"], "link": "loss 5%"}, {"nodes/reduced-order": 0}),
+        (
+            {},
+            {"algorithm": ["reduced-order"], "link": "none", "fault": ["2: stick a", "4: cut a b"]},
+            {"nodes/reduced-order": 4},
+        ),
+    ],
+)
+def test_a_correction_applies_only_under_its_condition(cart, plant, options, expected):
+    cart["plant"] |= plant
+    run_builder = load(cart, {"clock": "inline", **options}).builder
+    found = corrected_since(0, run_builder)
+    assert {key: corrected.first_step for key, corrected in found.items()} == expected
+    assert corrected_since(REVISION, run_builder) == {}
 
 
 def test_the_table_names_known_estimators_and_revisions():
