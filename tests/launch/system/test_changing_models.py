@@ -123,7 +123,7 @@ def test_changing_noise_is_used_or_refused(run, driven, location, name):
     if name in OPTIMAL | {"local", "open-loop"}:
         used = {"local": readings[::3], "open-loop": []}.get(name, readings)
         assert_close(found, best(used)[0], 1e-8)
-    # The last step's Q and R, and no later one's, decide any estimator's last estimate.
+    # No estimator may be a step ahead, so matrices beyond the run must change nothing.
     scenario["plant"]["Q"] = [QS[k % 2] if k < 7 else 9 * QS[0] for k in range(9)]
     scenario["sensors"][2]["R"] = [RS[k % 3] if k < 8 else 9 * RS[0] for k in range(9)]
     assert_close(columns(run(scenario).estimates, "x"), columns(record.estimates, "x"))
