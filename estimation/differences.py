@@ -91,7 +91,7 @@ def jacobian(function: Callable[[Vector], Vector], x: Vector, scales: Scales) ->
         return np.full((len(differences.centre), len(x)), np.nan)
     with np.errstate(all="ignore"):
         shifts = np.maximum(_FIRST_SHIFT * scales.least, 4096 * np.spacing(np.abs(x)))
-        first = differences.trial(shifts, np.ones(len(x), bool))
+        first = differences.trial(shifts, np.ones((1, len(x)), bool))
         best = _narrowed(differences, first, shifts)
         best = _widened(differences, best, shifts, scales)
     if differences.failure and np.isnan(best.slope).any():
@@ -108,15 +108,15 @@ class _Differences:
         self.centre = function(x)
         self.failure: ModelError | None = None
 
-    def trial(self, shifts: Vector, columns: Mask) -> _Trial:
-        """Differentiate along the states in `columns`. The other columns are NaN."""
+    def trial(self, shifts: Vector, wanted: Mask) -> _Trial:
+        """Compute each column in which some entry is `wanted`. The other columns are NaN."""
         x = self.x
         size = np.abs(x)
         # These are shifts that the doubles around x can represent exactly.
         outer = (size + shifts) - size
         inner = (size + _INNER * shifts) - size
         changes = np.full((4, len(self.centre), len(x)), np.nan)
-        for state in np.flatnonzero(columns).tolist():
+        for state in np.flatnonzero(wanted.any(axis=0)).tolist():
             for index, shift in enumerate((outer, -outer, inner, -inner)):
                 changes[index, :, state] = self._shifted(state, shift[state])
         changes -= self.centre[:, None]
@@ -153,7 +153,7 @@ def _narrowed(differences: _Differences, best: _Trial, shifts: Vector) -> _Trial
         pending &= shifts >= 16 * np.spacing(np.abs(differences.x))
         if not pending.any():
             break
-        trial = differences.trial(shifts, pending.any(axis=0))
+        trial = differences.trial(shifts, pending)
         to_beat = best.relative_error
         better = (trial.relative_error < to_beat) | (to_beat > _USELESS)
         best = best.replaced(pending & better, trial)
@@ -173,7 +173,7 @@ def _widened(differences: _Differences, best: _Trial, shifts: Vector, scales: Sc
         pending &= ((best.round_off > _CLEAN * size) | best.curved) & (shifts <= widest)
         if not pending.any():
             break
-        trial = differences.trial(shifts, pending.any(axis=0))
+        trial = differences.trial(shifts, pending)
         agrees = np.abs(trial.slope - best.slope) <= 4 * best.error
         pending &= agrees & (trial.error < best.error)
         best = best.replaced(pending, trial)
