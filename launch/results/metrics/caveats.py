@@ -80,7 +80,7 @@ class Caveats:
             self._absent_errors[label] += error
         if central_variances is None or not self._dici_states:
             return
-        ratios = defaultdict(list)
+        ratios: dict[str, list[float]] = defaultdict(list)
         nees = defaultdict(list)
         for row in rows:
             if row.label in self._dici_states and row.variances is not None and row.nees:
