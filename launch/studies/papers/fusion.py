@@ -74,7 +74,6 @@ def _draw(outcomes: list[Outcome]) -> Figure:
         axes.axhline(1, **pens["central"])
         axes.set(title=_title(*setting), xlabel="q/r", ylabel="error over the central filter's")
         style.log_scale(axes, "x")
-        style.log_scale(axes)
     style.legend(figure)
     return figure
 

@@ -98,6 +98,7 @@ def _draw(outcomes: list[Outcome]) -> Figure:
     lag, integrator, constant, *noise_levels = outcomes
     figure, axes = style.panels(8, height=2.3)
     pens = style.pens(name for outcome in outcomes for name in outcome.errors)
+    pens["kalman-bucy"]["linewidth"] = 2.2  # Its dots must show beside the readings.
     for outcome, left, right in zip((lag, integrator), axes[0:4:2], axes[1:4:2], strict=True):
         _draw_run(left, outcome, pens)
         outcome.draw_errors(right, pens)

@@ -54,7 +54,8 @@ def _troubles(finding: Finding) -> Iterator[tuple[str, str]]:
         yield name, f"{overconfident}. Do not rely on the reported covariance."
     elif finding["overconfident_at"]:
         yield name, f"{overconfident} at these sensors: {listed(finding['overconfident_at'])}."
-    if finding["central_consistency"] == OVERCONFIDENT:
+    on_log = "mse" not in finding  # No ratio to the central filter is ever shown there.
+    if finding["central_consistency"] == OVERCONFIDENT and not on_log:
         yield _CENTRAL, "overconfident, so it is no reference, and no ratio to it is shown."
     if finding["heavy_tails"] == "theory":
         yield (

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, TextIO
 
+from rich.table import Table
+
 from launch.studies.sweep.comparison import Finding, consistency_metric, describe
 from launch.ui.terminal.console import new_table, plain_console
 from launch.ui.terminal.drawing import byte_size, format_number, ratio
@@ -60,18 +62,26 @@ def results(findings: list[Finding], metric: str) -> tuple[list[str], list[list[
 def print_sweep(findings: list[Finding], metric: str, file: TextIO) -> None:
     console = plain_console(file)
     titles, rows = results(findings, metric)
+    table = _table(titles, rows)
+    unlimited = console.options.update_width(10 * console.width)
+    if console.measure(table, options=unlimited).maximum <= console.width:
+        console.print(table)
+    else:  # Each half starts with the estimators' names.
+        split = titles.index("vs best") + 1
+        console.print(_table(titles[:split], [row[:split] for row in rows]))
+        console.print()
+        console.print(_table(titles[:1] + titles[split:], [row[:1] + row[split:] for row in rows]))
+    console.print(f"\n{EXPLANATION}", style="dim")
+
+
+def _table(titles: list[str], rows: list[list[str]]) -> Table:
     table = new_table(*titles)
-    # In a narrow terminal the names and the differences wrap, and no number or verdict is cut.
-    for column in table.columns[1:]:
-        column.no_wrap = not str(column.header).startswith("vs ")
-        column.overflow = "fold"
     for row in rows:
         is_heading = len(row) == 1
         if is_heading:
             table.add_section()
         table.add_row(*row, style="bold" if is_heading else None)
-    console.print(table)
-    console.print(f"\n{EXPLANATION}", style="dim")
+    return table
 
 
 def _cells(finding: Finding, metric: str) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """A sweep compares varied estimators, judges their covariances, and warns."""
 
+import io
 import json
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from launch.studies.sweep.tails import too_skewed
 from launch.studies.sweep.verdicts import verdict_of_nees
 from launch.studies.sweep.warnings import sweep_warnings
 from launch.ui.report.sweep import sweep_page
-from launch.ui.terminal.sweep import results
+from launch.ui.terminal.sweep import print_sweep, results
 
 SMALL = ["sweep", "ring", "--nodes", 4, "--plant", "tracking", "--steps", 20, "--workers", 1]
 
@@ -140,3 +141,18 @@ def test_a_resumed_table_names_an_estimator_that_has_been_corrected_since(cli):
     assert any("correction" in remark for remark in sweep_page(Path("sweep.csv")).remarks)
     assert json.loads(Path("sweep.csv.json").read_text())["format"] == 2
     assert "correction" not in cli(*sweep, "--runs", 1, "--overwrite").stderr
+
+
+def test_a_narrow_terminal_gets_two_tables_with_whole_words(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    name = "nodes/consensus-information"
+    rows = rows_of(rounds="1") + rows_of(name, rounds="1") + rows_of(name, rounds="2", nees=3.0)
+    print_sweep(compare(["rounds"], rows), "mse", terminal)
+    printed = terminal.getvalue()
+    assert [printed.count(words) for words in (name, "not significant", "overconfident")] == [
+        4,
+        2,
+        1,
+    ]
