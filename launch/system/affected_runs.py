@@ -108,7 +108,7 @@ def with_an_argument_named_u(builder: SystemBuilder, faults: Faults) -> int | No
 def _when_a_mode_has_grown(A: Matrix) -> int | None:
     """The step by which a filter that does not see an unstable mode has a huge variance in it."""
     growth = float(np.abs(np.linalg.eigvals(A)).max()) ** 2
-    return int(math.log(_HARD_RATIO, growth)) if growth > 1 else None
+    return int(math.log(_HARD_RATIO, growth)) if growth > 1 + 1e-9 else None
 
 
 def _when_a_variance_has_vanished(builder: SystemBuilder) -> int | None:

@@ -18,7 +18,7 @@ from estimation.setting import BASE
 from launch.system import restart, user_code
 from launch.system.build_model import build_model, located_model_errors, weights_rule
 from launch.system.config import RunConfig
-from launch.system.copies import Layout, NetworkCopy, Sharing, Specs, plan_copies
+from launch.system.copies import Layout, NetworkCopy, Sharing, Specs, interfering, plan_copies
 from launch.system.faults.parse import Fault, parse_fault
 from launch.system.faults.schedule import FaultSchedule
 from launch.system.files import ScenarioFiles
@@ -29,7 +29,6 @@ from launch.system.registry import EstimatorSpec, find_estimator
 from launch.system.restart import Checkpoint
 from launch.system.shards import Shards
 from netem import LinkModel, parse_link
-from netem.coupling import Coupling
 from netem.errors import InputError, listed, located
 from netem.network import Network, ParallelNetworks
 from netem.switch import Switch
@@ -142,16 +141,15 @@ class SystemBuilder:
         The copies are fixed before the run, so a live fault in `fault_schedule` can cause this.
         """
         sharing = self._sharing(fault_schedule.models)
-        crowded = [each for each in self.copies if len(plan_copies(each.specs, sharing)) > 1]
+        crowded = [spec for each in self.copies for spec in interfering(each.specs, sharing)]
         if not crowded:
             return []
-        queued = max(sharing.between_sensors, sharing.with_base) == Coupling.LOAD
-        cause = "a rate or a limit" if queued else "random loss or delay"
-        keys = [key for each in crowded for key in each.keys]
+        remedy = "Run the scenario again."
+        if not self._format_1:
+            remedy = "Run again with every link fault given in advance, by --fault."
         return [
-            f"{listed(keys)} shared packets on a link with {cause}, so their scores may differ "
-            "from those that each would have alone. Run again with every link fault given "
-            "in advance, by --fault."
+            f"{listed(spec.key for spec in crowded)} shared packets on links where one estimator "
+            f"affects another, so their scores may differ from those of each alone. {remedy}"
         ]
 
     def fault_schedule(self, faults: Iterable[Fault] | None = None) -> FaultSchedule:

@@ -85,6 +85,17 @@ def plan_copies(specs: Specs, sharing: Sharing) -> Layout:
     return [[spec.key for spec in group] for group in (*algorithms.values(), *feeds.values())]
 
 
+def interfering(specs: Specs, sharing: Sharing) -> list[EstimatorSpec]:
+    """Those of `specs` that may affect one another if all are on one network."""
+    if len(plan_copies(specs, sharing)) == 1:
+        return []
+    found: list[EstimatorSpec] = []
+    for location, coupling in (("nodes", sharing.between_sensors), ("base", sharing.of_feeds)):
+        if sharing.routed or len(_groups(specs[location], coupling, sharing)) > 1:
+            found += specs[location]
+    return found
+
+
 def _groups(specs: Sequence[EstimatorSpec], coupling: Coupling, sharing: Sharing) -> _Groups:
     """Group the estimators of one location, whose packets cross links with this `coupling`."""
     if coupling == Coupling.NONE:

@@ -56,7 +56,7 @@ def corrected_since(
         if correction.revision <= revision or not keys:
             continue
         step = correction.condition(builder, faults)
-        if step is None:
+        if step is None or 0 < builder.config.steps <= step:
             continue
         for key in keys:
             if earlier := found.get(key):

@@ -99,6 +99,10 @@ def test_a_correction_applies_only_under_its_condition(cart, plant, options, exp
     assert corrected_since(REVISION, run_builder) == {}
 
 
+def test_no_correction_applies_to_the_default_ring():
+    assert corrected_since(0, load("ring", {}).builder) == {}
+
+
 def test_the_table_names_known_estimators_and_revisions():
     known = {name for kinds in LOCATIONS.values() for name in kinds}
     assert {name for entry in CORRECTIONS for name in entry.estimators or ()} <= known
