@@ -97,6 +97,8 @@ def with_numerical_jacobian(builder: SystemBuilder, faults: Faults) -> int | Non
 
 def with_an_argument_named_u(builder: SystemBuilder, faults: Faults) -> int | None:
     config = builder.config
+    if config.plant.u is None:
+        return None
     functions = {f"sensors[{index}].g": sensor.g for index, sensor in enumerate(config.sensors)}
     functions["plant.f"] = config.plant.f
     for key, reference in functions.items():

@@ -94,10 +94,13 @@ def _takes_input(
         # Where B already says how the input acts, a u with a default is a setting of the user's.
         return plant.u is not None and plant.B is None
     if plant.u is None:
-        raise InputError(
-            f"{reference} takes the input u, and the plant has none. Add plant.u, or rename the "
-            "argument to k if it is the step."
+        note = (
+            f"{reference} has an argument u, but the plant has no input, so u gets the step. "
+            "Add plant.u, or rename the argument to k."
         )
+        if note not in files.notes:
+            files.notes.append(note)
+        return False
     return True
 
 

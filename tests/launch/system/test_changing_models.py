@@ -243,7 +243,6 @@ def test_a_rounded_covariance_runs_with_a_note(cli):
         ({}, {"R": [[[1]], [[0]]]}, r"R\[1\] is singular"),
         ({"Q": QS, "continuous": True}, {}, "constant B and Q"),
         ({"G": "m.py:G"}, {}, "G is constant"),
-        ({"A": None, "f": "m.py:f", "u": None}, {}, "takes the input u, and the plant has none"),
         ({}, {"R": [[[1]], [[0.01]]]}, "too strong .* in step 1"),
     ],
 )
@@ -254,3 +253,16 @@ def test_what_cannot_work_is_refused(run, driven, plant, sensor, message):
     driven["correlations"] = [{"between": ["a", "b"], "R": 0.1}]
     with pytest.raises(launch.InputError, match=message):
         run(driven)
+
+
+def test_an_argument_named_u_gets_the_step_if_the_plant_has_no_input(run):
+    Path("counter.py").write_text("def f(x, u):\n    return x + u\n")
+    scenario = {
+        "steps": 4,
+        "plant": {"f": "counter.py:f", "x0": [0], "P0": 0, "Q": 0},
+        "sensors": [{"C": [1], "R": 1}],
+        "estimators": {"base": ["ekf"]},
+    }
+    result = run(scenario)
+    assert result.states("truth").ravel().tolist() == [0, 0, 1, 3]
+    assert any("u gets the step" in note for note in result.summary["notes"])
