@@ -40,6 +40,7 @@ def watch(
 ) -> None:
     """Attach to a run that is going, or play a finished one back."""
     from launch.ui.replay.player import Player
+    from launch.ui.replay.verdicts import summary_with_verdicts
     from launch.ui.terminal import print_summary, watching
 
     if not 0 < speed <= 1000 or not 0 <= port < 65536:
@@ -59,7 +60,7 @@ def watch(
             player.tick()
             show(player.run_state)
             time.sleep(_TICK)
-    return print_summary(player.run_state.record.summary, sys.stdout)
+    return print_summary(summary_with_verdicts(player.run_state.record), sys.stdout)
 
 
 def node(
