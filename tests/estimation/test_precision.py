@@ -386,8 +386,6 @@ def test_no_estimate_depends_on_the_origin_the_units_or_the_order(label, change)
             pytest.skip("it depends on the origin by its definition")
         offset = np.array([5e6, 4e5, -3e6])
     if change == "scale":
-        if label == "reduced-order-dici":
-            pytest.skip("the bound on its step size depends on the units")
         scale = np.array([1e-6, 1e7, 1.0])
     changed = case.reordered() if change == "order" else case.shifted(offset).rescaled(scale)
     results = estimates(label, changed, lossy=True)

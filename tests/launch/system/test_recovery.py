@@ -23,7 +23,7 @@ NEVER_OVERCONFIDENT = [
     *["nodes/two-stage", "base/kalman", "base/kalman-resend", "base/fusion-information"],
     *[f"nodes/{name}" for name in REDUCED],
 ]
-# Even with no fault, the input moves its error by 5e-4. The error itself is about 0.3.
+# Its second stage depends slightly on the origin (docs/precision.md). The error is about 0.3.
 TWO_STAGE_TOLERANCE = 3e-3
 FAULTS = {
     "cut": {"fault": ["5: cut 1 2"]},
