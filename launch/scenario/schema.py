@@ -223,6 +223,7 @@ class LogTable(_StrictTable):
     decimal: str | None = None
     encoding: str | None = None
     sheet: Id | None = None
+    where: Names | None = None
 
 
 class EstimatorsTable(_StrictTable):

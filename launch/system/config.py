@@ -185,12 +185,19 @@ class LogConfig:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    where: Sequence[str] | None = None  # conditions on the rows, each COLUMN=VALUE
 
     @property
     def reader_options(self) -> dict[str, Any]:
         options = given_keys(self)
         del options["file"], options["first_step"]
         return options
+
+    def to_table(self) -> Tables:
+        table = _all_keys(self)
+        if self.where is None:
+            del table["where"]
+        return table
 
 
 @dataclass(frozen=True)
@@ -269,7 +276,7 @@ class RunConfig:
             "plant": given_keys(self.plant),
             "sensors": [sensor.to_table() for sensor in self.sensors],
             "faults": [_all_keys(fault) for fault in self.faults],
-            "log": _all_keys(self.log) if self.log else None,
+            "log": self.log.to_table() if self.log else None,
             "correlations": [_all_keys(correlation) for correlation in self.correlations],
             "network": self.network.to_table(),
             "estimators": {

@@ -35,6 +35,9 @@ class LogFlags:
     time: Annotated[str | None, option("COL", "The column of times, by name or number.")] = None
     sensor: Annotated[str | None, option("COL", "The column of ids, in a long table.")] = None
     value: Annotated[str | None, option("COL", "The column of readings.")] = None
+    where: Annotated[
+        list[str] | None, option("COL=VALUE", "Read only the rows with this value. Repeatable.")
+    ] = None
     interval: Annotated[str | None, option("TIME", "The log's spacing, such as 30s.")] = None
     missing: Annotated[list[str] | None, option("WORD", "Means no reading. Repeatable.")] = None
     date_order: Annotated[str | None, option("ORDER", "dmy, mdy or ymd.")] = None
