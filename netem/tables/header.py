@@ -6,7 +6,7 @@ A header is found by its names if the caller knows them, and otherwise by where 
 from collections.abc import Callable
 
 from netem.errors import InputError
-from netem.tables.cells import column_name, is_clock, is_date, is_datum, is_time_name
+from netem.tables.cells import is_clock, is_date, is_datum, is_time_name
 from netem.tables.dialect import Dialect, header_dialects
 from netem.tables.rows import Row, split_line
 
@@ -16,11 +16,11 @@ _MOST_TITLE_LINES = 100
 def find_named_header(
     lines: list[str], is_header: Callable[[list[str]], bool]
 ) -> tuple[Row, Dialect] | None:
-    """Return the first line whose column names satisfy `is_header`, and its dialect."""
+    """Return the first line whose cells satisfy `is_header`, and its dialect."""
     for number, line in enumerate(lines[:_MOST_TITLE_LINES], start=1):
         for dialect in header_dialects(line):
             cells = split_line(line, dialect.separator)
-            if is_header([column_name(cell) for cell in cells]):
+            if is_header(cells):
                 return Row(number, cells), dialect
     return None
 

@@ -1,14 +1,15 @@
 """From text to rows of cells, with a record of how the text was understood."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from netem.errors import InputError
-from netem.tables.cells import column_name
+from netem.errors import InputError, counted, listed
+from netem.tables.cells import column_name, quoted
 from netem.tables.dialect import Dialect, general_dialect, numeric_dialect
 from netem.tables.header import find_named_header
 from netem.tables.rows import SPACES, RawRow, Row, content_rows, delimited_rows, spaced_rows
+from netem.tables.titles import Title, split_title
 
 _MARKUP = re.compile(r'\s*(\[\s*)?\{\s*"|\s*<[?!a-z]')
 
@@ -22,20 +23,55 @@ class TextTable:
         rows: The rows below the header, or all rows if no header was looked for.
         header: The header as the file spells it, with its line number.
         columns: The names in the header, as `column_name` spells them.
+        skipped: The numbers of the lines that hold text, but are neither header nor rows.
     """
 
     dialect: Dialect
     rows: list[Row]
     header: Row | None = None
     columns: list[str] = field(default_factory=list)
+    skipped: list[int] = field(default_factory=list)
+
+    @property
+    def titles(self) -> list[Title]:
+        """The name and the unit of each column. The list is empty if there is no header."""
+        return [split_title(cell) for cell in self.header.cells] if self.header else []
+
+    def label(self, column: int) -> str:
+        """Return the words for a column, counted from 0, in a message."""
+        title = self.header.cell(column) if self.header else ""
+        return f"column {quoted(title) if title else column + 1}"
+
+    def understood(self, roles: Mapping[str, int]) -> list[str]:
+        """Return sentences that say which columns were taken and which lines were skipped.
+
+        Args:
+            roles: For each thing taken, such as "the delay in ms", its column counted from 0.
+        """
+        taken = ", ".join(f"{role} from {self.label(column)}" for role, column in roles.items())
+        notes = [f"Read {counted(len(self.rows), 'row')}, and took {taken}."]
+        titles = enumerate(self.header.cells if self.header else [])
+        unused = [quoted(title) for at, title in titles if title and at not in roles.values()]
+        if unused:
+            notes.append(f"Set aside {counted(len(unused), 'column')}: {listed(unused)}.")
+        if self.skipped:
+            notes.append(
+                f"Set aside {counted(len(self.skipped), 'line')} with no data, "
+                f"starting at line {self.skipped[0]}."
+            )
+        return notes
 
 
-def find_table(text: str, is_header: Callable[[list[str]], bool]) -> TextTable | None:
+def find_table(
+    text: str, is_header: Callable[[list[str]], bool], *, without_units: bool = False
+) -> TextTable | None:
     """Read the table under a header that the caller can recognise.
 
     Args:
         text: The whole file.
         is_header: Says whether these names, as `column_name` spells them, are the header.
+        without_units: Whether to take the units off the names, both for `is_header` and in the
+            table's `columns`. The table's `titles` hold the units.
 
     Returns:
         The table, or None if there is no such header.
@@ -44,13 +80,19 @@ def find_table(text: str, is_header: Callable[[list[str]], bool]) -> TextTable |
         InputError: A row has more cells than the header.
     """
     lines = text.split("\n")
-    found = find_named_header(lines, is_header)
+
+    def names_of(cells: list[str]) -> list[str]:
+        return [split_title(cell).name if without_units else column_name(cell) for cell in cells]
+
+    found = find_named_header(lines, lambda cells: is_header(names_of(cells)))
     if found is None:
         return None
     header, dialect = found
     columns = [column_name(cell) for cell in header.cells]
     rows = content_rows(lines[header.line :], dialect.separator, first_line=header.line + 1)
-    return TextTable(dialect, list(_data_rows(columns, rows)), header, columns)
+    data = list(_data_rows(columns, rows))
+    skipped = _skipped_lines(lines, [header, *data])
+    return TextTable(dialect, data, header, names_of(header.cells), skipped)
 
 
 def read_rows(text: str) -> TextTable:
@@ -66,7 +108,7 @@ def read_rows(text: str) -> TextTable:
     # A sheet may have empty columns as a left margin.
     while rows and not any(row.cells[0] for row in rows):
         rows = [Row(line, cells[1:]) for line, cells in rows]
-    return TextTable(dialect, rows)
+    return TextTable(dialect, rows, skipped=_skipped_lines(lines, rows))
 
 
 def stream_rows(text: str) -> tuple[Dialect, Iterator[RawRow]]:
@@ -87,6 +129,12 @@ def stream_rows(text: str) -> tuple[Dialect, Iterator[RawRow]]:
     if dialect.separator == SPACES:
         return dialect, spaced_rows(lines, dialect.width)
     return dialect, delimited_rows(lines, dialect.separator)
+
+
+def _skipped_lines(lines: list[str], kept: list[Row]) -> list[int]:
+    numbers = {row.line for row in kept}
+    others = (number for number in range(1, len(lines) + 1) if number not in numbers)
+    return [number for number in others if re.search(r"\w", lines[number - 1])]
 
 
 def _data_rows(columns: list[str], rows: Iterable[Row]) -> Iterator[Row]:
