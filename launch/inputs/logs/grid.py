@@ -7,12 +7,15 @@ import pandas as pd
 
 from launch.inputs.logs.cells import Floats, Integers, cite
 from launch.inputs.logs.limits import MOST_CELLS
+from launch.inputs.logs.spacing import MONTH, months_of
 from launch.inputs.logs.times import Times
 from launch.inputs.logs.zones import ZONE_REMEDY
 from netem.errors import InputError, counted
 from netem.tables.cells import quoted
 
 _STRAY_GAP = 10_000  # steps
+_LEAST_FILLED = 0.1  # the share of steps that must have a row
+_SHORT_GRID = 100  # steps; up to here any share will do
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,11 @@ class Readings:
 
 def steps_of(times: Times, interval: float, sensors: int, notes: list[str]) -> Integers:
     """Return the step of each row, from 0."""
+    if times.in_seconds and interval % MONTH == 0:
+        periods = months_of(times) // int(interval / MONTH)
+        periods -= periods.min()
+        _check_span(times, periods.astype(np.float64), sensors, notes)
+        return periods
     elapsed_steps = (times.values - times.values.min()) / interval
     steps = np.floor(elapsed_steps + _lead(elapsed_steps))
     _check_span(times, steps, sensors, notes)
@@ -71,10 +79,30 @@ def _check_span(times: Times, steps: Floats, sensors: int, notes: list[str]) -> 
         notes.append(f"The longest gap with no rows is {empty:,} steps, next to {edge}.")
 
 
+def _check_filled(times: Times, steps: Integers) -> None:
+    taken = np.unique(steps)
+    length = int(taken[-1]) + 1
+    if length <= _SHORT_GRID or len(taken) >= _LEAST_FILLED * length:
+        return
+    after_gap = steps == taken[np.diff(taken).argmax() + 1]
+    order = ", and --date-order" if times.local is not None else ""
+    raise InputError(
+        f"{cite(times.cells, after_gap)} comes after a gap of {np.diff(taken).max() - 1:,} steps, "
+        f"and only {len(taken):,} of the grid's {length:,} steps have a row. "
+        f"Check the times there{order}. If they are right, give the step with --interval."
+    )
+
+
 def fill(
     readings: Readings, times: Times, steps: Integers, average: bool, notes: list[str]
 ) -> Floats:
-    """Make the (steps, sensors) grid. Two values for one instant are an error unless `average`."""
+    """Make the (steps, sensors) grid.
+
+    `average` says that the user chose the interval. Without it, a grid that is mostly empty is an
+    error, and so are two values for one instant.
+    """
+    if not average:
+        _check_filled(times, steps)
     width = len(readings.names)
     size = (int(steps.max()) + 1) * width
     cells = steps[readings.rows] * width + readings.sensors

@@ -3,13 +3,28 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from launch.inputs.logs.cells import Floats, Integers
 from launch.inputs.logs.times import Times
-from netem.errors import InputError, suggest
+from netem.errors import InputError, counted, suggest
+
+# The mean month, in seconds. A multiple of it stands for that many months of the calendar.
+MONTH = 2_629_746.0
 
 _UNITS = {"d": 86_400.0, "h": 3_600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6}
-_LONG_UNITS = {"day": "d", "hour": "h", "hr": "h", "minute": "min", "m": "min", "second": "s"}
+_ALL_UNITS = {"y": 12 * MONTH, "mo": MONTH, **_UNITS}
+_LONG_UNITS = {
+    "year": "y",
+    "yr": "y",
+    "month": "mo",
+    "day": "d",
+    "hour": "h",
+    "hr": "h",
+    "minute": "min",
+    "m": "min",
+    "second": "s",
+}
 
 
 def parse_interval(text: str, in_seconds: bool) -> float:
@@ -27,17 +42,21 @@ def parse_interval(text: str, in_seconds: bool) -> float:
         return number
     if not unit:
         raise InputError(f'--interval: "{text}" has no unit. Write {text}s, {text}min or {text}h.')
-    if unit not in _UNITS:
+    if unit not in _ALL_UNITS:
         singular = unit.removesuffix("s")
         unit = "s" if singular == "sec" else _LONG_UNITS.get(singular, singular)
-    if unit not in _UNITS:
-        raise InputError(f'--interval: "{text}" has an unknown unit. {suggest(unit, _UNITS)}')
-    return number * _UNITS[unit]
+    if unit not in _ALL_UNITS:
+        raise InputError(f'--interval: "{text}" has an unknown unit. {suggest(unit, _ALL_UNITS)}')
+    return number * _ALL_UNITS[unit]
 
 
 def spell_interval(interval: float, in_seconds: bool) -> str:
     if not in_seconds:
         return f"{interval:g}"
+    if interval % (12 * MONTH) == 0:
+        return counted(int(interval / (12 * MONTH)), "year")
+    if interval % MONTH == 0:
+        return counted(int(interval / MONTH), "month")
     whole = (unit for unit in ("d", "h", "min") if interval % _UNITS[unit] == 0)
     unit = next(whole, "s" if interval >= 1 else "ms")
     return f"{interval / _UNITS[unit]:g} {unit}"
@@ -54,6 +73,10 @@ def infer_interval(times: Times, sensors: Integers) -> float:
     gaps = gaps[gaps > 0]
 
     usual, short = (float(gap) for gap in np.quantile(gaps, [0.5, 0.1], method="lower"))
+    if times.in_seconds and short > 27 * _UNITS["d"]:
+        months = _months_apart(times)
+        if months:
+            return months * MONTH
     # When most rows are lost, the usual gap is a multiple of the interval.
     if short < 0.6 * usual < 6 * short and np.mean(_misfit(gaps, short) < 0.15) > 0.9:
         usual = short
@@ -67,6 +90,28 @@ def infer_interval(times: Times, sensors: Integers) -> float:
     candidates = [*_round_values(mean, times.in_seconds), usual, mean]
     fits = [_steadiness(elapsed, sensors, candidate) for candidate in candidates]
     return next(c for c, fit in zip(candidates, fits, strict=True) if fit > max(fits) - 0.05)
+
+
+def months_of(times: Times) -> Integers:
+    """Return the calendar month of each row, counted from January 1970."""
+    return _days_of(times).astype("datetime64[M]").astype(np.int64)
+
+
+def _days_of(times: Times) -> NDArray[np.datetime64]:
+    seconds = times.values if times.local is None else times.local
+    return (seconds // _UNITS["d"]).astype(np.int64).astype("datetime64[D]")
+
+
+def _months_apart(times: Times) -> int:
+    """Return the months between steps, or 0 unless all rows are at one place in their months."""
+    days = np.unique(_days_of(times))
+    months = days.astype("datetime64[M]")
+    since_first = (days - months).astype(np.int64)
+    until_next = (months + 1 - days).astype(np.int64)
+    mid_month = (np.abs(since_first - until_next) <= 3).all()
+    if np.ptp(since_first) and np.ptp(until_next) and not mid_month:
+        return 0
+    return int(np.gcd.reduce(np.diff(months.astype(np.int64))))
 
 
 def _misfit(spans: Floats, interval: float) -> Floats:

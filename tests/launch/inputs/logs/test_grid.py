@@ -37,8 +37,11 @@ def test_two_values_for_one_instant_are_refused_unless_averaged(read, refusal):
     assert read(text, sensor="id", interval="1").values.tolist() == [[6], [6]]
 
 
-def test_a_long_gap_is_kept_and_noted(read):
-    log = read(long_table((time, "a", 1) for time in (1, 2, 3, 501, 502)), sensor="id")
+def test_a_mostly_empty_grid_is_refused_until_the_interval_is_given(read, refusal):
+    text = long_table((time, "a", 1) for time in (1, 2, 3, 501, 502))
+    assert 'line 5: "501" comes after a gap of 497 steps' in refusal(text, sensor="id")
+    assert "--interval" in refusal(text, sensor="id")
+    log = read(text, sensor="id", interval="1")
     assert log.values.shape == (502, 1)
     assert any("497 steps" in note for note in log.notes)
 
