@@ -7,7 +7,7 @@ import pandas as pd
 from launch.inputs.logs.cells import Column, is_missing, matches
 from launch.inputs.logs.dates import full_years
 from launch.inputs.logs.table import LogTable
-from netem.tables.cells import column_name, is_date, is_time_name
+from netem.tables.cells import column_name, is_clock, is_date, is_time_name
 
 _NAMES = {
     "date": "date|datum|fecha",
@@ -40,13 +40,13 @@ def find_date_parts(table: LogTable) -> list[int]:
         complete = _mostly(table[parts["year"]], r"(\d\d?|\d{4})(\.0+)?")
     else:
         complete = bool(parts.keys() & {"minute", "hhmm", "hhmmss"})
-    if not complete or not _is_whole(parts):
+    if not complete or not _make_one_time(parts):
         return []
     for at in table.positions:
         if at not in parts.values():
             sample = _sample(table[at])
             timed = is_time_name(table.name(at)) and table.name(at).casefold() != "ts"
-            if timed or sum(map(is_date, sample)) * 2 > len(sample):
+            if timed or sum(map(_is_time, sample)) * 2 > len(sample):
                 return []
     return list(parts.values())
 
@@ -54,7 +54,7 @@ def find_date_parts(table: LogTable) -> list[int]:
 def time_cells(table: LogTable, positions: list[int]) -> Column:
     """Return the text of each row's time, with the header of its columns as the name."""
     parts = _named_parts(table, positions)
-    if len(parts) < len(positions) or not _is_whole(parts):
+    if len(parts) < len(positions) or not _make_one_time(parts):
         parts = _unnamed_parts(table, positions)
     if len(parts) > 1 or parts.keys() & {"hhmm", "hhmmss"}:
         cells = _assembled({part: table[at] for part, at in parts.items()})
@@ -81,7 +81,12 @@ def _named_parts(table: LogTable, positions: list[int]) -> dict[str, int]:
     return parts
 
 
-def _is_whole(parts: dict[str, int]) -> bool:
+def _is_time(cell: str) -> bool:
+    """Return whether the cell is a date, a clock, or a number as long as a Unix time."""
+    return is_date(cell) or is_clock(cell) or re.match(r"\d{10}", cell) is not None
+
+
+def _make_one_time(parts: dict[str, int]) -> bool:
     """Return whether the parts make one time, with no unit skipped between two others."""
     clock = parts.keys() & {"hour", "hhmm", "hhmmss", "minute", "second"}
     calendar = parts.keys() - clock
@@ -121,7 +126,7 @@ def _unnamed_parts(table: LogTable, positions: list[int]) -> dict[str, int]:
 
 def _assembled(columns: dict[str, Column]) -> Column:
     """Write the parts as "2025-03-14 08:00", or as "2025-073 08:00" with a day of the year."""
-    parts = {part: cells.str.replace(r"\.0+$", "", regex=True) for part, cells in columns.items()}
+    parts = {part: _without_decimals(cells) for part, cells in columns.items()}
     pieces = []
     if "date" in parts:
         pieces.append(parts["date"])
@@ -141,6 +146,13 @@ def _assembled(columns: dict[str, Column]) -> Column:
     return cells.where(matches(first, r".*\d.*") | matches(cells, r".*\d{4}-.*"), first)
 
 
+def _without_decimals(cells: Column) -> Column:
+    """Write 2025.0 as 2025, but leave a date such as 01.03.00 as it is."""
+    if not matches(cells, r"\d+\.0+").any():
+        return cells
+    return cells.str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
+
+
 def _clock(parts: dict[str, Column]) -> Column:
     if "minute" in parts:
         clock = _padded(parts["hour"], 2) + ":" + _padded(parts["minute"], 2)
@@ -153,7 +165,7 @@ def _clock(parts: dict[str, Column]) -> Column:
         elif name == "hhmm" or matches(clock, r"\d{3,4}").any():
             clock = _padded(clock, 4).str.replace(r"^(\d\d)(\d\d)$", r"\1:\2", regex=True)
         else:
-            clock = _padded(clock, 2).str.replace(r"^(\d\d)$", r"\1:00", regex=True)
+            clock = clock.where(~matches(clock, r"\d\d?"), _padded(clock, 2) + ":00")
     if "second" in parts:
         clock = clock + ":" + _padded(parts["second"], 2)
     return clock

@@ -274,3 +274,12 @@ def test_a_counter_that_is_a_date_is_refused_until_its_order_is_given(read, refu
 @pytest.mark.parametrize("step", [1, 20, 50, 100, 1000])
 def test_a_round_counter_is_not_taken_for_a_clock(read, step):
     assert in_order(read(table(range(0, 20 * step, step))))
+
+
+def test_a_date_in_2000_keeps_its_year_beside_a_clock(read):
+    assert in_order(read(table(["28.02.00;23:00", "29.02.00;00:00"], "date;time")))
+
+
+def test_a_unix_time_is_preferred_to_a_column_of_years(read):
+    times = [f"2025;{1_738_360_800 + step}" for step in range(3)]
+    assert read(table(times, "year;when"), value="a").values.ravel().tolist() == [0, 1, 2]
