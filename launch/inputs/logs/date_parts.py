@@ -56,7 +56,9 @@ def time_cells(table: LogTable, positions: list[int]) -> Column:
     parts = _named_parts(table, positions)
     if len(parts) < len(positions) or not _make_one_time(parts):
         parts = _unnamed_parts(table, positions)
-    if len(parts) > 1 or parts.keys() & {"hhmm", "hhmmss"}:
+    if parts.keys() == {"date", "hour"} and _mostly(table[parts["hour"]], r".*:.*"):
+        cells = _joined([table[parts["date"]], table[parts["hour"]]])
+    elif len(parts) > 1 or parts.keys() & {"hhmm", "hhmmss"}:
         cells = _assembled({part: table[at] for part, at in parts.items()})
     else:
         cells = _joined([table[at] for at in positions])
@@ -92,14 +94,14 @@ def _make_one_time(parts: dict[str, int]) -> bool:
     calendar = parts.keys() - clock
     if not clock and calendar in ({"year"}, {"year", "month"}):
         return True
-    days = (
+    days: tuple[set[str], ...] = (
         set(),
         {"date"},
         {"year", "day of year"},
         {"year", "month", "day"},
         {"year", "month", "day", "day of year"},
     )
-    clocks = (
+    clocks: tuple[set[str], ...] = (
         set(),
         {"hour"},
         {"hour", "minute"},
@@ -132,9 +134,10 @@ def _assembled(columns: dict[str, Column]) -> Column:
         pieces.append(parts["date"])
     if "year" in parts:
         day = _with_century(parts["year"])
-        for part in ("month", "day") if "month" in parts else ("day of year",):
-            if part in parts:
-                day = day + "-" + _padded(parts[part], 3 if part == "day of year" else 2)
+        widths = {"month": 2, "day": 2} if "month" in parts else {"day of year": 3}
+        for name, width in widths.items():
+            if name in parts:
+                day = day.add("-").add(_padded(parts[name], width))
         pieces.append(day)
     if parts.keys() & {"hour", "hhmm", "hhmmss"}:
         pieces.append(_clock(parts))
