@@ -5,12 +5,14 @@ import sys
 import time
 import warnings
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from launch.results.record.reader import Run
 from launch.runtime.remote.placement import open_placement
+from launch.runtime.run_options import outside_ids, record_name_note
 from launch.runtime.runner import Runner
 from launch.scenario import load
 
@@ -19,7 +21,7 @@ def run(
     scenario: str | os.PathLike[str] | Mapping[str, Any],
     *,
     steps: int | None = None,
-    period: float | None = None,
+    period: float | str | timedelta | None = None,
     seed: int | None = None,
     clock: str | None = None,
     rounds: int | None = None,
@@ -50,8 +52,8 @@ def run(
         scenario: The name of a preset, such as "ring"; the path of a scenario file or of a record;
             or a dict with the tables of a scenario file, in which matrices may be numpy arrays.
         steps: The number of steps to run. 0 sets no limit.
-        period: The length of a step, in seconds.
-        seed: Fixes the noises and the fate of every packet.
+        period: The length of a step, in seconds or with a unit, as in "100ms".
+        seed: Seeds the noises, and the loss and delay of every packet.
         clock: "realtime", "lockstep" or "inline".
         rounds: The number of exchanges between neighbours in a step.
         link: The spec of the links between sensors, such as "loss 5% delay 9ms".
@@ -103,7 +105,7 @@ def run(
         "base": base,
     }
     loaded = load(scenario, flags, nodes=nodes, plant=plant)
-    devices = [outside] if isinstance(outside, str) else outside
+    devices = outside_ids(outside, loaded.builder.config.names)
     with open_placement(loaded.builder, scheduler, devices, bind) as placement:
         runner = Runner(
             loaded,
@@ -114,6 +116,8 @@ def run(
             warn=warnings.warn,
             say=partial(print, file=sys.stderr),
         )
+        if name_note := record_name_note(None if out is None else Path(out)):
+            warnings.warn(name_note, stacklevel=2)
         early_warnings = list(runner.warnings)
         for warning in early_warnings:
             warnings.warn(warning, stacklevel=2)

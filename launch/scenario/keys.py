@@ -15,7 +15,7 @@ def assign(tables: dict[str, Any], key: str, value: object) -> None:
 
 def _assign(container: Any, key: str, path: list[str], value: object) -> None:
     if not path:
-        raise InputError(f'"{key}" is no key. Give one such as network.uplink or sensors[0].R.')
+        raise InputError(f'"{key}" is not a key. Give one such as network.uplink or sensors[0].R.')
     part: Any = path[0]
     rest = path[1:]
     if isinstance(container, list):

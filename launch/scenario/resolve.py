@@ -1,7 +1,9 @@
 """Laying the flags over a scenario's tables, and checking all that can be checked before a run."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +11,12 @@ import numpy as np
 
 from estimation import Model
 from launch.scenario import log_source, state_space
+from launch.scenario.estimator_choice import DEFAULTS, default_estimator, listed_estimators
 from launch.scenario.keys import assign, settings
 from launch.scenario.network import expand_network
 from launch.scenario.schema import validate
 from launch.scenario.sensor_ids import check_correlations, name_sensors
+from launch.scenario.spellings import read_spellings
 from launch.scenario.warnings import scenario_warnings
 from launch.system import user_imports
 from launch.system.build_model import build_model
@@ -47,7 +51,7 @@ FLAGS = {
     "range": "network.range",
     "channel": "network.channel",
 }
-_USUAL_ESTIMATORS = {"nodes": ["consensus-hybrid"], "base": ["kalman"]}
+_USUAL_ESTIMATORS = {location: names[:1] for location, names in DEFAULTS.items()}
 _LONGEST_RUN = 200 * 365 * 86_400  # seconds. Time is kept as 63 bits of nanoseconds.
 
 
@@ -132,6 +136,7 @@ def resolve(raw: RawScenario, flags: Mapping[str, Any], to_run: bool = True) -> 
     merged = _plain({"estimators": _USUAL_ESTIMATORS, **raw.tables})
     for flag, value in given.items():
         assign(merged, FLAGS.get(flag, flag), _plain(value))
+    read_spellings(merged, files.place)
     state_space.expand(merged, files)
     config = _checked(merged, files)
     log = raw.log
@@ -147,6 +152,8 @@ def resolve(raw: RawScenario, flags: Mapping[str, Any], to_run: bool = True) -> 
         inputs.append(raw.folder / Path(config.log.file).expanduser())
 
     model = build_model(config, files)
+    if "estimators" not in raw.tables:
+        config = _with_default_estimators(config, model, flagged, files.notes)
     builder = SystemBuilder(_with_explicit_shapes(config, model), files, model)
     if to_run:
         builder.check_estimators()
@@ -203,6 +210,10 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, timedelta | np.timedelta64):
+        return float(value / np.timedelta64(1, "s"))
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if state_space.is_system(value):
         return _plain(state_space.as_table(value))
     if callable(value):
@@ -219,8 +230,19 @@ def _check_length(tables: Tables, files: ScenarioFiles) -> None:
 
 def _tidy_estimators(tables: Tables, files: ScenarioFiles) -> None:
     for location, typed in tables["estimators"].items():
-        labels = list(dict.fromkeys(label.strip() for label in typed))
-        if "none" in labels and len(labels) > 1:
-            place = files.place(f"estimators.{location}")
-            raise InputError(f'{place}: "none" contradicts the other names. Remove it or them.')
-        tables["estimators"][location] = [label for label in labels if label != "none"]
+        with located(files.place(f"estimators.{location}")):
+            tables["estimators"][location] = listed_estimators(location, typed)
+
+
+def _with_default_estimators(
+    config: RunConfig, model: Model, flagged: Collection[str], notes: list[str]
+) -> RunConfig:
+    """Choose estimators that support `model`, except where one of the `flagged` keys names them."""
+    chosen = {}
+    for location, (usual, *_) in DEFAULTS.items():
+        name = default_estimator(location, model.traits)
+        is_named = any(key.startswith(f"estimators.{location}") for key in flagged)
+        if name != usual and not is_named and "estimators" not in flagged:
+            chosen[location] = (name,)
+            notes.append(f"{usual} does not support this model, so the default is {name}.")
+    return replace(config, estimators=replace(config.estimators, **chosen))

@@ -55,7 +55,7 @@ def _links(value: object) -> object:
                 links.append([str(sender), str(receiver), p])
             case _:
                 raise ValueError(
-                    f"has {entry!r:.60} at [{index}]. Give two ids, then perhaps a chance of "
+                    f"has {entry!r:.60} at [{index}]. Give two ids, then perhaps a probability of "
                     'delivery from 0 to 1: ["a", "b", 0.9]'
                 )
     return links

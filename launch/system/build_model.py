@@ -1,6 +1,6 @@
 """From a scenario's tables to its model, with the files and functions that they name."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -26,11 +26,17 @@ _NOT_OF_THE_MODEL = ("id", "clock", "duty")  # keys of a sensor
 _RANDOM = {"A_noise", "w", "gain", "C_noise", "v"}
 
 
+class _FunctionError(ModelError):
+    """A user's function failed. The message starts with the key that names the function."""
+
+
 @contextmanager
 def located_model_errors(place: str, joint: str = ".") -> Iterator[None]:
     """Turn a ModelError into an InputError whose message starts with `place` and `joint`."""
     try:
         yield
+    except _FunctionError as error:
+        raise InputError(str(error)) from None
     except ModelError as error:
         raise InputError(f"{place}{joint}{error}") from None
 
@@ -122,6 +128,7 @@ def _load_values(
                     function = user_code.function(
                         files, dotted, value, given=2, keywords=keywords, with_input=takes_input
                     )
+                    function = _located_function(function, files.place(dotted))
                     values[name] = WithInput(function) if takes_input else function
                 else:
                     values[name] = _load_reference(value, dotted, files, keywords)
@@ -149,7 +156,20 @@ def _load_reference(
         return found
     if name not in _VARYING:
         raise InputError(f"{reference} is a function, and {name} is constant. Give a matrix.")
-    return user_code.function(files, key, reference, given=1, keywords=keywords)
+    function = user_code.function(files, key, reference, given=1, keywords=keywords)
+    return _located_function(function, files.place(key))
+
+
+def _located_function(function: Callable[..., Any], place: str) -> Callable[..., Any]:
+    """Wrap a user's `function`, so that the message of its failure starts with `place`."""
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except ModelError as error:
+            raise _FunctionError(f"{place}: {error}") from error.__cause__
+
+    return call
 
 
 def _refuse_random_parts(table: dict[str, Any], function: str) -> None:

@@ -39,7 +39,7 @@ def parse_options(name: str, kind: type, text: str) -> dict[str, Any]:
             raise InputError(f'"{key}" needs exactly one value. Write {name}:{key}=VALUE.')
         options[key] = _value(word)
         if wanted := _mismatch(options[key], types[key]):
-            raise InputError(f'"{word}" is no value for {name}\'s {key}. Give {wanted}.')
+            raise InputError(f'"{word}" is not a valid value for {name}\'s {key}. Give {wanted}.')
     return options
 
 

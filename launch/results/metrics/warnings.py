@@ -46,12 +46,13 @@ def _about_the_run(scorer: Scorer, run_state: LiveRunState) -> Iterator[str]:
         )
     past_faults = [fault for fault in faults if fault.step < run_state.steps]
     if scorer.bound_scores and any(fault.action in _SENSOR_FAULTS for fault in past_faults):
-        yield "The bound believes a faulty sensor's readings, so here an estimator can beat it."
-    fewest = min((hold.count for hold in scorer.scores.hold.values() if hold.count), default=0)
+        yield "The bound uses a faulty sensor's readings, so here an estimator can beat it."
+    unseen = (score.hold.count for score in scorer.scores.estimators.values())
+    fewest = min(filter(None, unseen), default=0)
     if 0 < fewest < _FEWEST_HELD_OUT:
         yield (
-            f"The scores rest on only {counted(fewest, 'unseen reading')}, so they are mostly "
-            "chance. Play more readings, or use lossier links."
+            f"The scores rest on only {counted(fewest, 'unseen reading')}, so they are very "
+            "uncertain. Play more readings, or use lossier links."
         )
 
 

@@ -15,10 +15,10 @@ UNPLANNED = (CRASH, HOST_LOST)  # The launcher adds these when they happen. A us
 
 ACTIONS = {
     "kill": ("WHO", "Ends a sensor, base or netem with SIGKILL"),
-    "restart": ("WHO", "Starts it afresh, killing it first if need be"),
+    "restart": ("WHO", "Starts it again, and kills it first if it is running"),
     "start": ("WHO", "It is not running until then"),
     "pause": ("WHO", "Stops a sensor or base, which keeps its state"),
-    "resume": ("WHO", "Lets it go on"),
+    "resume": ("WHO", "Continues after a pause"),
     "cut": ("A [B]", "Cuts the links between two, or all of one's"),
     "partition": ("A B ...", "Cuts these off from the other sensors"),
     "heal": ("[A [B]]", "Restores those links, or all"),
@@ -96,8 +96,10 @@ def parse_fault(step: int, text: str, sensors: Collection[str]) -> Fault:
     targets = _targets(action, sensors)
     for word in words:
         if word not in targets:
-            remedy = suggest(word, targets)
-            raise InputError(f'"{word}" is nothing that "{action}" applies to. {remedy}')
+            cause = "there is no such sensor"
+            if word in (BASE, "netem"):
+                cause = "this fault does not apply to it"
+            raise InputError(f'Cannot {action} "{word}": {cause}. {suggest(word, targets)}')
     return Fault(step, action, tuple(targets[word] for word in words), value)
 
 

@@ -7,8 +7,10 @@ import typer
 from launch.system.version import __version__
 from launch.ui.cli import design, files, live, run, sweep
 from launch.ui.cli.exits import reporting_errors
+from launch.ui.cli.hints import HintingCommand, HintingGroup
 
 app = typer.Typer(
+    cls=HintingGroup,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -39,4 +41,5 @@ for _group in (run, live, sweep, design, files):
     for _name, _command in _group.COMMANDS.items():
         # A fault's words may hold a negative number, which is no option.
         _settings = {"ignore_unknown_options": _name == "fault"}
-        app.command(_name, context_settings=_settings)(reporting_errors(_command))
+        _register = app.command(_name, cls=HintingCommand, context_settings=_settings)
+        _register(reporting_errors(_command))

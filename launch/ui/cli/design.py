@@ -24,7 +24,9 @@ from launch.ui.cli.options import (
 
 def fit_link(
     trace: Annotated[Path, typer.Argument(metavar="TRACE", help="A ping log, or a table.")],
-    period: Annotated[float | None, option("SECONDS", "Also fit a chain over such steps.")] = None,
+    period: Annotated[
+        str | None, option("TIME", "Also fit a chain over steps of this length.")
+    ] = None,
     rtt: Annotated[
         str, option("SHARE", "How much of a round trip one way takes: half (default) or full.")
     ] = "half",
@@ -33,6 +35,7 @@ def fit_link(
     as_json: Json = False,
 ) -> None:
     """Fit loss and delay to a trace, and print a link spec."""
+    from launch.inputs.durations import parse_seconds
     from launch.outputs import new_file
     from launch.ui.terminal.link_fit import fit_object, print_fit
     from netem import fitting
@@ -41,13 +44,15 @@ def fit_link(
     from netem.spec import read_link_file
     from netem.traces import read_trace
 
-    if period is not None and not 1e-6 <= period <= 86_400:
-        raise InputError(f"--period should be from 1e-06 to 86400 seconds, not {period:g}.")
+    with located("--period"):
+        seconds = None if period is None else parse_seconds(period)
+    if seconds is not None and not 1e-6 <= seconds <= 86_400:
+        raise InputError(f"--period should be from 1e-06 to 86400 seconds, not {seconds:g}.")
     if out and not period:
         raise InputError("--out saves the chain over steps. Give their length with --period.")
     if out and out.resolve() == trace.resolve():
         raise InputError(f"{out} is the trace itself. Choose another name for the chain.")
-    step = round(period * SECOND) if period else None
+    step = round(seconds * SECOND) if seconds else None
     data = read_link_file(trace)
     with located(str(trace)):
         recording = read_trace(data, step, rtt)
@@ -70,7 +75,7 @@ def design(
     preset: PresetFlags,
     flags: ScenarioFlags,
     accuracy: Annotated[
-        float, option("SHARE", "That consensus should reach. Default: 0.01.")
+        float, option("SHARE", "The disagreement that consensus may leave. Default: 0.01.")
     ] = 0.01,
     out: Annotated[
         Path | None, option("FILE", "Save gains as .npz or .mat.", "-o", "--out")
@@ -107,11 +112,11 @@ def paper(
         Path, option("FOLDER", "For the figures. Default: papers.", "-o", "--out")
     ] = Path("papers"),
     effort: Annotated[float, option("FACTOR", "Scales the number of runs. Default: 1.")] = 1.0,
-    seed: Annotated[int, option("N", "The first run's.")] = 1,
+    seed: Annotated[int, option("N", "The seed of the first run.")] = 1,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Repeat a source's experiment, with figures."""
+    """Repeat a published experiment, with figures."""
     from launch.studies.papers import reproduce
     from launch.ui.terminal.paper import paper_object, print_paper
 

@@ -21,9 +21,11 @@ def fault(
     words: Annotated[
         list[str], typer.Argument(metavar="FAULT...", help='As "kill 3". `launch list` has all.')
     ],
-    step: Annotated[int | None, option("N", "When. Default: as soon as can be.")] = None,
+    step: Annotated[
+        int | None, option("N", "The step of the fault. Default: the earliest.")
+    ] = None,
 ) -> None:
-    """Break or mend something in a run that is going."""
+    """Inject or clear a fault in a run that is going."""
     from launch.results.record.reader import Record
     from launch.runtime.fault_server import send_live_fault
     from launch.system.faults.parse import quoted
@@ -35,7 +37,7 @@ def fault(
 def watch(
     run: RunArgument,
     web: Web = False,
-    speed: Annotated[float, option("TIMES", "Of playback. Default: 1.")] = 1.0,
+    speed: Annotated[float, option("TIMES", "The playback speed. Default: 1.")] = 1.0,
     port: Annotated[int, option("N", "For --web. Default: a free one.")] = 0,
 ) -> None:
     """Attach to a run that is going, or play a finished one back."""

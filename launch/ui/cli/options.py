@@ -18,7 +18,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and n
 Web = Annotated[bool, typer.Option("--web", help="Serve a live page on loopback.")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Use this Dask cluster's workers.")]
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a ready one such as ring.")
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a preset such as ring.")
 ]
 
 
@@ -27,13 +27,15 @@ class ScenarioFlags:
     """Each overrides a key of the scenario."""
 
     steps: Annotated[int | None, option("N", "Steps to run; 0 sets no limit.")] = None
-    period: Annotated[float | None, option("SECONDS", "The length of a step.")] = None
-    seed: Annotated[int | None, option("N", "Fixes the noise and every packet's fate.")] = None
+    period: Annotated[str | None, option("TIME", "The length of a step, as 0.1 or 100ms.")] = None
+    seed: Annotated[int | None, option("N", "Seeds the noise, losses and delays.")] = None
     clock: Annotated[str | None, option("NAME", "realtime, lockstep or inline.")] = None
     rounds: Annotated[int | None, option("N", "Exchanges between neighbours in a step.")] = None
     link: Annotated[str | None, option("SPEC", 'Between sensors, as "loss 5% delay 9ms".')] = None
     uplink: Annotated[str | None, option("SPEC", "From each sensor to the base station.")] = None
-    downlink: Annotated[str | None, option("SPEC", "For acknowledgements. Default: as up.")] = None
+    downlink: Annotated[
+        str | None, option("SPEC", "For acknowledgements. Default: as --uplink.")
+    ] = None
     weights: Annotated[str | None, option("RULE", "metropolis, max-degree or a file.")] = None
     algorithm: Annotated[
         list[str] | None, option("NAME", "An estimator on the sensors, or none. Repeatable.")
@@ -73,7 +75,7 @@ class OutputFlags:
         list[str] | None, option("ID", "A sensor that joins by hand. Repeatable.")
     ] = None
     bind: Annotated[
-        str | None, option("IP", "This machine's, for other hosts. Default: loopback.")
+        str | None, option("IP", "This machine's address, for other hosts. Default: loopback.")
     ] = None
 
 

@@ -25,7 +25,7 @@ _PRESET_HELP = {
     "star": "Run a star, with sensor 0 at its centre.",
     "tree": "Run a binary tree, whose root alone has an uplink.",
     "grid": "Run a grid of sensors.",
-    "complete": "Run a network in which everyone hears everyone.",
+    "complete": "Run a network in which all sensors are linked.",
     "geometric": "Run randomly placed sensors, linked within radio range.",
 }
 
@@ -41,7 +41,7 @@ class LogFlags:
     interval: Annotated[str | None, option("TIME", "The log's spacing, such as 30s.")] = None
     missing: Annotated[list[str] | None, option("WORD", "Means no reading. Repeatable.")] = None
     date_order: Annotated[str | None, option("ORDER", "dmy, mdy or ymd.")] = None
-    timezone: Annotated[str | None, option("ZONE", "Of the log's local times.")] = None
+    timezone: Annotated[str | None, option("ZONE", "The time zone of the log's times.")] = None
     decimal: Annotated[str | None, option("MARK", "The decimal mark: . or ,")] = None
     encoding: Annotated[str | None, option("NAME", "The code page, such as cp1251.")] = None
     sheet: Annotated[str | None, option("NAME", "The workbook's sheet.")] = None
@@ -49,10 +49,8 @@ class LogFlags:
 
 @dataclass
 class StudyFlags:
-    positions: Annotated[Path | None, option("FILE", "Link the sensors by where they stand.")] = (
-        None
-    )
-    range: Annotated[float | None, option("DISTANCE", "The radio's, with --positions.")] = None
+    positions: Annotated[Path | None, option("FILE", "Link the sensors by their positions.")] = None
+    range: Annotated[float | None, option("DISTANCE", "The radio range, with --positions.")] = None
     gate: Annotated[
         float | None, option("SIGMAS", "Also run kalman behind a gate, such as 12.")
     ] = None
@@ -76,8 +74,12 @@ def _preset_command(topology: str) -> Callable[..., None]:
 
 @dataclass
 class NetworkFileFlags:
-    range: Annotated[float | None, option("DISTANCE", "The radio's, if FILE has positions.")] = None
-    channel: Annotated[int | None, option("N", "Of a k7 trace. Default: hop over all.")] = None
+    range: Annotated[
+        float | None, option("DISTANCE", "The radio range, if FILE has positions.")
+    ] = None
+    channel: Annotated[int | None, option("N", "A k7 trace's channel. Default: hop over all.")] = (
+        None
+    )
     directed: Annotated[bool, typer.Option("--directed", help="Edges go one way.")] = False
     plant: Annotated[str | None, option("NAME", "tracking (the default) or heat.")] = None
 
@@ -152,6 +154,7 @@ def _start_interpreters_early(context: typer.Context, flags: ScenarioFlags) -> N
 
 def _run_scenario(scenario: "Scenario", output: OutputFlags, context: typer.Context) -> None:
     from launch.runtime.remote.placement import open_placement
+    from launch.runtime.run_options import outside_ids, record_name_note
     from launch.runtime.runner import Runner
     from launch.ui.terminal import print_summary, watching
     from launch.ui.web import require_bokeh, serving_beside
@@ -159,8 +162,9 @@ def _run_scenario(scenario: "Scenario", output: OutputFlags, context: typer.Cont
     if output.web:
         require_bokeh()
     launched = context.obj or time.monotonic()
+    outside = outside_ids(output.outside, scenario.builder.config.names)
     placement = context.with_resource(
-        open_placement(scenario.builder, output.scheduler, output.outside, output.bind)
+        open_placement(scenario.builder, output.scheduler, outside, output.bind)
     )
     runner = Runner(
         scenario,
@@ -174,6 +178,8 @@ def _run_scenario(scenario: "Scenario", output: OutputFlags, context: typer.Cont
     )
     for note in scenario.notes:
         say(note)
+    if name_note := record_name_note(output.out):
+        say(name_note)
     early_warnings = list(runner.warnings)
     for warning in early_warnings:
         _warn(warning)

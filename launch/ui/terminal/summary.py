@@ -132,7 +132,8 @@ def _model_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     is_rescaled = any(key.startswith(f"base/{_RESCALED}") for key in summary["estimators"])
     if verdict != "consistent" and not is_rescaled:
         yield "", f"To rescale each sensor's noise online, use --base {_RESCALED}."
-    if summary["estimators"] and reference["hold_rmse_unseen"] is None:
+    rows = summary["estimators"].values()
+    if rows and all(row["hold_rmse_unseen"] is None for row in rows):
         yield "", "Every reading arrived in time, so there is nothing to score."
     for key, row in summary["estimators"].items():
         if row.get("coverage") is not None:
@@ -184,7 +185,7 @@ def _packet_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Packets", ", ".join(parts)
     rejected = [f"{count:,} {reason}" for reason, count in summary["rejected"].items()]
     if rejected:
-        yield "", f"turned away on receipt: {', '.join(rejected)}"
+        yield "", f"rejected on receipt: {', '.join(rejected)}"
 
 
 def _timing_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
