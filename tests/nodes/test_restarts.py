@@ -93,3 +93,11 @@ def test_the_base_stations_bound_lacks_what_a_sensor_lost_before_delivering_it(r
     options = {"base": "kalman-resend", "uplink": "none", "downlink": "none", "fault": faults}
     scores = run(cart, **options).summary["estimators"]["base/kalman-resend"]
     assert scores["mse"] == pytest.approx(scores["bound_mse"])
+
+
+@pytest.mark.parametrize(("rounds", "waits"), [(1, True), (2, False)])
+def test_flooding_says_when_it_must_wait_for_the_backlog(run, cart, rounds, waits):
+    summary = run(cart, algorithm="flooding", rounds=rounds, fault="10: restart b").summary
+    scores = summary["estimators"]["nodes/flooding"]
+    assert (scores["mse"] != pytest.approx(scores["bound_mse"], rel=1e-9)) == waits
+    assert any("eager=true" in warning for warning in summary["warnings"]) == waits

@@ -52,6 +52,9 @@ class Caveats:
     def __init__(self, builder: SystemBuilder, scores: RunScores) -> None:
         self._scores = scores
         self._perfect_links = builder.setting.perfect_links
+        self._sensors = builder.config.sensors_by_id
+        # A round trip fits into one step only if it has two slots, and neither packet is lost.
+        self._rounds_are_too_few = builder.config.network.rounds < 2 or not self._perfect_links
         self._sleepers = any(sensor.duty for sensor in builder.config.sensors)
         self._dici_states = {
             label: states
@@ -102,6 +105,10 @@ class Caveats:
         )
         faulty_readings = any(fault.action in _READING_FAULTS for fault in fault_schedule.faults)
         disturbed = interrupted or not self._perfect_links
+        sensor_restarted = any(
+            fault.action == "restart" and fault.step < steps and fault.who[0] in self._sensors
+            for fault in fault_schedule.faults
+        )
         for key, score in self._scores.estimators.items():
             label = key.partition("/")[2]
             if _name_of(label) == "own-gain" and disturbed:
@@ -109,6 +116,13 @@ class Caveats:
                     f"{key} can be unstable when packets are lost or late, because it multiplies "
                     "its gain by a fixed number of sensors. Its error then depends on the length "
                     'of the run. "consensus-information" is stable under any loss.'
+                )
+            waits_for_backlog = _name_of(label) == "flooding" and "eager=true" not in label
+            if waits_for_backlog and sensor_restarted and self._rounds_are_too_few:
+                yield (
+                    f"{key} is above the bound for one round trip after a restart, because the "
+                    "neighbours must hear of it before they send the backlog. "
+                    '"flooding:eager=true" does not wait, but sends many more bytes.'
                 )
             overconfident = (score.nees.value or 0) > _FAR
             if _name_of(label) == "reduced-order" and overconfident and not faulty_readings:
