@@ -21,7 +21,8 @@ _extension = partial(tuple.__new__, msgpack.ExtType)  # without checks that cost
 def encode(value: object) -> bytes:
     """Pack None, booleans, numbers, text, bytes, arrays, and lists, tuples and dicts of them.
 
-    Arrays travel as doubles. A matrix that is exactly symmetric travels as one triangle.
+    A dict's keys may be any of these that Python allows as keys. Arrays travel as doubles.
+    A matrix that is exactly symmetric travels as one triangle.
     """
     return msgpack.Packer(default=_pack_numpy, buf_size=4096).pack(value)  # type: ignore[call-arg]
 
@@ -32,20 +33,26 @@ def decode(data: bytes) -> Any:
     Raises:
         ValueError: The data is malformed.
     """
-    return msgpack.unpackb(data, ext_hook=_unpack_array, use_list=False)
+    try:
+        return msgpack.unpackb(data, ext_hook=_unpack_array, use_list=False, strict_map_key=False)
+    except TypeError:
+        raise ValueError("not a key") from None
 
 
 def decode_finite(data: bytes) -> Any:
     """Unpack as `decode` does, but also raise ValueError for any NaN or infinity."""
-    return _finite_number(
-        msgpack.unpackb(
+    try:
+        value = msgpack.unpackb(
             data,
             ext_hook=_unpack_finite_array,
             list_hook=_finite_items,
             object_hook=_finite_values,
             use_list=False,
+            strict_map_key=False,
         )
-    )
+    except TypeError:
+        raise ValueError("not a key") from None
+    return _finite_number(value)
 
 
 def _pack_numpy(value: object) -> object:
@@ -53,6 +60,8 @@ def _pack_numpy(value: object) -> object:
         if isinstance(value, np.generic):
             return value.item()
         raise TypeError(f"a {type(value).__name__} cannot be sent. Send numbers and real arrays.")
+    if type(value) is not np.ndarray and np.ma.is_masked(value):
+        raise TypeError("a masked array would lose its mask. Send its data and its mask apart.")
     array = np.asarray(value, _DOUBLE)
     data = array.tobytes()
     shape = array.shape

@@ -7,7 +7,7 @@ from typing import Any
 from netem.codec import decode, decode_finite, encode
 from netem.errors import InputError
 from netem.inbox import Inbox, Message
-from netem.packet import Packet
+from netem.packet import LARGEST_BODY, Packet
 
 Parser = Callable[[str, Any], Any]  # (sender, content) to content; ValueError if it is malformed
 
@@ -42,6 +42,9 @@ class Mailbox:
         self.rejected: dict[str, int] = {}  # by reason
         self.accepted: list[Packet] = []  # the latest slot's
         self._parsers = parsers
+        # By channel, the messages that have not yet been reported by `take_channel_counts`.
+        self._parsed = dict.fromkeys(parsers, 0)
+        self._malformed: dict[str, int] = {}
         self._rounds = rounds
         self._first_step = first
         self._early: list[Packet] = []  # from senders whose clocks are ahead
@@ -68,17 +71,17 @@ class Mailbox:
             aside: One receiver, perhaps among `to`, and further contents for it alone.
 
         Raises:
-            InputError: Some content is of a type that cannot be sent.
+            InputError: Some content is of a type that cannot be sent, or is too large.
         """
         shared = self._encoded(contents) if to else {}
         private = self._encoded(aside[1]) if aside else None
         if not aside or not private:
-            return [Packet.sealed(self.owner, to, step, slot, encode(shared))] if shared else []
+            return [Packet.sealed(self.owner, to, step, slot, _body(shared))] if shared else []
         addressee = aside[0]
         others = tuple(name for name in to if name != addressee)
         for_addressee = shared | private if addressee in to else private
         return [
-            Packet.sealed(self.owner, receivers, step, slot, encode(parts))
+            Packet.sealed(self.owner, receivers, step, slot, _body(parts))
             for receivers, parts in ((others, shared), ((addressee,), for_addressee))
             if receivers and parts
         ]
@@ -100,6 +103,8 @@ class Mailbox:
             else:
                 self.accepted.append(packet)
                 self._unpack(packet, messages)
+        for channel, received in messages.items():
+            self._parsed[channel] += len(received)
         return {channel: Inbox(step, slot, received) for channel, received in messages.items()}
 
     def discard_early(self) -> None:
@@ -110,6 +115,16 @@ class Mailbox:
         counts = self.sent_bytes, self.rejected
         self.sent_bytes = {}
         self.rejected = {}
+        return counts
+
+    def take_channel_counts(self) -> list[tuple[str, int, int]]:
+        """For each channel that has ever had a malformed message, return its name and two counts.
+
+        They are the messages that were parsed and that were malformed, since it was last returned.
+        """
+        counts = [(channel, self._parsed[channel], bad) for channel, bad in self._malformed.items()]
+        for channel in self._malformed:
+            self._parsed[channel] = self._malformed[channel] = 0
         return counts
 
     def _encoded(self, contents: Mapping[str, object]) -> dict[str, bytes]:
@@ -167,3 +182,15 @@ class Mailbox:
                     messages[channel].append(Message(sender, step, slot, content))
                 except _MALFORMED:
                     self._reject("malformed")
+                    self._malformed[channel] = self._malformed.get(channel, 0) + 1
+
+
+def _body(parts: dict[str, bytes]) -> bytes:
+    body = encode(parts)
+    if len(body) > LARGEST_BODY:
+        largest = max(parts, key=lambda channel: len(parts[channel]))
+        raise InputError(
+            f"the message of {largest} makes a packet of {len(body):,} bytes, and the limit is "
+            f"{LARGEST_BODY:,}. Send less in each round, or use a smaller plant."
+        )
+    return body

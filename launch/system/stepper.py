@@ -18,6 +18,10 @@ from launch.system.restart import Checkpoint
 from netem.errors import InputError
 from netem.packet import DROPPED, Fate, Packet
 
+# Followed by a channel, these are further keys of a report's `rejected`. They count its messages.
+MALFORMED_ON = "malformed on "
+PARSED_ON = "parsed on "
+
 
 class StepReport(NamedTuple):
     """All that a participant reports about one step. The order of the fields is on the wire."""
@@ -26,7 +30,7 @@ class StepReport(NamedTuple):
     estimates: list[tuple[Vector, Matrix | None]]  # in the order of its estimators
     inbox: list[tuple[int, str, int, int]]  # the slot, then each packet's sender, step and slot
     sent_bytes: dict[str, int]  # by channel
-    rejected: dict[str, int]  # by reason
+    rejected: dict[str, int]  # by reason, and by channel once it has had a malformed message
     missed: int  # slots that started more than half a slot late
     late: int  # packets that the host, not the link, made miss their slot
     gated: list[tuple[str, int, str]]  # the estimator, then each rejected reading's step and sensor
@@ -226,6 +230,9 @@ class Stepper:
             sent_bytes |= own_bytes  # A channel is on one copy only.
             for reason, count in own_rejected.items():
                 rejected[reason] = rejected.get(reason, 0) + count
+            for channel, parsed, malformed in participant.mailbox.take_channel_counts():
+                rejected[PARSED_ON + channel] = parsed
+                rejected[MALFORMED_ON + channel] = malformed
         return sent_bytes, rejected
 
     def _failure(self, error: BaseException) -> RunError:

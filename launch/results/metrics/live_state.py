@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from estimation.setting import BASE
 from launch.results.metrics.accuracy import Mean, RunScores
+from launch.results.metrics.rejected_messages import RejectedMessages
 from launch.results.metrics.run_state import RunState
 from launch.system.builder import SystemBuilder
 from launch.system.names import ProcessName
@@ -31,6 +32,7 @@ class LiveRunState(RunState):
         self.ended: float | None = None  # when the last step was scored, on the monotonic clock
         self.netem_shards = builder.shards.names
         self.self_sensing: set[str] = set()  # the sensors that take their own readings
+        self.rejected_messages = RejectedMessages(builder)
         self._local_clocks = builder.local_clocks()
         self._reported: Counter[str] = Counter()  # by participant, a number of steps
         self._launched = launched
@@ -51,7 +53,7 @@ class LiveRunState(RunState):
             self.missed[name].add(report.missed, 1 if name == BASE else rounds)
             self.late.add(report.late, len(report.inbox))
             if report.rejected:
-                self.traffic.rejected.update(report.rejected)
+                self.traffic.rejected.update(self.rejected_messages.take(name, report.rejected))
             if report.own_reading:
                 self.self_sensing.add(name)
         self.steps += 1
