@@ -15,10 +15,12 @@ import os
 from collections.abc import Callable
 
 from launch.runtime.collector import Collector
+from launch.runtime.interrupts import Abandoned, abandonable
 from launch.system.builder import SystemBuilder
 from launch.system.names import NETEM, ProcessName
 from launch.system.stepper import StepperSet
 from launch.system.virtual_time import VirtualTime
+from netem.packet import Packet
 from netem.switch import Arrival
 
 
@@ -28,7 +30,8 @@ def run_inline(builder: SystemBuilder, collector: Collector, go_on: Callable[[],
     Args:
         builder: Builds the participants and the switch.
         collector: Generates the steps, and takes the reports and the fates.
-        go_on: Is called between steps. If it returns False, the run ends.
+        go_on: Is called between steps. If it returns False, the run ends. It also ends if a stop
+            signal abandons a step, and `go_on` then returns False.
     """
     fault_schedule = collector.fault_schedule
     local_clocks = builder.local_clocks()
@@ -37,10 +40,17 @@ def run_inline(builder: SystemBuilder, collector: Collector, go_on: Callable[[],
     collector.pids.update(dict.fromkeys(names, os.getpid()))
     collector.start()
 
+    @abandonable
+    def send(name: str, step: int) -> list[Packet]:
+        return stepper_set.at(name, step).send(collector.reading(name, step))
+
+    @abandonable
+    def receive(name: str, arrivals: list[Arrival]) -> None:
+        stepper_set.steppers[name].receive([packet for _, packet in arrivals])
+
     def end_slot(name: str, arrivals: list[Arrival]) -> None:
-        stepper = stepper_set.steppers[name]
-        stepper.receive([packet for _, packet in arrivals])
-        if stepper.reports:
+        receive(name, arrivals)
+        if stepper_set.steppers[name].reports:
             collector.add_reports(name, stepper_set.take_reports(name))
 
     def run_incarnation(time: VirtualTime) -> bool:
@@ -56,9 +66,7 @@ def run_inline(builder: SystemBuilder, collector: Collector, go_on: Callable[[],
                     return False
                 collector.generate(1)
             for name in list(time.awaited):
-                step = time.steps[name]
-                stepper = stepper_set.at(name, step)
-                time.submit(name, stepper.send(collector.reading(name, step)))
+                time.submit(name, send(name, time.steps[name]))
         return True
 
     first = 0
@@ -71,6 +79,10 @@ def run_inline(builder: SystemBuilder, collector: Collector, go_on: Callable[[],
             first = min(time.steps.values())
             if first < collector.generated:
                 drop_reason = "netem down"
+        except Abandoned:
+            if go_on():  # The caller would take the steps so far for the whole run.
+                raise
+            return
         finally:
             time.switch.close(drop_reason)
             collector.add_fates(time.switch.take_fates())

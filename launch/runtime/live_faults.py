@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from launch.runtime.local.resource_check import check_pauses
 from launch.system.builder import FAULT_FILES, SystemBuilder
 from launch.system.faults.parse import Fault, parse_fault
 from launch.system.faults.schedule import FaultSchedule
@@ -45,6 +46,7 @@ def add_live_fault(
     fault = parse_fault(soonest if step is None else step, text, builder.config.names)
     if 0 < builder.config.steps <= fault.step or len(fault_schedule.faults) >= MOST_FAULTS:
         raise InputError("the run will be over by then, or has too many faults. Use --steps 0.")
+    check_pauses(builder, [fault])
     if fault.action in _POINTLESS:
         state = fault_schedule.state(fault.who[0], fault.step)
         if state in _POINTLESS[fault.action]:

@@ -69,7 +69,7 @@ def test_an_overload_that_was_not_foreseen_is_said_while_the_run_goes(tmp_path):
 
 
 def test_a_run_that_memory_cannot_hold_is_refused(run, monkeypatch):
-    monkeypatch.setattr("launch.runtime.local.resource_check._free_memory", lambda: 10**8)
+    monkeypatch.setattr("launch.scenario.workload.free_on_machine", lambda: 10**8)
     with pytest.raises(launch.InputError, match="--algorithm reduced-order"):
         run("ring", nodes=60)
     assert (
