@@ -89,6 +89,7 @@ class Plan:
         flags: The flags that override the scenario. None means that a flag is not given.
         vary: The text of each `--vary KEY=a,b`.
         runs: The number of seeds for each setting.
+        here: Whether the runs are made on this machine, whose memory must then hold each.
 
     Raises:
         InputError: Some setting cannot be run.
@@ -101,6 +102,8 @@ class Plan:
         flags: Mapping[str, Any],
         vary: list[str],
         runs: int,
+        *,
+        here: bool = True,
     ) -> None:
         axes = [parse_axis(text) for text in vary]
         if len({axis.key for axis in axes}) < len(axes):
@@ -117,6 +120,7 @@ class Plan:
         self.remarks: dict[str, None] = {}  # the notes and warnings, as an ordered set
         self.inputs: set[Path] = set()
         self._source = source
+        self._here = here
         self._preset = dict(preset)
         self._raw_scenarios: dict[str, RawScenario] = {}
         self._flags = given_flags(flags)
