@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,7 @@ from launch.runtime.remote.process_manager import ProcessManager
 from launch.runtime.supervisor import run_processes
 from launch.runtime.timing_warnings import TimingWarnings
 from launch.scenario import Scenario
+from launch.scenario.trust import remember
 from launch.system.config import ClockError
 from launch.system.faults.parse import CRASH
 from launch.system.names import title_of
@@ -93,8 +94,14 @@ class Runner:
         self._manager: ProcessManager | None = None
         self._timing_warnings = TimingWarnings(builder, self.run_state, self._placement.outside)
         self._check_resources()
-        self.path = claim_record(out, scenario.name, overwrite, scenario.inputs)
-        self._writer = Writer(self.path, builder, self.summary())
+        remember(builder.files.contents)
+        self._claim = claim_record(out, scenario.name, overwrite, scenario.inputs)
+        self.path = self._claim.path
+        try:
+            self._writer = Writer(self.path, builder, self.summary(), warn)
+        except BaseException:
+            self._claim.close()
+            raise
         self._committed_at = 0.0
         self._collector = Collector(
             scenario.data_source, self._scorer, self.run_state, self._writer
@@ -126,6 +133,7 @@ class Runner:
             RunError: The run failed.
         """
         with (
+            closing(self._claim),
             deferred_interrupts() as interrupted,
             # One BLAS thread, as in the child processes, so that the clocks agree to the last bit.
             threadpool_limits(1),
@@ -137,7 +145,8 @@ class Runner:
                 self._commit_if_due()
                 fault_server.serve(self._add_live_fault)
                 self._warn_of_overload()
-                show(self.run_state)
+                with suppress(OSError):  # Output that cannot be written must not cost the run.
+                    show(self.run_state)
                 return not interrupted.is_set()
 
             try:
@@ -152,7 +161,8 @@ class Runner:
                     raise RunError(self._error) from error
                 raise
             finally:
-                self._finish()
+                with closing(self._writer):
+                    self._finish(in_haste=interrupted.is_set)
 
     def _check_resources(self) -> None:
         on_this_machine = not self._placement.cluster
@@ -205,13 +215,10 @@ class Runner:
 
     def _commit_if_due(self) -> None:
         if self.run_state.began and time.monotonic() - self._committed_at > _COMMIT_EVERY:
-            self._commit()
+            self._writer.commit(self.summary(), self.run_state.fault_schedule.faults)
+            self._committed_at = time.monotonic()
 
-    def _commit(self) -> None:
-        self._writer.commit(self.summary(), self.run_state.fault_schedule.faults)
-        self._committed_at = time.monotonic()
-
-    def _finish(self) -> None:
+    def _finish(self, in_haste: Callable[[], bool]) -> None:
         self._collector.finish()
         if self.status in ("finished", "interrupted") and self._ran_as_modelled():
             self._predictions = quick_predictions(self._builder)
@@ -223,10 +230,14 @@ class Runner:
             self.warnings.append(warning)
         self.warnings += self._builder.sharing_warnings(self.run_state.fault_schedule)
         self.warnings += result_warnings(self._scorer, self.run_state)
+        faults = self.run_state.fault_schedule.faults
         try:
-            self._commit()
-        finally:
-            self._writer.close()
+            self._writer.commit(self.summary(), faults, wait=True, in_haste=in_haste)
+        except RunError as error:
+            self.status = "failed"
+            self._error = str(error)
+            self._writer.mark_failed(self._error)
+            raise
 
     def _ran_as_modelled(self) -> bool:
         """Whether the run met the assumptions under which the estimators predict their errors."""

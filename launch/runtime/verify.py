@@ -12,6 +12,7 @@ from estimation import Matrix, Vector
 from estimation.setting import BASE
 from launch.results.record.reader import Record
 from launch.results.record.schema import from_blob
+from launch.scenario.trust import confirm
 from launch.system.builder import SystemBuilder
 from launch.system.corrections import REVISION, Corrected, corrected_since
 from launch.system.faults.parse import UNPLANNED
@@ -40,13 +41,16 @@ class CheckResult(NamedTuple):
     warnings: list[str]  # about scores that agree with the record, but may mislead
 
 
-def check(record: Record) -> CheckResult:
+def check(record: Record, trust: bool | None = None) -> CheckResult:
     """Compute the estimates again, and compare them with the record until one does not agree.
 
     An estimator that has been corrected since the record was made is compared until it first
     differs in a step to which the correction applies. The others are compared to the end.
+    `trust` says whether to run code in the record that this user has not run before.
     """
-    builder = SystemBuilder(record.config, ScenarioFiles(record.files), layout=record.networks)
+    files = record.files
+    confirm(record.path, files, trust)
+    builder = SystemBuilder(record.config, ScenarioFiles(files), layout=record.networks)
     faults = record.faults
     replay = _Replay(builder, record)
     comparison = _Comparison(record.revision, corrected_since(record.revision, builder, faults))
@@ -190,7 +194,7 @@ class _Replay:
 
 def _by_step(record: Record, columns_and_table: str) -> Iterator[list[Any]]:
     """Yield a list of rows for every step. The list is empty if the step has none."""
-    rows = record.rows(f"SELECT step, {columns_and_table} ORDER BY rowid")
+    rows = record.buffered_rows(f"SELECT step, {columns_and_table} ORDER BY rowid")
     groups = groupby(rows, itemgetter(0))
     group = next(groups, None)
     for step in range(record.steps):

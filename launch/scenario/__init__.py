@@ -9,6 +9,7 @@ from launch.inputs.toml import read_toml
 from launch.results.record.schema import is_record
 from launch.scenario.presets import PRESETS, preset_tables
 from launch.scenario.resolve import RawScenario, Scenario, resolve
+from launch.scenario.trust import confirm, remember
 from netem.errors import InputError, suggest
 
 __all__ = ["Scenario", "find", "load", "resolve"]
@@ -23,6 +24,7 @@ def load(
     nodes: int | None = None,
     plant: str | None = None,
     to_run: bool = True,
+    trust: bool | None = None,
 ) -> Scenario:
     """Find a scenario, apply the flags to it, and check it.
 
@@ -32,14 +34,20 @@ def load(
         nodes: The number of sensors of a preset.
         plant: The name of a preset's plant.
         to_run: Whether to check that the estimators can run on it.
+        trust: Whether to run a record's Python code that this user has not run before. None asks
+            on a terminal, and otherwise warns.
 
     Raises:
         InputError: The scenario cannot be read or used.
     """
-    return resolve(find(source, nodes, plant), flags, to_run)
+    scenario = resolve(find(source, nodes, plant, trust), flags, to_run)
+    remember(scenario.builder.files.contents)
+    return scenario
 
 
-def find(source: Source, nodes: int | None = None, plant: str | None = None) -> RawScenario:
+def find(
+    source: Source, nodes: int | None = None, plant: str | None = None, trust: bool | None = None
+) -> RawScenario:
     """Read a scenario's tables. A string is a preset's name if there is one, or else a path."""
     if isinstance(source, str) and source in PRESETS:
         return RawScenario(preset_tables(source, nodes, plant), name=source, label=source)
@@ -56,12 +64,14 @@ def find(source: Source, nodes: int | None = None, plant: str | None = None) -> 
         from launch.results.record.reader import Record
 
         record = Record(path)
+        files = record.files
+        confirm(path, files, trust)
         return RawScenario(
             record.config.to_tables(),
             name=record.summary["name"],
             label=str(path),
             paths=[path],
-            files=record.files,
+            files=files,
         )
     tables, warnings = read_toml(path)
     return RawScenario(

@@ -2,9 +2,7 @@
 
 import json
 import os
-import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +12,7 @@ from numpy.typing import NDArray
 
 from estimation import Matrix, Vector
 from estimation.setting import BASE
+from launch.results.record.read_connection import ReadConnection
 from launch.results.record.schema import APPLICATION_ID, FORMAT, from_blob
 from launch.results.record.tables import RecordTable, read_table
 from launch.system.config import RunConfig
@@ -38,7 +37,7 @@ class Record:
         self.path = path
         if not path.is_file():
             raise InputError(f"{path}: there is no such record. Runs are saved under runs/.")
-        self._uri = f"{path.resolve().as_uri()}?mode=ro"
+        self._connection = ReadConnection(path)
         if self.value("PRAGMA application_id") != APPLICATION_ID:
             raise InputError(f"{path} is not a Kalmesh record. Give the .db file of a run.")
         version = self.value("PRAGMA user_version")
@@ -72,14 +71,11 @@ class Record:
 
     def rows(self, query: str, *parameters: object) -> Iterator[Any]:
         """Yield the rows of an SQL query. Raises InputError if the file is damaged."""
-        try:
-            with closing(sqlite3.connect(self._uri, uri=True)) as db:
-                yield from db.execute(query, parameters)
-        except sqlite3.Error as error:
-            raise InputError(
-                f"{self.path} is not a Kalmesh record, or is damaged ({error}). "
-                "Give the .db file of a run."
-            ) from None
+        return self._connection.rows(query, parameters)
+
+    def buffered_rows(self, query: str, *parameters: object) -> Iterator[Any]:
+        """Like `rows`, for a caller that may be slow. It keeps no lock on a growing record."""
+        return self._connection.buffered_rows(query, parameters)
 
     def value(self, query: str, *parameters: object) -> Any:
         """The result of an SQL query that gives one value."""

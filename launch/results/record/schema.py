@@ -1,5 +1,6 @@
 """The record's tables, and how vectors are kept in them."""
 
+import sqlite3
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from estimation import Vector
 
 APPLICATION_ID = int.from_bytes(b"KMSH")
 FORMAT = 2  # Format 1 lacks the `network` columns, and `networks` and `revision` in `meta`.
+LOCK_PATIENCE = 30.0  # seconds for which another program's lock on a record is waited for
 
 TABLES = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -49,6 +51,16 @@ def to_blob(vector: Vector | None) -> bytes | None:
 
 def from_blob(blob: bytes | None) -> Vector:
     return np.frombuffer(blob or b"", _DOUBLE)
+
+
+def primary_code(error: sqlite3.Error) -> int:
+    """SQLite's result code for `error`, without the detail in its upper bits."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
+def is_busy(error: sqlite3.Error) -> bool:
+    """Whether `error` only means that another connection holds a lock."""
+    return primary_code(error) == sqlite3.SQLITE_BUSY
 
 
 def is_record(path: Path) -> bool:

@@ -26,7 +26,7 @@ class TableSource(Protocol):
     @property
     def faults(self) -> list[Fault]: ...
 
-    def rows(self, query: str, *parameters: object) -> Iterator[Any]: ...
+    def buffered_rows(self, query: str, *parameters: object) -> Iterator[Any]: ...
 
     def value(self, query: str, *parameters: object) -> Any: ...
 
@@ -62,7 +62,7 @@ def read_table(record: TableSource, name: str) -> RecordTable:
 def _estimates(record: TableSource) -> RecordTable:
     def rows() -> Iterator[tuple[Any, ...]]:
         query = "SELECT step, place, estimator, x, variance FROM estimates WHERE step < ?"
-        for step, place, label, x_blob, variance_blob in record.rows(query, record.steps):
+        for step, place, label, x_blob, variance_blob in record.buffered_rows(query, record.steps):
             x = record.vector(x_blob, place, label).tolist()
             variances = record.vector(variance_blob, place, label).tolist()
             yield step, place, label, *x, *variances
@@ -84,7 +84,7 @@ def _packets(record: TableSource) -> RecordTable:
     estimators = [" ".join(keys) for keys in record.networks]
 
     def rows() -> Iterator[tuple[Any, ...]]:
-        for *keys, delay, network in record.rows(query, record.steps):
+        for *keys, delay, network in record.buffered_rows(query, record.steps):
             row = (*keys, math.nan if delay is None else delay / MILLISECOND)
             yield (*row, estimators[network]) if has_copies else row
 
@@ -97,7 +97,10 @@ def _readings(record: TableSource) -> RecordTable:
     query = "SELECT step, sensor, y FROM readings WHERE step < ?"
     return RecordTable(
         {"step": int, "sensor": str} | _numbered("y", p),
-        ((step, sensor, *_cells(y, p)) for step, sensor, y in record.rows(query, record.steps)),
+        (
+            (step, sensor, *_cells(y, p))
+            for step, sensor, y in record.buffered_rows(query, record.steps)
+        ),
     )
 
 
@@ -106,7 +109,7 @@ def _truth(record: TableSource) -> RecordTable:
     query = "SELECT step, x FROM truth WHERE step < ?"
     return RecordTable(
         {"step": int} | _numbered("x", n),
-        ((step, *_cells(x, n)) for step, x in record.rows(query, record.steps)),
+        ((step, *_cells(x, n)) for step, x in record.buffered_rows(query, record.steps)),
     )
 
 
@@ -118,7 +121,7 @@ def _faults(record: TableSource) -> RecordTable:
 def _gated(record: TableSource) -> RecordTable:
     query = "SELECT step, estimator, sensor FROM gated WHERE step < ? ORDER BY 1, 2, 3"
     return RecordTable(
-        {"step": int, "estimator": str, "sensor": str}, record.rows(query, record.steps)
+        {"step": int, "estimator": str, "sensor": str}, record.buffered_rows(query, record.steps)
     )
 
 

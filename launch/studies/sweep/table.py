@@ -4,8 +4,9 @@ import csv
 import io
 from collections import Counter
 from pathlib import Path
+from weakref import WeakValueDictionary
 
-from launch.outputs import new_file
+from launch.outputs import Claim, append_whole, replacing
 from launch.results.record.export import safe_cell
 from launch.studies.sweep.columns import COLUMNS, Row
 from launch.studies.sweep.plan import Plan, Trial
@@ -16,6 +17,9 @@ from launch.system.files import ScenarioFiles
 from netem.errors import InputError
 
 _REMEDY = "Choose another name, or add --overwrite."
+
+# A traceback can keep a sweep that has ended in memory. The next one in this process takes over.
+_claims: WeakValueDictionary[Path, Claim] = WeakValueDictionary()
 
 
 class _Corrections:
@@ -40,11 +44,18 @@ class _Corrections:
 
 
 class SweepTable:
-    """The CSV file at `path`, whose first columns are the varied `keys`."""
+    """The CSV file at `path`, whose first columns are the varied `keys`.
+
+    No other command can replace or resume the file while this object exists.
+    """
 
     def __init__(self, path: Path, keys: list[str]) -> None:
         if path.suffix.lower() != ".csv":
             raise InputError(f"{path}: a sweep's table is CSV. Give a name that ends in .csv.")
+        if earlier := _claims.get(path.absolute()):
+            earlier.close()
+        self._claim = Claim(path)
+        _claims[path.absolute()] = self._claim
         self._path = path
         self._keys = keys
         self._columns = [*keys, *COLUMNS]
@@ -91,13 +102,13 @@ class SweepTable:
 
     def rewrite(self, rows: list[Row]) -> None:
         """Replace the file with a header and `rows`."""
-        with new_file(self._path, overwrite=True) as draft:
+        with replacing(self._path) as draft:
             header = {name: name for name in self._columns}
             draft.write_bytes(self._lines([header, *rows]))
 
     def append(self, rows: list[Row]) -> None:
-        with self._path.open("ab") as file:
-            file.write(self._lines(rows))
+        """Add the `rows` of one run. On a full disk none is added, so the sweep can be resumed."""
+        append_whole(self._path, self._lines(rows))
 
     def _lines(self, rows: list[Row]) -> bytes:
         text = io.StringIO()

@@ -12,6 +12,26 @@ from launch.ui.cli.exits import FAILED, say
 from launch.ui.cli.options import Overwrite, option
 
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run's record.")]
+Trust = Annotated[
+    bool | None,
+    typer.Option(
+        "--trust/--no-trust",
+        help="Run, or refuse, a record's Python code that is new to you. Default: ask.",
+        show_default=False,
+    ),
+]
+
+
+def confirm_code(source: str | Path, trust: bool | None) -> None:
+    """If `source` is a record that holds code, settle whether to run it. Call this first."""
+    from launch.results.record.reader import Record
+    from launch.results.record.schema import is_record
+    from launch.scenario.presets import PRESETS
+    from launch.scenario.trust import confirm
+
+    path = Path(source)
+    if source not in PRESETS and is_record(path):
+        confirm(path, Record(path).files, trust, warn=lambda text: say(f"Warning: {text}"))
 
 
 def init(
@@ -86,6 +106,8 @@ def export(
     from launch.results.record.reader import Record
     from netem import InputError
 
+    if not run.exists() and Path(table).is_file():
+        raise InputError(f"The record comes first. Write: launch export {shlex.quote(table)} {run}")
     record = Record(run)
     if out is not None and out.exists() and out.samefile(run):
         raise InputError(f"{out} is the record itself. Choose another name for the table.")
@@ -98,11 +120,12 @@ def export(
         export(rows, out, overwrite)
 
 
-def check(run: RunArgument) -> None:
+def check(run: RunArgument, trust: Trust = None) -> None:
     """Compute a run's estimates again from its record."""
     from launch.results.record.reader import Record
     from launch.runtime.verify import check
 
+    confirm_code(run, trust)
     record = Record(run)
     result = check(record)
     steps = result.steps

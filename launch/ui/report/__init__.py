@@ -24,6 +24,8 @@ def write_report(source: Path, out: Path | None, overwrite: bool) -> tuple[Path,
         out: The page's file. The default is `source` with the suffix .html.
         overwrite: Whether to replace files that exist.
     """
+    if source.is_dir():
+        raise InputError(f"{source} is a folder. Give a run's record, or a sweep's table.")
     out = out or source.with_suffix(".html")
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: a report is HTML. Give a name that ends in .html.")
