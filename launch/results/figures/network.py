@@ -1,5 +1,6 @@
 """What a run's links did."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,20 @@ MOST_LINKS = 60
 
 _MOST_NAMED = 60  # sensors
 _UNUSED_LINK = (0.85, 0.85, 0.85, 1.0)
+
+
+def short_labels(names: Sequence[str], length: int) -> dict[str, str]:
+    """Return a label for each id, with an ellipsis where it is cut.
+
+    Labels keep the ends of the ids, or else the starts, and grow past `length` characters only
+    if that is needed to tell them apart.
+    """
+    for kept in range(length - 1, max(map(len, names))):
+        long = [name for name in names if len(name) > kept + 1]
+        for cut in ([f"…{name[-kept:]}" for name in long], [f"{name[:kept]}…" for name in long]):
+            if len(set(cut)) == len(long):
+                return {name: name for name in names} | dict(zip(long, cut, strict=True))
+    return {name: name for name in names}
 
 
 def topology(series: Series) -> Figure:
@@ -47,8 +62,10 @@ def topology(series: Series) -> Figure:
     axes.scatter(x, y, size, "white", edgecolors=rims, linewidths=min(4, size / 50 + 1), zorder=3)
     if len(names) <= _MOST_NAMED:
         font_size = 8 if len(names) < 30 else 6
+        labels = short_labels(names, 8)
         for name, point in points.items():
-            axes.text(point[0], point[1], name[-8:], ha="center", va="center", fontsize=font_size)
+            label = labels[name]
+            axes.text(point[0], point[1], label, ha="center", va="center", fontsize=font_size)
     axes.set(
         aspect="equal", xlim=(x.min() - 0.15, x.max() + 0.15), ylim=(y.min() - 0.15, y.max() + 0.15)
     )
@@ -83,7 +100,10 @@ def raster(series: Series) -> Figure | None:
         image[where] = colour
     figure, (axes,) = style.panels(1, height=0.8 + 0.115 * len(links))
     axes.imshow(image, aspect="auto", interpolation="nearest")
-    axes.set_yticks(range(len(links)), [f"{a[-12:]} → {b[-12:]}" for a, b in links], fontsize=6.5)
+    labels = short_labels(list(position), 12)
+    axes.set_yticks(
+        range(len(links)), [f"{labels[a]} → {labels[b]}" for a, b in links], fontsize=6.5
+    )
     axes.set_xlabel("step in which it was sent")
     axes.grid(False)
     handles = [Patch(color=colour, label=name) for name, (_, colour) in kinds.items()]
