@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netem.errors import InputError
+from netem.errors import InputError, counted
 from netem.files import decode_text
 from netem.markov import Array
 from netem.tables import Row, is_number, numbers, read_rows
@@ -17,6 +17,7 @@ class ParsedMatrix(NamedTuple):
 
     values: Array
     lines: list[int]  # of each row, if it came from lines of text
+    note: str = ""  # what was set aside, or could have been
 
     def place(self, index: int) -> str:
         return f"row {index + 1}" + (f" (line {self.lines[index]})" if self.lines else "")
@@ -32,8 +33,10 @@ def read_matrix(data: bytes, square: bool = False) -> ParsedMatrix:
     text = decode_text(data)
     if text.lstrip().startswith("["):
         return inline_matrix(text)
-    rows = _body(read_rows(text).rows, square)
-    return ParsedMatrix(_values(rows, "line"), [row.line for row in rows])
+    every_row = read_rows(text).rows
+    rows = _body(every_row, square)
+    values = _values(rows, "line")
+    return ParsedMatrix(values, [row.line for row in rows], _understood(every_row, rows))
 
 
 def inline_matrix(text: str) -> ParsedMatrix:
@@ -65,7 +68,9 @@ def _body(rows: list[Row], square: bool) -> list[Row]:
         return _without_first_column(rows[1:])
     while len(rows) > 1 and _is_heading(rows[0].cells, len(rows[-1].cells)):
         rows = rows[1:]
-    named = [len(cells) > 1 and not is_number(cells[0]) for _, cells in rows]
+    named = [
+        len(cells) > 1 and not (is_number(cells[0]) or _is_missing(cells[0])) for _, cells in rows
+    ]
     if rows and (all(named) or rows[-1].cells[0].lower() == "lost"):
         rows = _without_first_column(rows)
     if square and rows:
@@ -76,14 +81,37 @@ def _body(rows: list[Row], square: bool) -> list[Row]:
     return rows
 
 
+def _understood(every_row: list[Row], body: list[Row]) -> str:
+    """Say what was taken for names, or return "" for a file that is plainly just a matrix."""
+    first = body[0]
+    remarks = []
+    if len(every_row) > len(body):
+        remarks.append(f"Took {counted(len(every_row) - len(body), 'row')} above it for headings.")
+    elif len(body) > 1 and len(first.cells) > 2 and _is_numbering(first.cells):
+        remarks.append("Its first row counts the columns. If that is a header, remove it.")
+    if len(every_row[-1].cells) > len(first.cells):
+        remarks.append("Took the first column for the names of the rows.")
+    if not remarks:
+        return ""
+    shape = f"{len(body)}x{len(first.cells)}"
+    return " ".join([f"Read a {shape} matrix that starts at line {first.line}.", *remarks])
+
+
 def _without_first_column(rows: list[Row]) -> list[Row]:
     return [Row(line, cells[1:]) for line, cells in rows]
 
 
 def _is_heading(cells: list[str], width: int) -> bool:
+    if len(cells) == width and all(map(_is_missing, cells)):
+        return False
     if cells[-1].lower() == "lost" or not any(map(is_number, cells)):
         return True
     return not is_number(cells[0]) and (len(cells) != width or not all(map(is_number, cells[1:])))
+
+
+def _is_missing(cell: str) -> bool:
+    """Return whether the cell stands for a number that could not be computed, and is no name."""
+    return re.fullmatch(r"[-+]?(nan|inf)|#(N/A|[A-Z/0]+[!?])", cell, re.IGNORECASE) is not None
 
 
 def _is_numbering(cells: list[str]) -> bool:

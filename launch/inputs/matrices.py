@@ -27,11 +27,26 @@ def holds_variables(file: str) -> bool:
     return _NAMED.fullmatch(file) is not None
 
 
-def read_named(data: bytes, file: str, variable: str, square: bool) -> Matrix:
-    """Read a matrix, or from a binary file a list of matrices whose first index is the step."""
+def read_named(
+    data: bytes, file: str, variable: str, square: bool, notes: list[str] | None = None
+) -> Matrix:
+    """Read a matrix, or from a binary file a list of matrices whose first index is the step.
+
+    Args:
+        data: The contents of the file.
+        file: Its name, whose ending shows whether it holds variables.
+        variable: The variable to take from a .mat or .npz file.
+        square: Whether the matrix must be square.
+        notes: Receives a sentence if a text file has more in it than the matrix.
+    """
     if not holds_variables(file):
         stack = _npy_stack(data)
-        return read_matrix(data, square).values if stack is None else dense(file, stack)
+        if stack is not None:
+            return dense(file, stack)
+        parsed = read_matrix(data, square)
+        if notes is not None and parsed.note and f"{file}: {parsed.note}" not in notes:
+            notes.append(f"{file}: {parsed.note}")
+        return parsed.values
     found = variables(data)
     if variable not in found:
         raise InputError(f'there is no matrix "{variable}". {suggest(variable, found)}')
@@ -94,13 +109,28 @@ def _npz(data: bytes) -> dict[str, Any]:
 
 
 def _mat(data: bytes) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import loadmat, matfile_version, varmats_from_mat, whosmat
 
     file: Any = io.BytesIO(data)
-    for name, shape, kind in whosmat(file):
-        if kind != "sparse":
-            _check_size(name, shape)
-    found = {k: v for k, v in loadmat(file).items() if not k.startswith("__")}
+    is_version_4 = matfile_version(file)[0] == 0
+    parts = [file] if is_version_4 else [part for _, part in varmats_from_mat(file)]
+    found: dict[str, Any] = {}
+    for part in parts:
+        try:
+            listing = whosmat(part)
+        except TypeError:  # An object, such as a string or a table, has no shape.
+            continue
+        for name, shape, kind in listing:
+            if kind != "sparse" and not name.startswith("__"):
+                _check_size(name, shape)
+        names = [name for name, _, kind in listing if kind != "function" and name[:2] != "__"]
+        loaded = loadmat(part, variable_names=names)
+        found |= {name: loaded[name] for name in names}
+    if parts and not found:
+        raise InputError(
+            "it holds only MATLAB objects, which cannot be read. Save plain matrices, such as "
+            "those from [A, B, C, D] = ssdata(sys)."
+        )
     # The fields of a struct, such as sys.A, count as variables too.
     for value in list(found.values()):
         if value.dtype.names and value.size == 1:

@@ -10,6 +10,11 @@ from netem.files import MEGABYTE, decode_noting, read_bytes
 
 LARGEST_SCENARIO = 50 * MEGABYTE
 
+_DEEPEST = 50  # levels of tables and lists
+_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
+_LONG_KEY = re.compile(rf"^[ \t\[]*+(?:{_KEY_PART}[ \t]*\.[ \t]*){{{_DEEPEST}}}", re.MULTILINE)
+_TOO_DEEP = f"a value is too long, or is nested over {_DEEPEST} levels deep. Simplify it."
+
 # What a line that TOML refuses may look like, and the likely remedy.
 _REMEDIES = {
     r"[“”„‘’]": 'Use straight quotation marks (").',
@@ -31,12 +36,26 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
         warnings = [f"{path}: {note}" for note in notes]
         # Text that was pasted from a page or a document brings no-break spaces with it.
         text = text.replace("\xa0", " ")
+        # tomllib takes time and memory in proportion to the square of a key's length.
+        if _LONG_KEY.search(text):
+            raise InputError(_TOO_DEEP)
         try:
-            return tomllib.loads(text), warnings
+            tables = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise InputError(_explain(str(error), text.split("\n"))) from None
         except (RecursionError, ValueError):
-            raise InputError("a value is too long or nested too deeply. Simplify it.") from None
+            raise InputError(_TOO_DEEP) from None
+        if _is_too_deep(tables):
+            raise InputError(_TOO_DEEP)
+    return tables, warnings
+
+
+def _is_too_deep(tables: dict[str, Any]) -> bool:
+    level: list[Any] = [tables]
+    for _ in range(_DEEPEST):
+        contents = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [item for items in contents for item in items if isinstance(item, dict | list)]
+    return bool(level)
 
 
 def _explain(error: str, lines: list[str]) -> str:

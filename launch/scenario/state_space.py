@@ -7,7 +7,7 @@ import numpy as np
 from estimation.shapes import describe
 from launch.inputs.matrices import dense, holds_variables, variables
 from launch.system.files import ScenarioFiles
-from netem.errors import InputError, located
+from netem.errors import InputError, listed, located
 
 _WHAT = "Give a .mat or .npz file, or a state-space object of python-control or scipy.signal."
 
@@ -57,6 +57,11 @@ def _read(file: str, files: ScenarioFiles) -> dict[str, Any]:
     data = files.read("plant.system", file)
     with located(file):
         stored = variables(data)
+        if not {"A", "a"} & stored.keys():
+            raise InputError(
+                f"it has no matrix A, only: {listed(stored)}. A MATLAB object cannot be read, so "
+                "save the matrices from [A, B, C, D] = ssdata(sys)."
+            )
         # Nothing else is taken: a variable called R or Q is often no noise covariance.
         system: dict[str, Any] = {}
         for name in "ABCD":
