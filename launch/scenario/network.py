@@ -113,20 +113,29 @@ def _from_file(key: str, given: dict[str, Any], names: list[str], files: Scenari
 
 def _read(key: str, text: str, given: dict[str, Any], names: list[str]) -> networks.NetworkFile:
     if key in ("edges", "arcs"):
-        network_file = networks.read_edges(text, directed=key == "arcs")
+        network_file = networks.read_edges(text, directed=key == "arcs", sensors=names)
         for name in network_file.names:
             if name not in names:
                 line = network_file.lines[name]
-                raise InputError(f'line {line}: "{name}" is not a sensor. {_remedy(name, names)}')
+                remedy = _remedy(name, names)
+                if line == min(network_file.lines.values()) and line < max(
+                    network_file.lines.values()
+                ):
+                    remedy += " If this line is a header, make it from, to."
+                raise InputError(f'line {line}: "{name}" is not a sensor. {remedy}')
         return network_file
     if key == "k7":
         network_file = networks.read_k7(text, given.get("channel"))
     else:
-        positions = networks.read_positions(text)
+        notes: list[str] = []
+        positions = networks.read_positions(text, given["range"], notes)
         used = {name: positions[name] for name in names if name in positions}
         path_loss = given.get("path_loss", USUAL_PATH_LOSS)
         network_file = networks.within_range(used, given["range"], path_loss)
         network_file.names = list(positions)
+        network_file.notes = notes
+        if len(used) > 1 and not network_file.arcs:
+            notes.append(f"No two sensors are within {given['range']:g}. Check the range's unit.")
     if absent := [name for name in names if name not in network_file.names]:
         raise InputError(
             f"these sensors are not in it: {listed(absent)}. Add them, or give the sensors the "

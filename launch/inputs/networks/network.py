@@ -3,9 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from netem.errors import InputError
-from netem.tables import numbers
-
 
 @dataclass
 class NetworkFile:
@@ -22,13 +19,3 @@ def in_order(names: Iterable[str]) -> list[str]:
     unique = list(dict.fromkeys(names))
     numbered = all(name.isdecimal() and len(name) < 20 for name in unique)
     return sorted(unique, key=int) if numbered else unique
-
-
-def probabilities(cells: list[tuple[int, str]]) -> list[float]:
-    """Convert (line, text) cells to numbers from 0 to 1."""
-    wanted = "a chance of delivery from 0 to 1, or a percentage with its %"
-    values = numbers(cells, wanted)
-    for (line, text), value in zip(cells, values, strict=True):
-        if not 0 <= value <= 1:
-            raise InputError(f'line {line}: "{text}" is out of range. Give {wanted}.')
-    return values

@@ -1,51 +1,72 @@
 """Where the sensors stand, and the links that a radio's range makes between them."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from estimation import Matrix
+from launch.inputs.networks.geographic import decimal_degrees, in_space, look_like_degrees
+from launch.inputs.networks.graphml import is_xml
+from launch.inputs.networks.headers import headed_table, is_wording
 from launch.inputs.networks.network import NetworkFile
-from netem.errors import InputError
-from netem.tables import Row, find_table, is_number, numbers, read_rows
+from netem.errors import InputError, listed
+from netem.tables import TextTable, checked_id, is_number, numbers, read_rows
+from netem.tables.cells import quoted
+from netem.tables.rows import SPACES
 
-_EARTH = 6_371_000  # metres
-_AXES = (
-    ("x", "y", "z"),
-    ("xm", "ym", "zm"),
-    ("easting", "northing", "height"),
-    ("latitude", "longitude"),
-    ("lat", "lon"),
-    ("lat", "long"),
-    ("lat", "lng"),
+_AROUND = r"(pos|position|coord|coordinate|loc|location|local|utm|gps|geo|wgs84|decimal|node)?"
+# The names of each system's axes, in order of preference. A third axis is optional.
+_SYSTEMS = (
+    {"x": "xm?", "y": "ym?", "z": "zm?"},
+    {"x": "east(ing)?", "y": "north(ing)?", "z": "height|up|z"},
+    {
+        "the latitude": "lat(itude)?(deg|dd)?|breite",
+        "the longitude": "(lon(g|gitude)?|lng)(deg|dd)?|länge",
+    },
 )
-_IDS = ("id", "sensor", "node", "mote", "moteid", "nodeid", "sensorid", "station")
-_DEGREES = re.compile(
-    r"""(\d+)[°º] ?(?:(\d+)['′’] ?(?:([\d.,]+)["″”]? ?)?)?([NSEW])""", re.IGNORECASE
-)
+_ID = re.compile(r"id|(sensor|node|mote|station|device|anchor)(id|no|number)?")
+_LABEL = re.compile(r"(sensor|node|station|device)?(name|label)|no|nr|number")
+_METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
+_NAME_THE_COLUMNS = "Head the columns id, x, y and perhaps z, or id, latitude and longitude."
 
 
-def read_positions(text: str) -> dict[str, list[float]]:
-    """Return each id's coordinates. Latitudes and longitudes become metres, in three dimensions."""
-    rows, on_earth = _rows(text)
-    if not rows:
+def read_positions(
+    text: str, reach: float | None = None, notes: list[str] | None = None
+) -> dict[str, list[float]]:
+    """Return each id's coordinates. Latitudes and longitudes become metres, in three dimensions.
+
+    Args:
+        text: The whole file.
+        reach: The radio's range, if it is known. It helps to tell degrees from lengths.
+        notes: Receives sentences on which columns were taken, and in which unit.
+    """
+    if is_xml(text):
+        raise InputError("this is XML, not a table of positions. For GraphML, give no range.")
+    table = headed_table(text, names_axes) or _without_header(text)
+    if not table.rows:
         raise InputError("there are no positions. Give an id, x and y on each line.")
-    lines: dict[str, int] = {}
-    for line, cells in rows:
-        if len(cells) != len(rows[0].cells) or len(cells) not in (3, 4) or not all(cells):
-            raise InputError(f"line {line} is not a position. Give an id, x, y and perhaps z.")
-        if lines.setdefault(cells[0], line) != line:
-            raise InputError(
-                f'line {line}: "{cells[0]}" is on line {lines[cells[0]]} too. Keep one.'
-            )
-    flat = [(line, _decimal(cell) if on_earth else cell) for line, r in rows for cell in r[1:]]
-    places = np.array(numbers(flat, "a coordinate")).reshape(len(rows), -1)
+    id_column, axes = _columns(table)
+    names = _names(table, id_column, list(axes.values()))
+    on_earth = "x" not in axes
+    cells = [(row.line, row.cell(at)) for row in table.rows for at in axes.values()]
     if on_earth:
-        outside = np.flatnonzero((np.abs(places) > [90, 360]).any(axis=1))
-        if len(outside):
-            raise InputError(f"line {rows[outside[0]].line} is not on Earth. Give degrees.")
-        places = _in_space(*np.radians(places).T)
-    return dict(zip(lines, places.tolist(), strict=True))
+        cells = [(line, decimal_degrees(cell)) for line, cell in cells]
+    places = np.reshape(numbers(cells, "a coordinate"), (len(names), -1))
+    units = [table.titles[at].unit if table.header else "" for at in axes.values()]
+    if on_earth:
+        places = _on_earth(table, places, units)
+        remark = "The coordinates are taken as degrees, and the range as metres."
+    else:
+        places = _in_one_unit(places, units)
+        _check_lengths(table, places, units[0], reach)
+        remark = f"The coordinates and the range are taken in {units[0] or 'the same unit'}."
+    if notes is not None:
+        notes += table.understood(axes if id_column is None else {"the id": id_column} | axes)
+        if id_column is None:
+            notes.append("There are no ids, so the rows are numbered from 0.")
+        notes.append(remark)
+    return dict(zip(names, places.tolist(), strict=True))
 
 
 def within_range(places: dict[str, list[float]], reach: float, path_loss: float) -> NetworkFile:
@@ -69,42 +90,121 @@ def within_range(places: dict[str, list[float]], reach: float, path_loss: float)
     return NetworkFile(names, arcs)
 
 
-def _rows(text: str) -> tuple[list[Row], bool]:
-    """Return rows of an id and its coordinates, and whether those are latitude and longitude."""
-    table = find_table(text, lambda names: any(set(axes[:2]) <= set(names) for axes in _AXES))
-    if table:
-        names = table.columns
-        axes = next(axes for axes in _AXES if set(axes[:2]) <= set(names))
-        others = [name for name in names if name not in axes]
-        ids = [name for name in others if name in _IDS] or [n for n in others if n] or others
-        columns = [names.index(name) for name in (*ids[:1], *axes) if name in names]
-        rows = [Row(row.line, [row.cell(at) for at in columns]) for row in table.rows]
-        numbered = not ids
-        on_earth = axes[0].startswith("lat")
-    else:
-        rows = read_rows(text).rows
-        while len(rows) > 1 and not all(map(is_number, rows[0].cells[-2:])):
-            if len(rows[0].cells) == len(rows[-1].cells) and any(map(is_number, rows[0].cells)):
+def names_axes(names: list[str]) -> bool:
+    """Return whether these names of columns, without their units, include two axes."""
+    return bool(_axes(names))
+
+
+def _axes(names: list[str]) -> dict[str, int]:
+    for system in _SYSTEMS:
+        found: dict[str, int] = {}
+        for axis, pattern in system.items():
+            named = re.compile(f"{_AROUND}({pattern}){_AROUND}")
+            columns = [at for at, name in enumerate(names) if named.fullmatch(name)]
+            if columns:
+                found[axis] = min(columns, key=lambda at: len(names[at]))
+        if found.keys() >= set(list(system)[:2]):
+            return found
+    return {}
+
+
+def _without_header(text: str) -> TextTable:
+    """Read rows of an id and coordinates. A header with unknown names is refused."""
+    table = read_rows(text)
+    rows = table.rows
+    first = 0
+    while first < len(rows) - 1 and not all(map(is_number, rows[first].cells[-2:])):
+        line, cells = rows[first]
+        if len(cells) == len(rows[-1].cells):
+            if not is_wording(cells):
                 break  # It is a position with a mistake in it, and not a title.
-            rows = rows[1:]
-        numbered = all(len(row.cells) == 2 for row in rows)
-        on_earth = False
-    if numbered:
-        rows = [Row(line, [str(index), *cells]) for index, (line, cells) in enumerate(rows)]
-    return rows, on_earth
+            # Between spaces, three words may as well be a title.
+            if table.dialect.separator != SPACES or len(cells) > 3:
+                raise InputError(
+                    f"line {line}: it is unclear which of {listed(map(quoted, cells))} are "
+                    f"coordinates, and in which unit. {_NAME_THE_COLUMNS}"
+                )
+        first += 1
+    for line, cells in rows[first:]:
+        if len(cells) != len(rows[first].cells) or len(cells) not in (2, 3, 4):
+            raise InputError(f"line {line} is not a position. Give an id, x, y and perhaps z.")
+    skipped = sorted([*table.skipped, *(row.line for row in rows[:first])])
+    return replace(table, rows=rows[first:], skipped=skipped)
 
 
-def _decimal(text: str) -> str:
-    """Rewrite degrees, minutes and seconds as decimal degrees. Other text stays as it is."""
-    match = _DEGREES.fullmatch(text)
-    if not match or not is_number(match[3] or "0"):
-        return text
-    parts = (float((part or "0").replace(",", ".")) for part in match.groups()[:3])
-    degrees = sum(part / 60**power for power, part in enumerate(parts))
-    return repr(-degrees if match[4].upper() in "SW" else degrees)
+def _columns(table: TextTable) -> tuple[int | None, dict[str, int]]:
+    """Return the column of the ids, or None if there is none, and the column of each axis."""
+    if not table.header:
+        width = len(table.rows[0].cells)
+        if width == 2:
+            return None, {"x": 0, "y": 1}
+        return 0, dict(zip("xyz", range(1, width), strict=False))
+    names = table.columns
+    axes = _axes(names)
+    filled = [at for at in range(len(names)) if any(row.cell(at) for row in table.rows)]
+    others = [at for at in filled if at not in axes.values()]
+    known = [at for at in others if _ID.fullmatch(names[at])]
+    if not others or known:
+        return (known[0] if known else None), axes
+    column = next((at for at in others if names[at]), others[0])
+    numeric = all(is_number(row.cell(column)) for row in table.rows)
+    if numeric and column > min(axes.values()) and not _LABEL.fullmatch(names[column]):
+        raise InputError(
+            f'it is unclear whether {table.label(column)} holds the ids. Head their column "id".'
+        )
+    return column, axes
 
 
-def _in_space(latitude: Matrix, longitude: Matrix) -> Matrix:
-    across = np.cos(latitude)
-    unit = [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
-    return np.asarray(_EARTH * np.column_stack(unit))
+def _names(table: TextTable, id_column: int | None, axes: list[int]) -> list[str]:
+    """Return the id of each row, after checking that the row is whole."""
+    lines: dict[str, int] = {}
+    for index, row in enumerate(table.rows):
+        name = str(index) if id_column is None else row.cell(id_column)
+        name = checked_id(name, f"line {row.line}")
+        if not name or not all(row.cell(at) and "%" not in row.cell(at) for at in axes):
+            raise InputError(f"line {row.line} is not a position. Give an id, x, y and perhaps z.")
+        decimal = re.fullmatch(r"-?\d+[.,]\d+(e[-+]\d+)?", name)
+        if decimal and not table.header and not float(name.replace(",", ".")).is_integer():
+            raise InputError(
+                f'line {row.line}: "{name}" may be a coordinate and not an id. ' + _NAME_THE_COLUMNS
+            )
+        if lines.setdefault(name, row.line) != row.line:
+            raise InputError(f'line {row.line}: "{name}" is on line {lines[name]} too. Keep one.')
+    return list(lines)
+
+
+def _on_earth(table: TextTable, degrees: Matrix, units: list[str]) -> Matrix:
+    for unit in units:
+        if unit.lower() in _METRES or unit.lower().startswith("rad"):
+            raise InputError(f'a latitude or longitude is in "{unit}". Give degrees.')
+    outside = np.flatnonzero((np.abs(degrees) > [90, 360]).any(axis=1))
+    if len(outside):
+        raise InputError(f"line {table.rows[outside[0]].line} is not on Earth. Give degrees.")
+    return in_space(degrees)
+
+
+def _in_one_unit(places: Matrix, units: list[str]) -> Matrix:
+    """Convert every axis that has a unit to the unit of x."""
+    stated = [re.sub(r"^met(er|re)s?$", "m", unit.lower()) for unit in units]
+    if any(re.match(r"°|deg|rad", unit) for unit in stated):
+        raise InputError("x and y are angles. Head them longitude and latitude, in degrees.")
+    if len(set(stated) - {""}) < 2:
+        return places
+    if not set(stated) <= _METRES.keys():
+        raise InputError(f"the axes are in {listed(filter(None, units))}. Give all in one unit.")
+    return places * np.array([_METRES[unit] / _METRES[stated[0]] for unit in stated])
+
+
+def _check_lengths(table: TextTable, places: Matrix, unit: str, reach: float | None) -> None:
+    """Refuse columns that were taken for lengths, but do not look like lengths."""
+    if not unit and look_like_degrees(places[:, :2], reach):
+        raise InputError(
+            "the coordinates look like degrees. If they are, head their columns latitude and "
+            'longitude. If they are lengths, head them with a unit, as in "id, x [m], y [m]".'
+        )
+    extents = np.ptp(places, axis=0)
+    if not table.header and len(extents) == 3 and extents[2] > 2 * extents[:2].max():
+        raise InputError(
+            "column 4 varies far more than x and y, so it may not be z. Add the header "
+            '"id x y z" if it is, or give that column another name.'
+        )

@@ -62,7 +62,7 @@ def test_a_k7_link_is_down_on_a_channel_where_it_is_absent(run, cart):
     [
         ("a b\nb z", "edges", {}, 'net.txt: line 2: "z" is not a sensor'),
         ("a b 90", "edges", {}, 'line 1: "90" is out of range'),
-        ("a b 1\na b .5", "arcs", {}, "line 2: .* two chances"),
+        ("a b 1\na b .5", "arcs", {}, "line 2: .* two different probabilities"),
         ("a 0 0\nb 1 1", "positions", {"range": 1}, "not in it: c"),
         ("a 0 0\nb 1 one", "positions", {"range": 1}, 'line 2: "one"'),
         ("a 0 0", "positions", {}, "range is missing"),
