@@ -4,7 +4,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ from launch.runtime.remote.placement import open_placement
 from launch.runtime.run_options import outside_ids, record_name_note
 from launch.runtime.runner import Runner
 from launch.scenario import load
+from netem.errors import InputError
 
 
 def run(
@@ -43,6 +44,7 @@ def run(
     bind: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    trust: bool | None = None,
 ) -> Run:
     """Run a network, and return its record.
 
@@ -75,6 +77,8 @@ def run(
         bind: The IPv4 address at which other hosts reach this one. The default is loopback.
         out: The record's file. The default is a new file under runs/.
         overwrite: Whether `out` may be replaced if it exists.
+        trust: Whether to run Python code in a record that this user has not run before. By default
+            it asks on a terminal, and otherwise warns and goes on.
 
     Returns:
         The record of the run.
@@ -86,6 +90,14 @@ def run(
             gives its path.
     """
     launched = time.monotonic()
+    _check_type("scenario", scenario, str | os.PathLike | Mapping, "a name, a path or a dict")
+    _check_type("out", out, str | os.PathLike | None, "a path")
+    _check_type("plant", plant, str | None, 'a name, such as "tracking"')
+    _check_type("outside", outside, Iterable | int | None, "an id or a list of ids")
+    _check_type("scheduler", scheduler, str | None, "an address, as text")
+    _check_type("bind", bind, str | None, "an address, as text")
+    if isinstance(scenario, str) and "\n" in scenario:
+        raise InputError("scenario is the text of a file. Give its path, or tomllib.loads(text).")
     flags = {
         "steps": steps,
         "period": period,
@@ -104,7 +116,7 @@ def run(
         "algorithm": algorithm,
         "base": base,
     }
-    loaded = load(scenario, flags, nodes=nodes, plant=plant)
+    loaded = load(scenario, flags, nodes=nodes, plant=plant, trust=trust)
     devices = outside_ids(outside, loaded.builder.config.names)
     with open_placement(loaded.builder, scheduler, devices, bind) as placement:
         runner = Runner(
@@ -127,3 +139,9 @@ def run(
     if runner.status == "interrupted":
         raise KeyboardInterrupt(f"The record so far is in {runner.path}")
     return Run(runner.path)
+
+
+def _check_type(name: str, value: object, expected: Any, wanted: str) -> None:
+    """Check an argument that is not a key of the scenario, and so is not checked with those."""
+    if not isinstance(value, expected):
+        raise InputError(f"{name} should be {wanted}, not {value!r:.40}.")

@@ -38,10 +38,15 @@ def _assign(container: Any, key: str, path: list[str], value: object) -> None:
 
 def settings(texts: Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:
     """Parse the `texts` of `--set KEY=VALUE` into values by key."""
+    if isinstance(texts, str):
+        texts = [texts] if texts else []
+    keys = list(texts) if isinstance(texts, Iterable) else [texts]
+    if not all(isinstance(key, str) for key in keys):
+        raise InputError('set should be a dict by dotted key, as in {"network.rounds": 5}.')
     if isinstance(texts, Mapping):
         return dict(texts)
     values = {}
-    for text in texts:
+    for text in keys:
         key, _, word = text.partition("=")
         if not word.strip():
             raise InputError(f'--set: "{key}" has no value. Write one as in sensors.R=0.5.')

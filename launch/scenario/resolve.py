@@ -17,6 +17,7 @@ from launch.scenario.network import expand_network
 from launch.scenario.schema import validate
 from launch.scenario.sensor_ids import check_correlations, name_sensors
 from launch.scenario.spellings import read_spellings
+from launch.scenario.trust import remember
 from launch.scenario.warnings import scenario_warnings
 from launch.system import user_imports
 from launch.system.build_model import build_model
@@ -100,7 +101,8 @@ class _DiskFiles(ScenarioFiles):
         entry = self.entry(key, name) if flagged else super().find(key, name)
         if entry not in self.contents or (flagged and entry not in self.disk_paths):
             folder = Path() if flagged else self._raw.folder
-            path = folder / Path(name).expanduser()
+            # Path.expanduser would raise for a mistyped ~folder/file.
+            path = folder / os.path.expanduser(name)  # noqa: PTH111
             self.contents[entry] = read_link_file(path)
             self.disk_paths[entry] = str(path.absolute())
             if path.suffix.lower() == ".py":
@@ -162,6 +164,7 @@ def resolve(raw: RawScenario, flags: Mapping[str, Any], to_run: bool = True) -> 
         with located(files.place("log")):
             data_source = log_source.from_log(builder, log, config.log.first_step)
     inputs += map(Path, files.disk_paths.values())
+    remember(files.contents)
     return Scenario(
         name=raw.name,
         builder=builder,
@@ -220,7 +223,9 @@ def _plain(value: Any) -> Any:
         raise InputError('a function cannot go to other processes. Name it as "FILE.py:NAME".')
     if hasattr(value, "toarray"):  # It is a sparse matrix.
         value = value.toarray()
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, range) or hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()
+    return value
 
 
 def _check_length(tables: Tables, files: ScenarioFiles) -> None:

@@ -269,7 +269,7 @@ _EXPECTED = {
     "string_type": "should be text, in quotation marks",
     "int_type": "should be a whole number",
     "bool_type": "should be true or false",
-    "dict_type": "should be a table, as in { key = value }",
+    "dict_type": "should be a table, as in {{ key = value }}",
     "float_type": "should be a number",
     "greater_than_equal": "should be at least {ge:g}",
     "greater_than": "should be over {gt:g}",
@@ -310,8 +310,9 @@ def _explain(error: ErrorDetails, place: Callable[[str], str]) -> str:
         return f"{where} {str(error['ctx']['error']).rstrip('.')}.".replace("?.", "?")
     if kind == "list_type" and isinstance(value, dict):
         return f"{where} should be a list of tables. Head each one with [[double brackets]]."
-    template = _EXPECTED.get(kind, error["msg"].removeprefix("Input "))
-    expected = template.format(**error.get("ctx", {}))
+    expected = error["msg"].removeprefix("Input ")
+    if kind in _EXPECTED:
+        expected = _EXPECTED[kind].format(**error.get("ctx", {}))
     shown = "" if isinstance(value, list | dict) else f", not {value!r:.40}"
     return f"{where} {expected}{shown}."
 

@@ -11,6 +11,7 @@ import typer
 
 import launch
 from launch.ui.cli.exits import say
+from launch.ui.cli.files import Trust, confirm_code
 from launch.ui.cli.options import (
     Json,
     Overwrite,
@@ -82,6 +83,7 @@ def design(
     ] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
+    trust: Trust = None,
 ) -> None:
     """Predict gains, errors and limits, without running."""
     from launch.scenario import load
@@ -91,6 +93,7 @@ def design(
 
     if not 0 < accuracy < 1:
         raise launch.InputError("--accuracy is the share of a disagreement to leave, such as 0.01.")
+    confirm_code(scenario, trust)
     loaded = load(scenario, asdict(flags), **asdict(preset), to_run=False)
     for remark in loaded.remarks:
         say(remark)
@@ -120,6 +123,8 @@ def paper(
     from launch.studies.papers import reproduce
     from launch.ui.terminal.paper import paper_object, print_paper
 
+    if any(path.is_file() for path in (out, *out.parents)):
+        raise launch.InputError(f"--out: {out} cannot be a folder, since a file has that name.")
     rows, files = reproduce(name, folder=out, effort=effort, seed=seed, overwrite=overwrite)
     if as_json:
         print(json.dumps(paper_object(name, rows, files)))

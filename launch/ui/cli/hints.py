@@ -113,6 +113,8 @@ def _hint(words: list[str], takes_value: dict[str, bool], arguments: int) -> str
     for each in given:
         if surplus <= 0 or not each.following:
             continue
+        if each.value in takes_value:
+            return f"{each.flag} needs a value before {each.value}."
         values = [each.value, *each.following[:surplus]]
         if each.flag in _TAKE_NAMES:
             repeated = " ".join(f"{each.flag} {_quoted(value.strip(','))}" for value in values)

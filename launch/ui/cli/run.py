@@ -14,6 +14,7 @@ import typer
 
 import launch
 from launch.ui.cli.exits import INTERRUPTED, say
+from launch.ui.cli.files import Trust, confirm_code
 from launch.ui.cli.options import OutputFlags, PresetFlags, ScenarioFlags, grouped, option
 
 if TYPE_CHECKING:
@@ -104,11 +105,13 @@ def run(
     scenario: Annotated[Path, typer.Argument(metavar="SCENARIO.toml")],
     flags: ScenarioFlags,
     output: OutputFlags,
+    trust: Trust = None,
 ) -> None:
     """Run your own scenario file, or a record's scenario again."""
     _start_interpreters_early(context, flags)
     from launch.scenario import load
 
+    confirm_code(scenario, trust)
     _run_scenario(load(scenario, asdict(flags)), output, context)
 
 

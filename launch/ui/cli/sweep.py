@@ -14,6 +14,7 @@ import typer
 
 import launch
 from launch.ui.cli.exits import say
+from launch.ui.cli.files import Trust, confirm_code
 from launch.ui.cli.options import (
     Json,
     Overwrite,
@@ -48,6 +49,7 @@ def sweep(
     given: SweepFlags,
     preset: PresetFlags,
     flags: ScenarioFlags,
+    trust: Trust = None,
 ) -> None:
     """Run a grid of settings, and compare the estimators."""
     from launch.studies.sweep import Sweep, on_cores
@@ -65,6 +67,7 @@ def sweep(
         )
     if flags.clock not in (None, "inline"):
         raise launch.InputError("--clock: a sweep's runs are inline. Leave it out.")
+    confirm_code(scenario, trust)
     plan = Plan(
         scenario, preset=asdict(preset), flags=asdict(flags), vary=given.vary or [], runs=given.runs
     )

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import launch
@@ -28,6 +29,9 @@ QUICK = ("--nodes", 3, "--steps", 2, "--clock", "inline")
         ("run --uplink loss 5% delay 3ms s.toml", '--uplink "loss 5% delay 3ms"'),
         ("run s.toml --fault 5: kill 1", '--fault "5: kill 1"'),
         ("ring --base kalman ekf", "--base kalman --base ekf"),
+        ("ring --link --steps 3", "--link needs a value"),
+        ("ring --weights ~no-such-user/w.csv --clock inline", "no such file"),
+        ("ring --set plant.args=1 --clock inline", "should be a table, as in { key = value }"),
         ("s.toml --steps 3", "launch run s.toml"),
         ("rooms.CSV", "launch data rooms.CSV"),
         ("r.db", "launch report r.db"),
@@ -63,6 +67,29 @@ def test_a_record_that_is_named_like_a_table_gets_a_note_whose_command_works(cli
 def test_python_gets_the_note_about_the_name_too():
     with pytest.warns(UserWarning, match="launch export"):
         launch.run("ring", nodes=3, steps=2, clock="inline", out="r.parquet")
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("scenario", None),
+        ("scenario", "[plant]\nA = 1"),
+        ("out", True),
+        ("plant", {"A": 1}),
+        ("outside", 1.5),
+        ("set", 5),
+        ("set", {1: 2}),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(name, value):
+    with pytest.raises(launch.InputError, match=f"^{name} "):
+        launch.run(**{"scenario": "ring", "clock": "inline", name: value})
+
+
+def test_a_matrix_may_be_a_data_frame(cart, run):
+    expected = run(cart, steps=3).summary["estimators"]
+    cart["plant"] |= {"A": pd.DataFrame(cart["plant"]["A"]), "x0": range(2)}
+    assert run(cart, set="steps=3").summary["estimators"] == expected
 
 
 def test_there_is_no_warning_of_few_unseen_readings_when_all_arrived(cli):
