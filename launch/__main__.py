@@ -12,8 +12,10 @@ def main() -> None:
     os.environ.update(ONE_BLAS_THREAD)
     gc.set_threshold(RARE_COLLECTIONS)
     from launch.ui.cli import app
+    from launch.ui.cli.exits import reporting_full_disk
 
-    app(prog_name="launch", obj=began)
+    with reporting_full_disk():
+        app(prog_name="launch", obj=began)
 
 
 if __name__ == "__main__":
