@@ -1,7 +1,7 @@
 """Laying the flags over a scenario's tables, and checking all that can be checked before a run."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
@@ -19,6 +19,7 @@ from launch.scenario.sensor_ids import check_correlations, name_sensors
 from launch.scenario.spellings import read_spellings
 from launch.scenario.trust import remember
 from launch.scenario.warnings import scenario_warnings
+from launch.scenario.workload import check_workload
 from launch.system import user_imports
 from launch.system.build_model import build_model
 from launch.system.builder import SystemBuilder
@@ -101,8 +102,12 @@ class _DiskFiles(ScenarioFiles):
         entry = self.entry(key, name) if flagged else super().find(key, name)
         if entry not in self.contents or (flagged and entry not in self.disk_paths):
             folder = Path() if flagged else self._raw.folder
-            # Path.expanduser would raise for a mistyped ~folder/file.
-            path = folder / os.path.expanduser(name)  # noqa: PTH111
+            try:
+                path = folder / Path(name).expanduser()
+            except RuntimeError:
+                raise InputError(
+                    f"{name}: there is no such file. For your home folder, start with ~/."
+                ) from None
             self.contents[entry] = read_link_file(path)
             self.disk_paths[entry] = str(path.absolute())
             if path.suffix.lower() == ".py":
@@ -121,13 +126,21 @@ def given_flags(flags: Mapping[str, Any]) -> dict[str, Any]:
     return given | dotted
 
 
-def resolve(raw: RawScenario, flags: Mapping[str, Any], to_run: bool = True) -> Scenario:
+def resolve(
+    raw: RawScenario,
+    flags: Mapping[str, Any],
+    to_run: bool = True,
+    *,
+    review: Callable[[RunConfig, ScenarioFiles], None] | None = None,
+) -> Scenario:
     """Apply flags to a scenario, and check the result.
 
     Args:
         raw: The scenario's tables, which are not changed.
         flags: Values by a name in FLAGS, or by dotted key. None means that a flag is not given.
         to_run: Whether to build the estimators, so that they can refuse the scenario.
+        review: Checks the size of the run before its model is built. If `to_run` is true, the
+            default is `check_workload`.
 
     Raises:
         InputError: The scenario cannot be used.
@@ -153,6 +166,10 @@ def resolve(raw: RawScenario, flags: Mapping[str, Any], to_run: bool = True) -> 
         assert config.log
         inputs.append(raw.folder / Path(config.log.file).expanduser())
 
+    if review:
+        review(config, files)
+    elif to_run:
+        check_workload(config, files)
     model = build_model(config, files)
     if "estimators" not in raw.tables:
         config = _with_default_estimators(config, model, flagged, files.notes)

@@ -17,6 +17,7 @@ _SENSOR_FAULTS = ("stick", "drift", "spike")
 def result_warnings(scorer: Scorer, run_state: LiveRunState) -> Iterator[str]:
     """Yield the warnings about the whole run, and then those about each estimator."""
     yield from _about_the_run(scorer, run_state)
+    yield from run_state.rejected_messages.warnings(scorer.scores.estimators)
     central = scorer.scores.central
     if not run_state.on_log:
         yield from _about_the_central_filter(central)

@@ -69,7 +69,12 @@ def sweep(
         raise launch.InputError("--clock: a sweep's runs are inline. Leave it out.")
     confirm_code(scenario, trust)
     plan = Plan(
-        scenario, preset=asdict(preset), flags=asdict(flags), vary=given.vary or [], runs=given.runs
+        scenario,
+        preset=asdict(preset),
+        flags=asdict(flags),
+        vary=given.vary or [],
+        runs=given.runs,
+        here=not given.scheduler,
     )
     if given.out.exists() and any(map(given.out.samefile, plan.inputs)):
         raise launch.InputError(f"{given.out} is an input of this sweep. Choose another name.")
