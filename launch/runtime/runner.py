@@ -32,7 +32,6 @@ from launch.runtime.remote.process_manager import ProcessManager
 from launch.runtime.supervisor import run_processes
 from launch.runtime.timing_warnings import TimingWarnings
 from launch.scenario import Scenario
-from launch.scenario.trust import remember
 from launch.system.config import ClockError
 from launch.system.faults.parse import CRASH
 from launch.system.names import title_of
@@ -94,7 +93,6 @@ class Runner:
         self._manager: ProcessManager | None = None
         self._timing_warnings = TimingWarnings(builder, self.run_state, self._placement.outside)
         self._check_resources()
-        remember(builder.files.contents)
         self._claim = claim_record(out, scenario.name, overwrite, scenario.inputs)
         self.path = self._claim.path
         try:
@@ -134,7 +132,7 @@ class Runner:
         """
         with (
             closing(self._claim),
-            deferred_interrupts() as interrupted,
+            deferred_interrupts(self.path) as interrupted,
             # One BLAS thread, as in the child processes, so that the clocks agree to the last bit.
             threadpool_limits(1),
             np.errstate(all="ignore"),

@@ -9,7 +9,7 @@ from launch.inputs.toml import read_toml
 from launch.results.record.schema import is_record
 from launch.scenario.presets import PRESETS, preset_tables
 from launch.scenario.resolve import RawScenario, Scenario, resolve
-from launch.scenario.trust import confirm, remember
+from launch.scenario.trust import confirm
 from netem.errors import InputError, suggest
 
 __all__ = ["Scenario", "find", "load", "resolve"]
@@ -40,9 +40,7 @@ def load(
     Raises:
         InputError: The scenario cannot be read or used.
     """
-    scenario = resolve(find(source, nodes, plant, trust), flags, to_run)
-    remember(scenario.builder.files.contents)
-    return scenario
+    return resolve(find(source, nodes, plant, trust), flags, to_run)
 
 
 def find(
