@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from pathlib import Path
 
@@ -97,6 +98,18 @@ def decode_noting(data: bytes, notes: list[str]) -> str:
     if guessed:
         notes.append("It is not Unicode, and was read as Windows-1252. Save it as UTF-8.")
     return text
+
+
+def is_western(text: str) -> bool:
+    """Return whether text that was decoded as cp1252 looks as if that was its code page.
+
+    Western words have a few accented letters among plain ones. Text in another code page turns
+    into runs of accented letters, or into symbols and capitals in the middle of a word.
+    """
+    if re.search(r"[^\0-\x7fÀ-ÖØ-öø-ÿœ°ºªµ²³–’€‰\xa0]|[À-ÿ]{3}|[a-z][À-Þ]", text):
+        return False
+    words = re.findall(r"[A-Za-zÀ-ÿ]+", text)
+    return all(word == "à" or re.search("[A-Za-z]", word) for word in words)
 
 
 def _unicode_encoding(data: bytes) -> str:

@@ -36,7 +36,10 @@ def from_log(builder: SystemBuilder, log: "Log", first: int) -> LogSource:
     model = builder.model
     names = builder.config.names
     if absent := [name for name in names if name not in log.sensors]:
-        raise InputError(f"it has no sensor {listed(absent)}. Choose from: {listed(log.sensors)}.")
+        raise InputError(
+            f"it has no sensor {listed(absent)}. Choose from: {listed(log.sensors)}. "
+            "The key `value` can name a column that was set aside."
+        )
     if model.traits & NOT_LINEAR:
         raise InputError("a log needs a linear model with no random parts. Give A and C.")
     changing = any(Trait.VARYING in sensor.traits for sensor in model.sensors.values())

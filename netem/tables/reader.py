@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from netem.errors import InputError, counted, listed
 from netem.tables.cells import column_name, quoted
-from netem.tables.dialect import Dialect, general_dialect, numeric_dialect
+from netem.tables.dialect import Dialect, find_dialect, spaced_width
 from netem.tables.header import find_named_header
 from netem.tables.rows import SPACES, RawRow, Row, content_rows, delimited_rows, spaced_rows
 from netem.tables.titles import Title, split_title
@@ -98,7 +98,7 @@ def find_table(
 def read_rows(text: str) -> TextTable:
     """Read a table that may have no header. Titles and any header stay among the rows."""
     lines = text.split("\n")
-    dialect = general_dialect(lines)
+    dialect = find_dialect(lines)
     rows = list(content_rows(lines, dialect.separator))
     for row in rows:
         row.cells[-1] = row.cells[-1].rstrip(";")  # MATLAB ends each row with a semicolon.
@@ -123,11 +123,11 @@ def stream_rows(text: str) -> tuple[Dialect, Iterator[RawRow]]:
     if _MARKUP.match(text[:200]):
         raise InputError("this is JSON, XML or HTML, not a table. Save it as CSV.")
     lines = text.split("\n")
-    dialect = numeric_dialect(lines)
+    dialect = find_dialect(lines)
     if dialect.declared:
         lines[0] = ""
     if dialect.separator == SPACES:
-        return dialect, spaced_rows(lines, dialect.width)
+        return dialect, spaced_rows(lines, spaced_width(lines))
     return dialect, delimited_rows(lines, dialect.separator)
 
 

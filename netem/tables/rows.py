@@ -13,6 +13,7 @@ SPACES = " "  # As a separator, this stands for any run of white space.
 RawRow: TypeAlias = tuple[int, list[str]]
 
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # A spreadsheet's #DIV/0! is not a comment.
+_WORD = re.compile(r"[-+−]?\d{1,3}(?:[\xa0\u2009\u202f]\d{3})+(?!\d)\S*|\S+")
 _LONGEST_QUOTED_LINE = 100_000  # characters
 
 
@@ -35,7 +36,7 @@ def split_line(line: str, separator: str) -> list[str]:
         except csv.Error:
             cells = [line]
     elif separator == SPACES:
-        return line.split()
+        return _words(line)
     else:
         cells = line.split(separator)
     return [cell.strip() for cell in cells]
@@ -45,7 +46,14 @@ def split_words(line: str) -> list[str]:
     """Return the cells of a line that may be very long, split at white space."""
     if '"' in line:
         return split_line(line[:_LONGEST_QUOTED_LINE].strip(), SPACES)
-    return line.split()
+    return _words(line)
+
+
+def _words(line: str) -> list[str]:
+    """Split at white space, but not at a no-break space that groups a number's thousands."""
+    if line.isascii() or not (" " in line or "\t" in line):
+        return line.split()
+    return _WORD.findall(line)
 
 
 def content_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:

@@ -24,6 +24,7 @@ MISSING_WORDS = (
     *("", "-", "--", "---", "–", "—", ".", "?", "*", "\\n", "<na>", "(null)", "(blank)"),
     *("na", "n/a", "n.a.", "nan", "-nan", "nat", "nd", "n/d", "n.d.", "k.a.", "m", "mq"),
     *("null", "none", "nil", "missing", "no data", "nodata", "unknown", "undefined"),
+    *("unavailable", "ovf"),  # from Home Assistant and from Arduino
     *("inf", "+inf", "-inf", "infinity", "-infinity"),
     *("#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"),
 )

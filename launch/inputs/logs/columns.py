@@ -1,17 +1,18 @@
 """Which columns hold the times, the sensors' ids and the readings."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from launch.inputs.logs.cells import is_missing
+from launch.inputs.logs.counters import is_bookkeeping, refuse_counter
 from launch.inputs.logs.limits import MOST_SENSORS
+from launch.inputs.logs.numbers import shared_unit
 from launch.inputs.logs.table import LogTable
-from netem.errors import InputError
+from netem.errors import InputError, listed
 from netem.tables.cells import folded, is_clock, is_date, is_time_name, looks_numeric, quoted
 
 _SAMPLE = 200  # cells
-_ROW_NUMBER_NAMES = ("", "#", "index", "row", "no", "no.", "nr", "record", "id", "unnamed:0")
-_ID_NAME = re.compile(r"(sensor|node|mote|station|device)(id|name)?|id")
+_ID_NAME = re.compile(r"(sensor|node|mote|station|device|entity)(id|name)?|id")
 # Unix seconds or finer from 2001 to 2033, and compact dates.
 _LONG_STAMP = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d+)?|(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}")
 
@@ -37,18 +38,21 @@ def time_columns(table: LogTable, time: str | None, notes: list[str]) -> list[in
         hours = [at for at in table.positions if folded(table.name(at)) in ("time", "hour")]
         dated = dates or evident[0] in stamps
         evident += [at for at in clocks + hours if dated and at not in evident][:1]
-    notes.append(f"Took the time from {' and '.join(_label(table, at) for at in evident)}.")
+    notes.append(f"Took the time from {' and '.join(table.label(at) for at in evident)}.")
     return evident
 
 
 def long_columns(
-    table: LogTable, times: list[int], sensor: str, value: str | None
+    table: LogTable, times: list[int], sensor: str, value: str | None, missing: list[str]
 ) -> tuple[int, int]:
     """Return the column of ids and the column of readings."""
     ids = table.find("--sensor", sensor)
     if value is None:
         others = [at for at in table.positions if at not in times + ids]
-        values = [at for at in others if _mostly(table, at, looks_numeric)]
+        numeric = [at for at in others if _mostly(table, at, looks_numeric, missing)]
+        values = [at for at in numeric if not is_bookkeeping(table, at)] or numeric
+        if len(values) == 1:
+            refuse_counter(table, values[0])
     else:
         values = table.find("--value", value)
     if len(ids) != 1:
@@ -63,10 +67,16 @@ def long_columns(
 
 
 def wide_columns(
-    table: LogTable, times: list[int], value: str | None, missing: list[str], notes: list[str]
+    table: LogTable,
+    times: list[int],
+    value: str | None,
+    *,
+    ignored: Collection[int],
+    missing: list[str],
+    notes: list[str],
 ) -> list[int]:
-    """Return the columns that each hold one sensor's readings."""
-    others = [at for at in table.positions if at not in times]
+    """Return the columns that each hold one sensor's readings. The `ignored` ones do not."""
+    others = [at for at in table.positions if at not in times and at not in ignored]
     _refuse_long(table, times, others, value is not None)
     if value is not None:
         chosen = table.find("--value", value)
@@ -81,17 +91,34 @@ def wide_columns(
         if len(cells) and not _mostly(table, at, looks_numeric, missing):
             example = next(cell for cell in cells if not looks_numeric(cell))
             why = f"it holds text such as {quoted(example)}"
-        elif is_time_name(table.name(at)) or name in _ROW_NUMBER_NAMES:
-            why = "its name is not a sensor's (--value can choose it)"
+        elif is_bookkeeping(table, at):
+            why = "it holds row numbers or times (--value can choose it)"
         else:
+            refuse_counter(table, at)
             chosen.append(at)
             continue
-        notes.append(f"Set aside {_label(table, at)}: {why}.")
+        notes.append(f"Set aside {table.label(at)}: {why}.")
     if not chosen:
         raise InputError(
             "no column but the time holds plain numbers. Name the readings with --value."
         )
     return chosen
+
+
+def describe_columns(
+    table: LogTable, ids: int | None, readings: list[int], missing: list[str]
+) -> str:
+    """Return a sentence that says which columns gave the ids and the readings, in which units."""
+
+    def with_unit(at: int) -> str:
+        top = table[at].iloc[:_SAMPLE]
+        unit = shared_unit(top[~is_missing(top, missing)]) or table.unit(at)
+        title = table.label(at).removeprefix("column ")
+        return f"{title} in {unit}" if unit and unit.isprintable() else title
+
+    sensors = "" if ids is None else f"the sensors from {table.label(ids)} and "
+    noun = "column" if len(readings) == 1 else "columns"
+    return f"Took {sensors}the readings from {noun} {listed(map(with_unit, readings))}."
 
 
 def _refuse_long(table: LogTable, times: list[int], others: list[int], chosen: bool) -> None:
@@ -107,7 +134,7 @@ def _refuse_long(table: LogTable, times: list[int], others: list[int], chosen: b
             repeats > len(rows) / 5 and rows.duplicated([*times, at]).sum() < repeats / 10
         ):
             raise InputError(
-                f"this looks like a long table, with a sensor's id in {_label(table, at)}. "
+                f"this looks like a long table, with a sensor's id in {table.label(at)}. "
                 f"Give --sensor {quoted(table.name(at))}, and the readings' column with --value."
             )
     if table.header or chosen:
@@ -118,7 +145,7 @@ def _refuse_long(table: LogTable, times: list[int], others: list[int], chosen: b
         stamps = rows[times[0]].to_numpy()
         if 2 < moved.sum() < 2 * counts[at] and (stamps[1:] < stamps[:-1])[moved].mean() > 0.8:
             raise InputError(
-                f"this looks like a long table, grouped by the ids in {_label(table, at)}. "
+                f"this looks like a long table, grouped by the ids in {table.label(at)}. "
                 f"Give --sensor {at + 1}, and the readings' column with --value."
             )
 
@@ -127,7 +154,7 @@ def _check_distinct(table: LogTable, chosen: list[int]) -> None:
     twice = [at for at in chosen if chosen.count(at) > 1]
     if twice:
         raise InputError(
-            f"{_label(table, twice[0])} has two roles. "
+            f"{table.label(twice[0])} has two roles. "
             "Give different columns to --time, --sensor and --value."
         )
 
@@ -143,8 +170,3 @@ def _mostly(
 def _has_own_clock(cell: str) -> bool:
     """Midnight does not count, since a workbook adds it to every plain date."""
     return re.search(r"\d:\d\d|\d{10}", re.sub(r" 00:00:00(\.0+)?$", "", cell)) is not None
-
-
-def _label(table: LogTable, position: int) -> str:
-    named = table.header and table.header[position]
-    return f"column {quoted(table.name(position)) if named else position + 1}"

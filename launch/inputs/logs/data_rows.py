@@ -5,15 +5,16 @@ import pandas as pd
 
 from launch.inputs.logs.cells import Mask
 from netem.errors import InputError, counted
-from netem.tables.cells import is_datum, quoted
+from netem.tables.cells import is_date, is_datum, quoted
 from netem.tables.dialect import TOP_LINES
 from netem.tables.header import find_first_data, find_header_above, find_key_column
+from netem.tables.titles import is_unit
 
 
 def split_header(
     cells: pd.DataFrame, separator: str | None, notes: list[str]
-) -> tuple[list[str] | None, pd.DataFrame]:
-    """Return the names, if there is a header, and the data. A sheet has no `separator`."""
+) -> tuple[list[str] | None, list[str], pd.DataFrame]:
+    """Return the header if any, the row of units, and the data. A sheet has no `separator`."""
     cells = cells[cells.fillna("").ne("").any(axis=1)]
     top: list[list[str]] = cells.head(TOP_LINES).fillna("").to_numpy().tolist()
     key = find_key_column(top)
@@ -33,15 +34,23 @@ def split_header(
     remarks[remarks] = [not is_datum(cell) for cell in body[key].fillna("")[remarks]]
     body = set_aside(body, remarks, "of comment", notes)
     names = None
+    units: list[str] = []
     if header is not None:
         repeats = body.fillna("").eq(top[header]).all(axis=1).to_numpy(dtype=bool)
         body = set_aside(body, repeats, "repeating the header", notes)
+        _check_one_header(body, top[header][key])
+        if header + 1 < start:
+            units = [cell.strip("()[]") for cell in top[header + 1]]
         names = [top[header][0].removeprefix("#").strip() or top[header][0], *top[header][1:]]
         width = int(lengths.iloc[header])
     if separator is not None:
         _check_lengths(body, width, key, separator, notes)
         body = body.iloc[:, :width]
-    return names and names[: body.shape[1]], body.fillna("")
+    return (
+        names and names[: body.shape[1]],
+        units if any(map(is_unit, units)) else [],
+        body.fillna(""),
+    )
 
 
 def set_aside(rows: pd.DataFrame, where: Mask, why: str, notes: list[str]) -> pd.DataFrame:
@@ -51,6 +60,19 @@ def set_aside(rows: pd.DataFrame, where: Mask, why: str, notes: list[str]) -> pd
     count = counted(int(where.sum()), "row")
     notes.append(f"Set aside {count} {why}, starting at line {rows.index[where][0]}.")
     return rows[~where]
+
+
+def _check_one_header(body: pd.DataFrame, title: str) -> None:
+    """Refuse a later header that differs from the first. It is known by one of its titles."""
+    if not title or is_datum(title):
+        return
+    headers = body.index[body.eq(title).any(axis=1).to_numpy(dtype=bool)]
+    # A summary may follow the data under a header of its own, but it has no times.
+    if len(headers) and any(is_date(cell) for cell in body.iloc[-1].dropna()):
+        raise InputError(
+            f"line {headers[0]} starts another table, with other columns. "
+            "Save each table in a file of its own."
+        )
 
 
 def _check_lengths(

@@ -22,12 +22,15 @@ from netem.tables.dialect import TOP_LINES
 from netem.tables.number_formats import NUMBER_PATTERNS, THOUSANDS_MARKS, evident_decimal_mark
 
 
-def _without_unit(cells: Column) -> Column:
-    """Remove a unit, as in "20.5 °C", if every cell has the same one."""
+def shared_unit(cells: Column) -> str:
+    """Return the unit after the numbers, as in "20.5 °C", if every cell has the same one."""
     unit = re.search(r"(?<=\d)\s*((?:[^\W\d_]|[°%/])+)$", cells.iloc[0]) if len(cells) else None
-    if unit and cells.str.endswith(unit[1]).all():
-        return cells.str.removesuffix(unit[1]).str.rstrip()
-    return cells
+    return unit[1] if unit and cells.str.endswith(unit[1]).all() else ""
+
+
+def _without_unit(cells: Column) -> Column:
+    unit = shared_unit(cells)
+    return cells.str.removesuffix(unit).str.rstrip() if unit else cells
 
 
 @dataclass(frozen=True)

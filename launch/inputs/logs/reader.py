@@ -1,19 +1,21 @@
 """From a file to a grid of readings, with an account of what was done on the way."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from launch.inputs.logs.cells import is_missing, matches
-from launch.inputs.logs.columns import long_columns, time_columns, wide_columns
-from launch.inputs.logs.data_rows import set_aside
+from launch.inputs.logs.columns import describe_columns, long_columns, time_columns, wide_columns
 from launch.inputs.logs.dates import DATE_ORDERS
+from launch.inputs.logs.exports import recognise, without_events, without_text_series
 from launch.inputs.logs.grid import fill, steps_of
+from launch.inputs.logs.interleaving import refuse_interleaved, refuse_several_quantities
 from launch.inputs.logs.limits import MOST_BYTES
 from launch.inputs.logs.numbers import NumberReader
+from launch.inputs.logs.selection import select_rows
 from launch.inputs.logs.sensors import check_spelling, column_names, gather, identify
 from launch.inputs.logs.spacing import infer_interval, parse_interval, spell_interval
 from launch.inputs.logs.table import LogTable, read_table
@@ -45,6 +47,7 @@ def read_log(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    where: Sequence[str] = (),
 ) -> Log:
     """Read a log onto a regular time grid. Each keyword is the command-line flag of that name.
 
@@ -62,6 +65,7 @@ def read_log(
         decimal: The decimal mark, "." or ",".
         encoding: The encoding of a text file, such as "cp1252".
         sheet: The name or number of a workbook's sheet.
+        where: Conditions "COLUMN=VALUE" on the rows to read. Those on one column are alternatives.
 
     Raises:
         InputError: The file cannot be read, or can be read in more than one way.
@@ -79,24 +83,42 @@ def read_log(
     notes: list[str] = []
 
     with located(str(path)):
-        table = read_table(data, sheet=sheet, encoding=encoding, decimal=decimal, notes=notes)
-        clock = time_columns(table, time, notes)
+        by_number = any(flag and flag.replace(",", "").isdigit() for flag in (sensor, value))
+        table = read_table(
+            data, sheet=sheet, encoding=encoding, decimal=decimal, by_number=by_number, notes=notes
+        )
+        table, selected = select_rows(table, [where] if isinstance(where, str) else where, notes)
+        table = without_events(table, notes)
+        export = recognise(table, notes)
+        clock = time_columns(table, export.time if time is None else time, notes)
         table = _timed_rows(table, clock, notes)
         if sensor is None:
-            columns = wide_columns(table, clock, value, words, notes)
+            sensor = export.sensor
+        if value is None:
+            value = export.value
+        ids = None
+        if sensor is None:
+            columns = wide_columns(
+                table, clock, value, ignored=export.ignored, missing=words, notes=notes
+            )
             names = column_names(table, columns)
             # The cells of a row are read together, so all rows are one series in time.
             series = np.zeros(len(table.cells), np.int64)
             sensors = np.arange(len(names))
         else:
-            ids, column = long_columns(table, clock, sensor, value)
-            nameless = table[ids].eq("").to_numpy(dtype=bool)
-            table = replace(table, cells=set_aside(table.cells, nameless, "with no sensor", notes))
+            ids, column = long_columns(table, clock, sensor, value, words)
+            table = table.without(table[ids].eq("").to_numpy(dtype=bool), "with no sensor", notes)
+            if export.has_text_series:
+                table = without_text_series(table, ids, column, notes)
             names, series = identify(table[ids], time_cells(table, clock), notes)
             columns = [column]
             sensors = series[:, np.newaxis]
         if table.encoding_guessed:
             check_spelling(names)
+        notes.append(describe_columns(table, ids, columns, words))
+        used = {*clock, *columns, ids, *export.ignored}
+        unused = [at for at in table.positions if at not in used]
+        refuse_several_quantities(table, unused, series)
 
         numbers = NumberReader(table, decimal, words)
         values = np.column_stack([numbers.readings(column) for column in columns])
@@ -111,6 +133,8 @@ def read_log(
         )
         if np.ptp(times.values) == 0:
             raise InputError("the log has only one time. Check --time, or use a longer log.")
+        unsettled = [at for at in unused if at not in selected]
+        refuse_interleaved(table, unsettled, series=series, times=times.values, values=values)
         if interval is None:
             spacing = infer_interval(times, series)
         else:
@@ -130,8 +154,7 @@ def _timed_rows(table: LogTable, clock: list[int], notes: list[str]) -> LogTable
         raise InputError(
             f"there are no times in column {table.names(clock)}. Name another with --time."
         )
-    rows = set_aside(table.cells, untimed | foot, "with no time", notes)
-    return replace(table, cells=rows)
+    return table.without(untimed | foot, "with no time", notes)
 
 
 def _summary(times: Times, spacing: float, grid: NDArray[np.float64]) -> list[str]:

@@ -6,20 +6,30 @@ import numpy as np
 import pandas as pd
 
 from launch.inputs.logs.cells import Column, Floats, Integers
+from launch.inputs.logs.counters import FEWEST_ROWS
 from launch.inputs.logs.grid import Readings
 from launch.inputs.logs.limits import check_sensors
 from launch.inputs.logs.table import ENCODING_REMEDY, LogTable
 from netem.errors import InputError, counted, listed
+from netem.files import is_western
 from netem.tables.cells import folded, quoted
+from netem.tables.ids import checked_id
 
-_USUAL_CODES = (-9999, -999.9, -999, -99.9, 9999, 999.9)
+_USUAL_CODES = (-9999, -999.9, -999, -99.9, 9999, 999.9, -7999, -6999, 7999, -888.88, -127)
 
 
 def identify(ids: Column, times: Column, notes: list[str]) -> tuple[list[str], Integers]:
     """Return the sensors' ids, and each row's position among them."""
     codes, distinct = pd.factorize(ids, sort=True)
+    if len(distinct) == len(ids) >= FEWEST_ROWS:
+        raise InputError(
+            f"every row has another sensor ({listed(ids.iloc[:3])}, and so on). "
+            "Give --sensor the column of ids, or leave it out if each sensor has a column."
+        )
     check_sensors(len(distinct))
-    spellings = pd.Series(distinct.tolist(), dtype=object)
+    lines = ids.index[np.unique(codes, return_index=True)[1]]
+    printable = [checked_id(id_, f"line {line}") for id_, line in zip(distinct, lines, strict=True)]
+    spellings = pd.Series(printable, dtype=object)
     plain = spellings.str.normalize("NFKC").str.casefold().str.split().str.join(" ")
     counts = np.bincount(codes)
     usual = np.arange(len(spellings))
@@ -37,7 +47,7 @@ def identify(ids: Column, times: Column, notes: list[str]) -> tuple[list[str], I
 
 def column_names(table: LogTable, positions: list[int]) -> list[str]:
     check_sensors(len(positions))
-    names = [table.name(position) for position in positions]
+    names = [checked_id(table.name(at), f"the header, column {at + 1}") for at in positions]
     twice = [name for name in names if names.count(name) > 1]
     if twice:
         raise InputError(
@@ -50,7 +60,7 @@ def column_names(table: LogTable, positions: list[int]) -> list[str]:
 def check_spelling(names: list[str]) -> None:
     """Refuse ids that a guess at the code page may have garbled."""
     for name in names:
-        if not name.replace("°", "").isascii():
+        if not is_western(name):
             raise InputError(
                 f"the file is not Unicode, so the sensor {quoted(name)} may be misspelt. "
                 + ENCODING_REMEDY

@@ -1,18 +1,21 @@
 """A log of any format as named columns of text."""
 
+import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from launch.inputs.logs.cells import Column, frame_of
-from launch.inputs.logs.data_rows import split_header
+from launch.inputs.logs.cells import Column, Mask, frame_of
+from launch.inputs.logs.data_rows import set_aside, split_header
 from launch.inputs.logs.parquet import read_parquet
+from launch.inputs.logs.serial_monitor import read_serial_monitor
 from launch.inputs.logs.workbook import read_workbook
 from netem.errors import InputError, listed, suggest
 from netem.files import decode_guessing
-from netem.tables.cells import folded
+from netem.tables.cells import column_name, folded, quoted
 from netem.tables.reader import stream_rows
+from netem.tables.titles import is_unit, split_title
 
 ENCODING_REMEDY = "Name its code page with --encoding, such as cp1252, cp1251 or shift_jis."
 
@@ -25,6 +28,7 @@ class LogTable:
     cells: pd.DataFrame
     separator: str | None = None
     encoding_guessed: bool = False
+    units: list[str] = field(default_factory=list)  # the row under the header, if it holds units
 
     def __getitem__(self, position: int) -> Column:
         return self.cells[position]
@@ -41,6 +45,22 @@ class LogTable:
     def names(self, positions: list[int] | range) -> str:
         return listed(map(self.name, positions))
 
+    def label(self, position: int) -> str:
+        """Return the words for a column in a message."""
+        named = self.header and self.header[position]
+        return f"column {quoted(self.name(position)) if named else position + 1}"
+
+    def unit(self, position: int) -> str:
+        """Return the unit that the header gives to a column, or "" if it gives none."""
+        if self.units and self.units[position]:
+            return self.units[position]
+        unit = split_title(self.name(position)).unit
+        return unit if is_unit(unit) else ""
+
+    def without(self, rows: Mask, why: str, notes: list[str]) -> "LogTable":
+        """Return the table without the selected rows, and add a note that says `why`."""
+        return replace(self, cells=set_aside(self.cells, rows, why, notes))
+
     def find(self, flag: str, wanted: str) -> list[int]:
         """Return the columns that a flag gives by name or number, with commas between them."""
         words = [wanted] if self._named(wanted) else wanted.split(",")
@@ -48,7 +68,10 @@ class LogTable:
 
     def _named(self, word: str) -> list[int]:
         exact = [at for at in self.positions if self.name(at) == word]
-        return exact or [at for at in self.positions if folded(self.name(at)) == folded(word)]
+        alike = [at for at in self.positions if folded(self.name(at)) == folded(word)]
+        if exact or alike or not re.search(r"[^\W\d]", word):
+            return exact or alike
+        return [at for at in self.positions if split_title(self.name(at)).name == column_name(word)]
 
     def _find_one(self, flag: str, word: str) -> int:
         found = self._named(word) or [at for at in self.positions if word == str(at + 1)]
@@ -67,13 +90,23 @@ class LogTable:
 
 
 def read_table(
-    data: bytes, sheet: str | None, encoding: str | None, decimal: str | None, notes: list[str]
+    data: bytes,
+    *,
+    sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    by_number: bool,
+    notes: list[str],
 ) -> LogTable:
-    """Read the table in a file's bytes. They tell the format, since names often mislead."""
+    """Read the table in a file's bytes. They tell the format, since names often mislead.
+
+    `by_number` says that the user chose columns by number. The words of a serial monitor's lines
+    are then columns, and not labels.
+    """
     if data.startswith(b"PK\x03\x04"):
         sheet_cells = read_workbook(data, sheet, decimal or ".", notes)
-        header, cells = split_header(sheet_cells, separator=None, notes=notes)
-        return LogTable(header, cells)
+        header, units, cells = split_header(sheet_cells, separator=None, notes=notes)
+        return LogTable(header, cells, units=units)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls workbook, or has a password. Save it as plain .xlsx.")
     if sheet is not None:
@@ -84,6 +117,9 @@ def read_table(
     text, guessed = decode_guessing(data, encoding)
     if guessed:
         notes.append("The file is not Unicode, and was read as cp1252; --encoding changes that.")
+    monitor = read_serial_monitor(text, use_labels=not by_number, notes=notes)
+    if monitor is not None:
+        return LogTable(*monitor, encoding_guessed=guessed)
     dialect, rows = stream_rows(text)
-    header, cells = split_header(frame_of(rows), dialect.separator, notes)
-    return LogTable(header, cells, separator=dialect.separator, encoding_guessed=guessed)
+    header, units, cells = split_header(frame_of(rows), dialect.separator, notes)
+    return LogTable(header, cells, dialect.separator, encoding_guessed=guessed, units=units)
