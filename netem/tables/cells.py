@@ -8,14 +8,16 @@ MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", 
 _TIME_NAMES = {
     *("time", "date", "datetime", "timestamp", "ts", "utc", "unixtime", "epoch", "seconds"),
     *("step", "timestep", "tick", "counter", "sample", "millis", "elapsed", "elapsedtime"),
-    *("zeit", "uhrzeit", "datum", "zeitstempel", "heure", "fecha", "hora"),
+    *("zeit", "uhrzeit", "datum", "zeitstempel", "heure", "fecha", "hora", "hhmm", "hhmmss"),
 }
 _NUMBER = re.compile(r"[-+−]?([.,]?\d+|\d{1,3}(\s\d{3})+)([.,'’]\d+)*\.?(e[-+]?\d+)?", re.I)
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|[-+][\d:]+)?", re.I)
 _MONTH = rf"({'|'.join(MONTHS)})[a-z]*\.?"
 _DATE = re.compile(
-    r"([a-z]{3,9},? )?"
-    r"(\d{1,4}[-/年]\d\d?[-/月]\d{1,4}|\d{1,4}\. ?\d\d?\. ?\d{1,4}|\d{8}[t _]\d{4}|\d{4}-\d\d$"
+    r"(\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?,? )?([a-z]{3,9},? )?"
+    r"(\d{1,4}[-/年]\d\d?[-/月]\d{1,4}|\d{1,4}\. ?\d\d?\. ?\d{1,4}|\d{8}[t _]\d{4}"
+    rf"|\d{{4}}[-/m]\d\d$|\d\d?/\d{{4}}$|{_MONTH}[- ]\d{{4}}$|\d{{4}}[- ]{_MONTH}$"
+    r"|\d{4}-\d{3}\b"
     rf"|\d\d?\.?[- /]?{_MONTH}[- /,]*\d\d|{_MONTH} +\d\d?(st|nd|rd|th)?,? \d\d)",
     re.I,
 )

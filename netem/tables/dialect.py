@@ -80,10 +80,13 @@ def _is_whole(cell: str, separator: str) -> bool:
     if re.search(r"[\t;|]", cell):
         return False
     if is_date(cell):
+        if re.search(r":\d\d(\.\d+)?\s+\d{1,3}\b", cell):
+            return False  # A number follows the clock.
         # A comma may follow a day's name or number, or come before a fraction of a second.
         return re.search(r",\S", re.sub(r"(?<=:\d\d),\d+(Z|[-+][\d:]+)?$", "", cell)) is None
     # Those who group thousands with spaces do not separate cells with commas.
-    return is_datum(cell) and not (separator == "," and re.search(r"\d \d", cell))
+    bare = re.sub(r"(?<=\d)\s[^\d\s]+$", "", cell)  # A unit may follow the number.
+    return is_datum(bare) and not (separator == "," and re.search(r"\d \d", cell))
 
 
 def _commas_may_be_decimal(lines: list[str]) -> bool:

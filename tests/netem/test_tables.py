@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from netem import InputError
-from netem.tables import Row, find_table, numbers, read_rows
+from netem.tables import Row, find_table, numbers, read_rows, split_title
 from netem.tables.reader import stream_rows
 
 
@@ -56,3 +56,45 @@ def test_grouped_numbers_that_disagree_on_the_mark_are_refused():
 def test_reading_tables_does_not_load_pandas():
     program = "import sys, netem.tables; print({'pandas', 'pyarrow'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    ("line", "cells"),
+    [
+        ("1 2 3;", ["1", "2", "3"]),
+        ("1,2,3;", ["1", "2", "3"]),
+        ("1 100,5", ["1", "100,5"]),
+        ("n1;n2;0,5", ["n1", "n2", "0,5"]),
+        ("a b 0,5", ["a", "b", "0,5"]),
+        ("Room 1,2", ["Room 1", "2"]),
+        ("a,b\tc,d", ["a,b", "c,d"]),
+        ("2024-06-01,20.5,a;b", ["2024-06-01", "20.5", "a;b"]),
+    ],
+)
+def test_the_separator_is_the_one_that_leaves_numbers_whole(line, cells):
+    assert read_rows(f"{line}\n" * 3).rows[0].cells == cells
+
+
+@pytest.mark.parametrize(
+    ("text", "title"),
+    [
+        ("Temp (°C)", ("temp", "°C")),
+        ("loss [%]", ("loss", "%")),
+        ("Delay_ms", ("delay", "ms")),
+        ("x in m", ("x", "m")),
+        ("Temp(2)", ("temp2", "")),
+        ("Node ID", ("nodeid", "")),
+    ],
+)
+def test_a_title_is_parted_from_its_unit(text, title):
+    assert split_title(text) == title
+
+
+def test_a_table_says_what_was_taken_and_what_was_skipped():
+    text = "Office link\nSeq;Delay (ms)\n# restart\n1;2,5\n"
+    table = find_table(text, lambda names: "delay" in names, without_units=True)
+    assert table.understood({"the delay": 1}) == [
+        'Read 1 row, and took the delay from column "Delay (ms)".',
+        'Set aside 1 column: "Seq".',
+        "Set aside 2 lines with no data, starting at line 1.",
+    ]

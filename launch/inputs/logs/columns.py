@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable
 
 from launch.inputs.logs.cells import is_missing
 from launch.inputs.logs.counters import is_bookkeeping, refuse_counter
+from launch.inputs.logs.date_parts import find_date_parts
 from launch.inputs.logs.limits import MOST_SENSORS
 from launch.inputs.logs.numbers import shared_unit
 from launch.inputs.logs.table import LogTable
@@ -17,11 +18,14 @@ _ID_NAME = re.compile(r"(sensor|node|mote|station|device|entity)(id|name)?|id")
 _LONG_STAMP = re.compile(r"1\d{9}(\d{3}){0,3}(\.\d+)?|(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}")
 
 
-def time_columns(table: LogTable, time: str | None, notes: list[str]) -> list[int]:
+def time_columns(table: LogTable, time: str | None) -> list[int]:
     """Return the column of times, or the date's column and then the clock's."""
     if time is not None:
         chosen = table.find("--time", time)
         return sorted(chosen, key=lambda at: _mostly(table, at, is_clock))
+    parts = find_date_parts(table)
+    if parts:
+        return parts
     named = [at for at in table.positions if is_time_name(table.name(at))]
     dates = [at for at in table.positions if _mostly(table, at, is_date)]
     clocks = [at for at in table.positions if _mostly(table, at, is_clock)]
@@ -38,12 +42,17 @@ def time_columns(table: LogTable, time: str | None, notes: list[str]) -> list[in
         hours = [at for at in table.positions if folded(table.name(at)) in ("time", "hour")]
         dated = dates or evident[0] in stamps
         evident += [at for at in clocks + hours if dated and at not in evident][:1]
-    notes.append(f"Took the time from {' and '.join(table.label(at) for at in evident)}.")
     return evident
 
 
 def long_columns(
-    table: LogTable, times: list[int], sensor: str, value: str | None, missing: list[str]
+    table: LogTable,
+    times: list[int],
+    sensor: str,
+    value: str | None,
+    *,
+    missing: list[str],
+    notes: list[str],
 ) -> tuple[int, int]:
     """Return the column of ids and the column of readings."""
     ids = table.find("--sensor", sensor)
@@ -52,7 +61,7 @@ def long_columns(
         numeric = [at for at in others if _mostly(table, at, looks_numeric, missing)]
         values = [at for at in numeric if not is_bookkeeping(table, at)] or numeric
         if len(values) == 1:
-            refuse_counter(table, values[0])
+            refuse_counter(table, values[0], is_alone=len(others) == 1, notes=notes)
     else:
         values = table.find("--value", value)
     if len(ids) != 1:
@@ -94,7 +103,7 @@ def wide_columns(
         elif is_bookkeeping(table, at):
             why = "it holds row numbers or times (--value can choose it)"
         else:
-            refuse_counter(table, at)
+            refuse_counter(table, at, is_alone=len(others) == 1, notes=notes)
             chosen.append(at)
             continue
         notes.append(f"Set aside {table.label(at)}: {why}.")

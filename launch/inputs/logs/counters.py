@@ -39,15 +39,22 @@ def is_bookkeeping(table: LogTable, position: int) -> bool:
     return _COUNTER_NAME.fullmatch(name) is not None and _counts(_top_values(table, position))
 
 
-def refuse_counter(table: LogTable, position: int) -> None:
-    """Refuse a column that was guessed to hold readings, if it counts like 1, 2, 3."""
+def refuse_counter(table: LogTable, position: int, is_alone: bool, notes: list[str]) -> None:
+    """Refuse a column that was guessed to hold readings, if it counts like 1, 2, 3.
+
+    If it `is_alone` beside the times and ids, there was nothing to guess, and it gets a note.
+    """
     values = _top_values(table, position)
-    if _counts(values):
-        start = ", ".join(f"{value:.0f}" for value in values[:3])
+    if not _counts(values):
+        return
+    start = ", ".join(f"{value:.0f}" for value in values[:3])
+    sign = f"{table.label(position)} counts {start}, and so on, like a row number or a clock."
+    if not is_alone:
         raise InputError(
-            f"{table.label(position)} counts {start}, and so on, like a row number or a clock. "
-            "Name the columns of readings with --value, with this one only if it is a sensor's."
+            f"{sign} Name the columns of readings with --value, "
+            "with this one only if it is a sensor's."
         )
+    notes.append(f"There is only one column of readings, but {sign}")
 
 
 def _top_values(table: LogTable, position: int) -> Floats:

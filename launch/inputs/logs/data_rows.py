@@ -39,18 +39,15 @@ def split_header(
         repeats = body.fillna("").eq(top[header]).all(axis=1).to_numpy(dtype=bool)
         body = set_aside(body, repeats, "repeating the header", notes)
         _check_one_header(body, top[header][key])
-        if header + 1 < start:
-            units = [cell.strip("()[]") for cell in top[header + 1]]
+        below = [cell.strip("()[]") for cell in top[header + 1]]
+        if header + 1 < start and any(map(is_unit, below)):
+            units = below
         names = [top[header][0].removeprefix("#").strip() or top[header][0], *top[header][1:]]
         width = int(lengths.iloc[header])
     if separator is not None:
         _check_lengths(body, width, key, separator, notes)
         body = body.iloc[:, :width]
-    return (
-        names and names[: body.shape[1]],
-        units if any(map(is_unit, units)) else [],
-        body.fillna(""),
-    )
+    return names and names[: body.shape[1]], units, body.fillna("")
 
 
 def set_aside(rows: pd.DataFrame, where: Mask, why: str, notes: list[str]) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from launch.inputs.logs.selection import select_rows
 from launch.inputs.logs.sensors import check_spelling, column_names, gather, identify
 from launch.inputs.logs.spacing import infer_interval, parse_interval, spell_interval
 from launch.inputs.logs.table import LogTable, read_table
+from launch.inputs.logs.time_checks import check_times
 from launch.inputs.logs.times import Times, read_times, time_cells
 from launch.inputs.logs.zones import find_zone
 from netem.errors import InputError, counted, located, suggest
@@ -90,7 +91,8 @@ def read_log(
         table, selected = select_rows(table, [where] if isinstance(where, str) else where, notes)
         table = without_events(table, notes)
         export = recognise(table, notes)
-        clock = time_columns(table, export.time if time is None else time, notes)
+        clock = time_columns(table, export.time if time is None else time)
+        notes.append(f"Took the time from {' and '.join(map(table.label, clock))}.")
         table = _timed_rows(table, clock, notes)
         if sensor is None:
             sensor = export.sensor
@@ -106,7 +108,7 @@ def read_log(
             series = np.zeros(len(table.cells), np.int64)
             sensors = np.arange(len(names))
         else:
-            ids, column = long_columns(table, clock, sensor, value, words)
+            ids, column = long_columns(table, clock, sensor, value, missing=words, notes=notes)
             table = table.without(table[ids].eq("").to_numpy(dtype=bool), "with no sensor", notes)
             if export.has_text_series:
                 table = without_text_series(table, ids, column, notes)
@@ -135,6 +137,7 @@ def read_log(
             raise InputError("the log has only one time. Check --time, or use a longer log.")
         unsettled = [at for at in unused if at not in selected]
         refuse_interleaved(table, unsettled, series=series, times=times.values, values=values)
+        check_times(readings, times, interval_given=interval is not None, notes=notes)
         if interval is None:
             spacing = infer_interval(times, series)
         else:

@@ -21,7 +21,7 @@ _USUAL_CODES = (-9999, -999.9, -999, -99.9, 9999, 999.9, -7999, -6999, 7999, -88
 def identify(ids: Column, times: Column, notes: list[str]) -> tuple[list[str], Integers]:
     """Return the sensors' ids, and each row's position among them."""
     codes, distinct = pd.factorize(ids, sort=True)
-    if len(distinct) == len(ids) >= FEWEST_ROWS:
+    if len(distinct) == len(ids) >= FEWEST_ROWS and times.nunique() > len(ids) / 2:
         raise InputError(
             f"every row has another sensor ({listed(ids.iloc[:3])}, and so on). "
             "Give --sensor the column of ids, or leave it out if each sensor has a column."

@@ -8,7 +8,7 @@ def test_names_match_in_any_case_or_spacing_and_ids_sort_naturally(read):
     log = read(LONG, time="TIME", sensor="probe_no", value=" temp")
     assert log.sensors == ("s2", "s10")
     assert log.values.tolist() == [[6, 5], [8, 7]]
-    assert log.notes == (
+    assert log.notes[:2] == (
         "Read 4 rows of 2 sensors, from 1 to 2.",
         "The grid has 2 steps, 1 apart, with 0.0% of the readings missing.",
     )
