@@ -1,8 +1,8 @@
 """Ends a launcher that has not obeyed SIGTERM in time, and leaves its record whole.
 
 The launcher may be inside compiled code, or halfway through writing a huge step. So it is replaced
-by a new interpreter, which drops its locks and its open transaction, and closes the pipes by which its
-children live. That interpreter corrects the record's status. This module imports nothing heavy.
+by a new interpreter, which drops its locks and its open transaction, and closes the pipes by which
+its children live. That interpreter corrects the record's status. This module imports nothing heavy.
 """
 
 import json

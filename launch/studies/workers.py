@@ -5,8 +5,10 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from itertools import islice
 from multiprocessing.connection import wait
+from queue import SimpleQueue
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -16,6 +18,8 @@ from launch.runtime.local.cpu_load import cores
 
 Input = TypeVar("Input")
 Result = TypeVar("Result")
+
+_QUEUED = 8  # jobs for each worker. Queueing a million at once would take gigabytes.
 
 
 def spread(
@@ -33,9 +37,16 @@ def spread(
     context = multiprocessing.get_context("spawn")
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, context, initializer=_start_worker)
+    waiting = enumerate(jobs)
+    futures: dict[Future[Result], int] = {}
+    finished: SimpleQueue[Future[Result]] = SimpleQueue()
     try:
-        futures = {pool.submit(work, job): index for index, job in enumerate(jobs)}
-        for future in as_completed(futures):
+        for _ in jobs:
+            for index, job in islice(waiting, _QUEUED * workers - len(futures)):
+                future = pool.submit(work, job)
+                futures[future] = index
+                future.add_done_callback(finished.put)
+            future = finished.get()
             yield futures.pop(future), future.result()
     except BrokenExecutor:
         raise RunError("a worker process was killed, perhaps for want of memory.") from None

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -13,19 +14,30 @@ from estimation.errors import UnboundedError
 from launch.scenario import Scenario, find, log_source, resolve
 from launch.scenario.keys import value_of
 from launch.scenario.resolve import FLAGS, RawScenario, given_flags
+from launch.scenario.workload import LONG_RUN, Workload, duration, warn_at_once
+from launch.studies.progress import counting
 from launch.studies.sweep.columns import COLUMNS, Row
 from launch.studies.sweep.comparison import describe
 from launch.studies.sweep.fingerprint import fingerprint
 from launch.studies.sweep.job import Outcome, SweepJob
 from launch.studies.sweep.tails import tail_growth
 from launch.studies.sweep.vary import LINK_KEY, parse_axis, with_loss
+from launch.system.config import RunConfig
 from launch.system.corrections import REVISION
 from launch.system.data_source import LogSource
+from launch.system.files import ScenarioFiles
 from netem import parse_link
-from netem.errors import InputError, located
+from netem.errors import InputError, counted, located
 
 MOST_TRIALS = 1_000_000
 MOST_SETTINGS = 10_000
+
+_MANY_SETTINGS = 200  # from which checking them takes seconds
+_RUN_SECONDS = 0.005  # to build, score and save a run of any length
+
+
+class _Measured(Exception):  # noqa: N818
+    """The size of a setting is known, so its model need not be built."""
 
 
 @dataclass(frozen=True)
@@ -124,10 +136,10 @@ class Plan:
         self._preset = dict(preset)
         self._raw_scenarios: dict[str, RawScenario] = {}
         self._flags = given_flags(flags)
-        for words in product(*(axis.words for axis in axes)):
-            setting = dict(zip(self.keys, words, strict=True))
-            with located(f"With {describe(setting)}" if axes else "sweep"):
-                values = {axis.key: value_of(word) for axis, word in zip(axes, words, strict=True)}
+        self._axes = axes
+        self._warn_of_size(count, runs)
+        for words in counting(product(*(axis.words for axis in axes)), "checking", count):
+            with self._at(words) as (setting, values):
                 self._add(setting, values, runs)
         self._indices = {
             (trial.fingerprint, trial.run): index for index, trial in enumerate(self.trials)
@@ -143,11 +155,48 @@ class Plan:
         index = self._indices[row["scenario"], row["run"]]
         return index, self.trials[index].estimators.index(row["estimator"])
 
+    @contextmanager
+    def _at(self, words: Sequence[str]) -> Iterator[tuple[dict[str, str], dict[str, Any]]]:
+        """The setting that has one of `words` on each axis, and its values. Errors name it."""
+        setting = dict(zip(self.keys, words, strict=True))
+        with located(f"With {describe(setting)}" if words else "sweep"):
+            pairs = zip(self._axes, words, strict=True)
+            yield setting, {axis.key: value_of(word) for axis, word in pairs}
+
+    def _warn_of_size(self, count: int, runs: int) -> None:
+        """Judge the sweep by its first and last settings, before any model is built."""
+        corners = dict.fromkeys(tuple(axis.words[end] for axis in self._axes) for end in (0, -1))
+        seconds = []
+
+        def measure(config: RunConfig, files: ScenarioFiles) -> None:
+            self._check_memory(config, files)
+            step = Workload.foreseen(config, files).step_seconds
+            seconds.append(_RUN_SECONDS + step * config.steps)
+            raise _Measured
+
+        for words in corners:
+            with self._at(words) as (_, values), suppress(_Measured):
+                self._resolve(self._raw_for(values), values, measure)
+        total = count * runs * sum(seconds) / len(seconds)
+        if total > LONG_RUN or count >= _MANY_SETTINGS:
+            warn_at_once(
+                f"Warning: This sweep has {counted(count, 'setting')} of {counted(runs, 'run')}, "
+                f"and needs roughly {duration(total)} of computing. Every setting is checked first."
+            )
+
+    def _check_memory(self, config: RunConfig, files: ScenarioFiles) -> None:
+        if self._here:
+            Workload.foreseen(config, files).check_memory(sensors_here=True)
+
+    def _raw_for(self, values: dict[str, Any]) -> RawScenario:
+        """Take the keys of a preset out of `values`, and return the scenario that they give."""
+        varied_preset = {key: values.pop(key) for key in ("nodes", "plant") if key in values}
+        return self._raw_scenario(self._preset | varied_preset)
+
     def _add(self, setting: dict[str, str], values: dict[str, Any], runs: int) -> None:
         """Add the trials of one setting. `values` has its parsed values, by dotted key."""
-        varied_preset = {key: values.pop(key) for key in ("nodes", "plant") if key in values}
-        raw = self._raw_scenario(self._preset | varied_preset)
-        scenario, flags = self._resolve(raw, values)
+        raw = self._raw_for(values)
+        scenario, flags = self._resolve(raw, values, self._check_memory)
         if not scenario.builder.config.steps:
             raise InputError("its runs would never end. Give --steps.")
         estimators = [
@@ -164,7 +213,7 @@ class Plan:
             flags.pop("base", None)
             flags.pop(FLAGS["base"], None)
             flags["base"] = bounded or ["none"]
-            scenario = resolve(raw, flags)
+            scenario = resolve(raw, flags, review=self._check_memory)
         scenario.builder.check_estimators()
         self.remarks |= dict.fromkeys(scenario.remarks)
         self.inputs |= set(scenario.inputs)
@@ -176,7 +225,7 @@ class Plan:
             seed = scenario.builder.config.seed + run
             # Where the seed places the sensors, each run has its own network.
             if run and "geometric" in topologies:
-                job = _job(resolve(raw, flags | {"seed": seed}), setting)
+                job = _job(resolve(raw, flags | {"seed": seed}, review=self._check_memory), setting)
             trial = Trial(
                 setting=setting,
                 run=run,
@@ -187,7 +236,12 @@ class Plan:
             )
             self.trials.append(trial)
 
-    def _resolve(self, raw: RawScenario, values: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:
+    def _resolve(
+        self,
+        raw: RawScenario,
+        values: dict[str, Any],
+        review: Callable[[RunConfig, ScenarioFiles], None],
+    ) -> tuple[Scenario, dict[str, Any]]:
         """Return the scenario with the varied `values`, and the flags that give it."""
         losses: dict[str, dict[str, Any]] = defaultdict(dict)
         for match in filter(None, map(LINK_KEY.fullmatch, list(values))):
@@ -199,7 +253,7 @@ class Plan:
             if FLAGS.get(name, name) not in values
         }
         flags |= values | {"clock": "inline"}
-        scenario = resolve(raw, flags, to_run=False)
+        scenario = resolve(raw, flags, to_run=False, review=review)
         config = scenario.builder.config
         files = scenario.builder.files
         for key, changes in losses.items():
