@@ -3,7 +3,6 @@
 `launch.worker.control_protocol` has the diagram of these states.
 """
 
-import signal
 from dataclasses import dataclass
 
 from estimation.setting import BASE
@@ -27,6 +26,7 @@ from launch.worker.control_protocol import (
     Stop,
     Wake,
 )
+from launch.worker.fork_protocol import Signal
 from netem.sockets import RouterServer
 
 _MOST_CLOCK_DRIFT = 200_000  # nanoseconds, before a host's sensors are sent a new epoch
@@ -101,11 +101,11 @@ class ProcessTable:
                 )
             case Parked(step):
                 process.parked_at = step
-                self._manager.signal(name, signal.SIGSTOP)
+                self._manager.signal(name, Signal.SIGSTOP)
             case Done():
                 process.done = True
                 if not self._is_alive_in(self._collector.generated - 1, name, process):
-                    self._manager.signal(name, signal.SIGKILL)
+                    self._manager.signal(name, Signal.SIGKILL)
 
     def update(self, wake_before: int) -> None:
         """Do all that is due, and wake each process whose pause ends before step `wake_before`."""
@@ -117,7 +117,7 @@ class ProcessTable:
                 continue
             if process.parked_at is not None and self._pause_ends(name, process, wake_before):
                 process.parked_at = None
-                self._manager.signal(name, signal.SIGCONT)
+                self._manager.signal(name, Signal.SIGCONT)
                 self._send(name, Wake())
             if process.here and not process.done and process.parked_at is None:
                 self._send_epoch(name, process)

@@ -7,6 +7,7 @@ import sys
 import traceback
 import zlib
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
@@ -23,6 +24,11 @@ REFERENCE = re.compile(r"(?P<file>.+?\.py)(?::(?P<name>\w+))?(?=:|$)", re.IGNORE
 FAILURES = (Exception, SystemExit)  # Its call of sys.exit must not end our process.
 
 _PREFIX = "kalmesh_user_"  # of the modules' names
+_running: ContextVar[tuple[bytes, ...]] = ContextVar("running", default=())  # the files' contents
+
+
+class _ReentryError(BaseException):
+    """A file has asked for itself. It is no Exception, so that the file does not catch it."""
 
 
 def load(files: ScenarioFiles, key: str, reference: str) -> Any:
@@ -125,6 +131,8 @@ def _own_lines(error: BaseException) -> list[tuple[str, int]]:
 
 
 def _run(data: bytes, path: str) -> ModuleType:
+    if data in _running.get():
+        raise _ReentryError
     try:
         text = decode_source(data)
     except (SyntaxError, UnicodeError):
@@ -136,11 +144,19 @@ def _run(data: bytes, path: str) -> ModuleType:
     folder = str(Path(path).parent)
     if Path(path).is_absolute() and folder not in sys.path:
         sys.path.append(folder)  # It may import the modules beside it.
+    outer = _running.set((*_running.get(), data))
     try:
         exec(compile(text, path, "exec"), vars(module))
+    except _ReentryError:
+        raise InputError(
+            f"{Path(path).name} starts a run whenever it is loaded, and that run loads it again. "
+            'Put the lines that start the run under if __name__ == "__main__":'
+        ) from None
     except SyntaxError as error:
         where = f"{Path(error.filename or path).name}, line {error.lineno}"
         raise InputError(f"{where} is not Python: {error.msg}. Mend it there.") from None
     except FAILURES as error:
         raise InputError(f"{Path(path).name} {explain(error)}") from None
+    finally:
+        _running.reset(outer)
     return module

@@ -4,8 +4,10 @@ The server's standard input carries the packed scenario, and then commands. Its 
 carries events, which the server and its children write. Each is one msgpack array.
 """
 
+import signal
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any
 
 from launch.system.builder import SystemBuilder
@@ -13,6 +15,14 @@ from launch.system.names import ProcessName, name_from_wire, name_to_wire
 from launch.worker.control_protocol import ProcessSpec
 from launch.worker.messages import Message, Wire
 from netem.codec import decode, encode
+
+
+class Signal(IntEnum):
+    """What can be done to a child. A system that lacks these signals still has their names."""
+
+    SIGKILL = getattr(signal, "SIGKILL", 9)
+    SIGSTOP = getattr(signal, "SIGSTOP", 19)
+    SIGCONT = getattr(signal, "SIGCONT", 18)
 
 
 def pack_scenario(builder: SystemBuilder) -> bytes:

@@ -4,13 +4,15 @@ It reads commands on standard input, and writes events to standard output (see `
 Standard input closes however the launcher ends, and then the server and all its children exit. A
 child notices that through its lifeline, a pipe whose other end only the server holds.
 
-Where forking is not safe, each child is an interpreter of its own, which reads one command.
+Where forking is not safe, each child is an interpreter of its own, which reads one command. The
+server also starts such children if a user's code has started threads, since a fork copies none.
 """
 
 import gc
 import os
 import select
 import signal
+import subprocess
 import sys
 import threading
 import traceback
@@ -34,6 +36,7 @@ from launch.worker.fork_protocol import (
     Failed,
     Reaped,
     ServerEvent,
+    Signal,
     SignalChild,
     StartChild,
     Started,
@@ -57,7 +60,9 @@ def main(mode: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     np.seterr(all="ignore")  # Divergence shows in the scores.
     unpacker = msgpack.Unpacker(max_buffer_size=0)
-    tables, contents, disk_paths = _next_message(unpacker)
+    own_threads = _count_threads()
+    scenario = _next_message(unpacker)
+    tables, contents, disk_paths = scenario
     builder = SystemBuilder(RunConfig.from_tables(tables), ScenarioFiles(contents, disk_paths))
     if mode != "fork":
         command = read_command(_next_message(unpacker))
@@ -69,7 +74,16 @@ def main(mode: str) -> None:
     # The garbage collector writes to every object that it visits, which would unshare their pages.
     gc.freeze()
     gc.set_threshold(RARE_COLLECTIONS)
-    _serve(builder, unpacker, events)
+    has_threads = _count_threads() > own_threads
+    _serve(builder, unpacker, events, msgpack.packb(scenario) if has_threads else None)
+
+
+def _count_threads() -> int:
+    """The threads of this process, with those that compiled libraries have started."""
+    try:
+        return len(os.listdir("/proc/self/task"))  # noqa: PTH208
+    except OSError:
+        return threading.active_count()
 
 
 def _next_message(unpacker: msgpack.Unpacker) -> Any:
@@ -86,7 +100,11 @@ def _read_input(unpacker: msgpack.Unpacker) -> bool:
     return bool(data)
 
 
-def _serve(builder: SystemBuilder, unpacker: msgpack.Unpacker, events: int) -> NoReturn:
+def _serve(
+    builder: SystemBuilder, unpacker: msgpack.Unpacker, events: int, spawn_with: bytes | None
+) -> NoReturn:
+    """Obey commands. Children are forked, unless `spawn_with` has the scenario for new ones."""
+    spawned: dict[ProcessName, subprocess.Popen[bytes]] = {}  # Each holds its child's lifeline.
     lifeline, lifeline_writer = os.pipe()
     # SIGCHLD writes to this pipe, so that one select() waits for both commands and exits.
     wakeup, wakeup_writer = os.pipe()
@@ -99,6 +117,10 @@ def _serve(builder: SystemBuilder, unpacker: msgpack.Unpacker, events: int) -> N
             for command in map(read_command, unpacker):
                 if isinstance(command, SignalChild):
                     _signal(children, command)
+                    continue
+                if spawn_with:
+                    spawned[command.spec.name] = _spawn(spawn_with, command, events)
+                    children[spawned[command.spec.name].pid] = command.spec.name
                     continue
                 pid = os.fork()  # This is safe, because the server has no threads and no sockets.
                 if pid == 0:
@@ -117,10 +139,20 @@ def _serve(builder: SystemBuilder, unpacker: msgpack.Unpacker, events: int) -> N
     finally:
         # A child that has been stopped cannot notice its lifeline.
         for pid in children:
-            os.kill(pid, signal.SIGKILL)
+            os.kill(pid, Signal.SIGKILL)
         for pid in children:
             os.waitpid(pid, 0)
     os._exit(0)
+
+
+def _spawn(scenario: bytes, command: StartChild, events: int) -> subprocess.Popen[bytes]:
+    """Start a child as a new interpreter, with the command line of this one."""
+    child = subprocess.Popen([*sys.orig_argv[:-1], "spawn"], stdin=subprocess.PIPE, stdout=events)
+    assert child.stdin
+    with suppress(BrokenPipeError):  # Its exit is reported like any other.
+        child.stdin.write(scenario + msgpack.packb(command.to_wire()))
+        child.stdin.flush()
+    return child
 
 
 def _signal(children: dict[int, ProcessName], command: SignalChild) -> None:
@@ -134,7 +166,8 @@ def _reap(children: dict[int, ProcessName]) -> Iterator[Reaped]:
         pid, status = os.waitpid(-1, os.WNOHANG)
         if pid == 0:
             return
-        yield Reaped(children.pop(pid), os.waitstatus_to_exitcode(status))
+        if pid in children:  # A user's code may have children of its own.
+            yield Reaped(children.pop(pid), os.waitstatus_to_exitcode(status))
 
 
 def _detach_from_server(descriptors: list[int]) -> None:

@@ -15,7 +15,14 @@ from launch.runtime.events import Exited, ProcessEvent
 from launch.runtime.local.interpreters import forks, start_server
 from launch.system.names import ProcessName
 from launch.worker.control_protocol import ProcessSpec
-from launch.worker.fork_protocol import Failed, Reaped, SignalChild, StartChild, read_server_event
+from launch.worker.fork_protocol import (
+    Failed,
+    Reaped,
+    Signal,
+    SignalChild,
+    StartChild,
+    read_server_event,
+)
 from netem.codec import encode
 
 _EXIT_DEADLINE = 5.0  # seconds
@@ -48,7 +55,7 @@ class LocalProcessGroup:
             if listener.is_alive() and hasattr(os, "killpg"):
                 # One of its children still holds the pipe, so the group's number is still ours.
                 with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
+                    os.killpg(process.pid, Signal.SIGKILL)
             process.kill()
             process.wait()
 
@@ -64,7 +71,7 @@ class LocalProcessGroup:
         """Have a child's parent signal it. Only the parent knows that the pid is not reused."""
         if self._server:
             _write(self._server, encode(SignalChild(name, number).to_wire()))
-        elif number == signal.SIGKILL:  # If it were stopped, it could outlive a killed launcher.
+        elif number == Signal.SIGKILL:  # If it were stopped, it could outlive a killed launcher.
             self._spawned[name].kill()
 
     def events(self) -> Iterator[ProcessEvent]:

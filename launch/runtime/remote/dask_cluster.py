@@ -30,7 +30,8 @@ class Cluster:
     """A connection to the Dask scheduler at `address`.
 
     Raises:
-        InputError: It does not answer, has no workers, or has one without this version of Kalmesh.
+        InputError: It does not answer, lacks Kalmesh, has no workers, or has one without this
+            version of Kalmesh.
     """
 
     def __init__(self, address: str) -> None:
@@ -56,6 +57,7 @@ class Cluster:
                 f'scheduler" printed.'
             ) from None
         try:
+            self._check_scheduler(address)
             self.workers = self._checked_workers(address)
         except BaseException:
             self._client.close()
@@ -107,6 +109,17 @@ class Cluster:
             ) from None
         except (CancelledError, OSError):
             raise RunError("the scheduler was lost. The same command goes on from here.") from None
+
+    def _check_scheduler(self, address: str) -> None:
+        """The scheduler unpickles every task, so it must be able to import this module."""
+        module = __name__
+        try:
+            self._client.run_on_scheduler(lambda: __import__(module).__name__)
+        except ImportError as error:
+            raise InputError(
+                f"--scheduler: the scheduler at {address} cannot import Kalmesh ({error}). "
+                f"Install {__version__} there, as on the workers."
+            ) from None
 
     def _checked_workers(self, address: str) -> list[str]:
         try:

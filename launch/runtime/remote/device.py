@@ -1,7 +1,6 @@
 """A sensor that joins a run by hand. It runs in this process, so it can hold real hardware open."""
 
 import os
-import signal
 import threading
 import traceback
 from collections.abc import Callable, Iterator
@@ -21,7 +20,7 @@ from launch.system.config import RunConfig
 from launch.system.files import ScenarioFiles
 from launch.system.names import ProcessName
 from launch.worker.control_protocol import ProcessSpec
-from launch.worker.fork_protocol import Failed, Started
+from launch.worker.fork_protocol import Failed, Signal, Started
 from launch.worker.node_process import NodeProcess
 from netem import InputError
 from netem.codec import decode
@@ -89,7 +88,7 @@ class _Device:
         threading.Thread(target=self._run_sensor, args=[spec], daemon=True).start()
 
     def signal(self, name: ProcessName, number: int) -> None:
-        if number == signal.SIGKILL:
+        if number == Signal.SIGKILL:
             self._killed.set()
 
     def events(self) -> Iterator[ProcessEvent]:

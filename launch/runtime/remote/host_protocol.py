@@ -15,12 +15,11 @@ The kinds and the order of the fields belong to wire format 1.
 """
 
 from dataclasses import dataclass
-from signal import Signals
 
 from launch.runtime.events import Exited, ProcessEvent
 from launch.system.names import ProcessName, name_to_wire
 from launch.worker.control_protocol import ProcessSpec
-from launch.worker.fork_protocol import Failed, Started
+from launch.worker.fork_protocol import Failed, Signal, Started
 from launch.worker.messages import Message, Wire
 from netem.sockets import Fields
 
@@ -84,7 +83,7 @@ class SignalSensor(Message):
 
     KIND = "signal"
     name: ProcessName
-    signal: Signals
+    signal: Signal
 
     def to_wire(self) -> Wire:
         # A signal travels by name, because systems number them differently.
@@ -153,7 +152,7 @@ def read_to_host(kind: str, fields: Fields) -> ToHost | None:
         case StartSensor.KIND, (spec,):
             return StartSensor(ProcessSpec.from_wire(spec))
         case SignalSensor.KIND, (name, signal):
-            return SignalSensor(name, Signals[signal])
+            return SignalSensor(name, Signal[signal])
         case End.KIND, ():
             return End()
     return None

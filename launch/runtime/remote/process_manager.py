@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from signal import Signals
 from typing import Any, Self
 
 import zmq
@@ -26,7 +25,7 @@ from launch.runtime.remote.placement import Placement
 from launch.system.builder import SystemBuilder
 from launch.system.names import NetemShard, ProcessName
 from launch.worker.control_protocol import ProcessSpec
-from launch.worker.fork_protocol import pack_scenario
+from launch.worker.fork_protocol import Signal, pack_scenario
 from netem.sockets import RouterServer, wait
 
 _PING_EVERY = 0.25  # seconds
@@ -115,7 +114,7 @@ class ProcessManager:
 
     def signal(self, name: ProcessName, number: int) -> None:
         if name in self._host_of:
-            self._host_of[name].send(SignalSensor(name, Signals(number)))
+            self._host_of[name].send(SignalSensor(name, Signal(number)))
         else:
             self._local_group.signal(name, number)
 
