@@ -1,22 +1,30 @@
 """The link language: tc-netem's words, and a few of our own."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from netem.errors import InputError, suggest
+from netem.errors import InputError, listed, suggest
 from netem.files import MEGABYTE, read_bytes
 from netem.impairments import chain, corrupt, delay, duplicate, limit, loss, rate, reorder, trace
 from netem.impairments.base import Impairment
 from netem.link import LinkModel
 from netem.packet import SECOND
+from netem.pasted import without_extras
 from netem.words import Words
 
 LARGEST_FILE = 50 * MEGABYTE
+SEED_IGNORED = (
+    'The seed that "tc qdisc show" printed is ignored, so that the link follows the seed of the '
+    'run. To fix the link\'s seed, give the spec without the words before "limit".'
+)
+
+_LONGEST_SPEC = 500_000  # characters
 
 # In the order in which they act on a packet, whatever their order in the spec.
-_IMPAIRMENTS: dict[str, Callable[[Words], Impairment]] = {
+_IMPAIRMENTS: dict[str, Callable[[Words], Impairment | None]] = {
     "loss": loss.parse,
     "chain": chain.parse,
     "trace": trace.parse,
@@ -30,7 +38,7 @@ _IMPAIRMENTS: dict[str, Callable[[Words], Impairment]] = {
 _PARSERS: dict[str, Callable[[Words], Any]] = {
     **_IMPAIRMENTS,
     "distribution": delay.parse_distribution,
-    "gap": lambda words: words.whole("a number of packets, such as 5", 1, 2**32),
+    "gap": lambda words: words.whole("a number of packets, such as 5", 0, 2**32),
     "seed": lambda words: words.whole("a seed, such as 7", 0, 2**64),
     "group": lambda words: words.take("the group's name"),
 }
@@ -65,7 +73,11 @@ def read_link_file(name: str | Path) -> bytes:
 
 
 def parse_link(
-    spec: str, *, period: float | None = None, read: Callable[[str], bytes] = read_link_file
+    spec: str,
+    *,
+    period: float | None = None,
+    read: Callable[[str], bytes] = read_link_file,
+    strict: bool = True,
 ) -> LinkModel:
     """Make a link model from its description in the link language.
 
@@ -73,6 +85,7 @@ def parse_link(
         spec: The description, such as "loss 5% delay 20ms 5ms".
         period: The length of a step in seconds, which is needed if the spec counts in steps.
         read: Returns the contents of a file that the spec names.
+        strict: Whether to refuse a trace that fails a check. Pass False for a stored run.
 
     Returns:
         The model, with any warnings about the spec and notes about its files.
@@ -80,7 +93,11 @@ def parse_link(
     Raises:
         InputError: The spec, or a file that it names, is wrong.
     """
-    words = Words(spec, None if period is None else round(period * SECOND), read)
+    if len(spec) > _LONGEST_SPEC:
+        raise InputError(f"the spec is over {_LONGEST_SPEC} characters. Shorten it.")
+    # A command that was pasted may go on over several lines.
+    pasted = without_extras(re.sub(r"\xa0|\\\r?\n", " ", spec).strip(), _PARSERS)
+    words = Words(pasted.spec, None if period is None else round(period * SECOND), read, strict)
     if not words:
         raise InputError('the link spec is empty. For a perfect link write "none".')
     if words.skip("none"):
@@ -90,6 +107,9 @@ def parse_link(
     if words.peek() in _COMMAND_STARTS:
         _skip_command(words)
     found = _clauses(words)
+    if pasted.is_shown:
+        _amend_shown(found, pasted.others, words)
+    _drop_inactive(found)
     _combine(found)
     impairments = {keyword: found[keyword] for keyword in _IMPAIRMENTS if keyword in found}
     return LinkModel(
@@ -120,6 +140,10 @@ def _clauses(words: Words) -> dict[str, Any]:
         keyword = _SYNONYMS.get(word.lower(), word.lower())
         if surplus and found:
             raise InputError(f'"{word}" is one number too many for "{[*found][-1]}". Remove it.')
+        if surplus:
+            raise InputError(
+                f'"{word}" does not say what it is for. Did you mean "{_likely_clause(word)}"?'
+            )
         if keyword in _UNSUPPORTED:
             raise InputError(f'"{keyword}" is not supported. {_UNSUPPORTED[keyword]}')
         if keyword not in _PARSERS:
@@ -128,6 +152,46 @@ def _clauses(words: Words) -> dict[str, Any]:
             raise InputError(f'"{keyword}" is given twice. Keep one.')
         found[keyword] = _PARSERS[keyword](words)
     return found
+
+
+def _likely_clause(number: str) -> str:
+    """Return the clause that a number alone probably stands for, going by its unit."""
+    if re.search(r"(bit|bps)$", number.lower()):
+        return f"rate {number}"
+    if number[-1].isalpha():
+        return f"delay {number}"
+    if re.fullmatch(r"0?\.\d+", number):
+        return f"loss {100 * float(number):g}%"
+    return f"loss {number.removesuffix('%')}%"
+
+
+def _amend_shown(found: dict[str, Any], others: list[str], words: Words) -> None:
+    """Allow for what `tc qdisc show` adds to a link's description, and what it leaves out."""
+    # The kernel draws a seed if it is given none. Every run of a sweep would share that one.
+    if found.pop("seed", None) is not None:
+        words.notes.append(SEED_IGNORED)
+    if "delay" in found and found["delay"].jitter and "distribution" not in found:
+        words.notes.append(
+            '"tc qdisc show" never names the distribution of the jitter, so it is taken as '
+            'uniform. If you set another, add it, as in "distribution normal".'
+        )
+    if others:
+        words.warnings.append(
+            f"only the netem line is used, and not that of {listed(others)}. "
+            'If the link has a limited rate, add it, as in "rate 1mbit".'
+        )
+
+
+def _drop_inactive(found: dict[str, Any]) -> None:
+    """Remove the clauses that tc takes as switched off."""
+    if "rate" in found and found["rate"] is None:
+        del found["rate"]
+    if found.get("gap") == 0:
+        del found["gap"]
+    has_delay = found.keys() & {"delay", "chain", "trace"}
+    if "reorder" in found and not found["reorder"].probability and not has_delay:
+        del found["reorder"]
+        found.pop("gap", None)
 
 
 def _combine(found: dict[str, Any]) -> None:

@@ -19,18 +19,15 @@ _TIME_UNITS = {
     **dict.fromkeys(("ns", "nsec", "nsecs"), 1),
 }
 _STEP_UNITS = ("step", "steps")
-_LONGEST_SPEC = 500_000  # characters
 
 
 class Words:
     """The words of a spec that are still to be read, and what is needed to make sense of them."""
 
-    def __init__(self, spec: str, period: int | None, read: Callable[[str], bytes]) -> None:
-        if len(spec) > _LONGEST_SPEC:
-            raise InputError(f"the spec is over {_LONGEST_SPEC} characters. Shorten it.")
-        # A command that was pasted may go on over several lines.
-        spec = re.sub(r"\xa0|\\\r?\n", " ", spec).strip().removesuffix(";")
-        lexer = shlex.shlex(spec, posix=True)
+    def __init__(
+        self, spec: str, period: int | None, read: Callable[[str], bytes], strict: bool = True
+    ) -> None:
+        lexer = shlex.shlex(spec.strip().removesuffix(";"), posix=True)
         lexer.whitespace_split = True
         lexer.escape = lexer.commenters = ""  # Backslashes and # belong to file names.
         try:
@@ -39,6 +36,8 @@ class Words:
             raise InputError("a quotation mark is never closed. Add the closing one.") from None
         self.period = period
         self.read = read
+        self.strict = strict  # whether a trace that fails a check is refused
+        self._is_one_word = len(self._words) == 1
         self.warnings: list[str] = []
         self.notes: list[str] = []
 
@@ -51,7 +50,9 @@ class Words:
 
     def take(self, wanted: str) -> str:
         if not self._words:
-            raise InputError(f"the spec ends too soon. Add {wanted}.")
+            quotes = ' On a command line, put the whole spec in quotes, as in "loss 20%".'
+            hint = quotes if self._is_one_word else ""
+            raise InputError(f"the spec ends too soon. Add {wanted}.{hint}")
         return self._words.popleft()
 
     def skip(self, *words: str) -> bool:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netem.errors import InputError
+from netem.errors import InputError, counted
 from netem.fitting.delay import DelayFit, fit_delay
 from netem.fitting.loss import LossFit, burst_lengths, fit_loss
 from netem.impairments.chain import MOST_STATES
 from netem.markov import StepChain
+from netem.packet import MILLISECOND
 from netem.traces import Recording
 
 __all__ = ["LinkFit", "fit_link"]
@@ -24,6 +25,7 @@ class LinkFit:
     delays: list[int]  # of the packets that arrived
     delay: DelayFit | None
     chain: StepChain | None
+    whole_round_trips: bool = False  # as in `Recording`
 
     @property
     def lost(self) -> int:
@@ -46,6 +48,20 @@ class LinkFit:
         if self.delay:
             clauses.append(self.delay.spec)
         return " ".join(clauses) or "none"
+
+    @property
+    def delay_warning(self) -> str | None:
+        """What the fitted delay fails to describe, or None if it describes all the delays."""
+        if self.delay and not self.delay.is_close:
+            return "No distribution fits these delays. Replay the trace instead."
+        if self.delay and self.delay.tail:
+            return (
+                f"The delay is fitted to the bulk of the packets. It leaves out "
+                f"{counted(self.delay.tail, 'slow packet')} of {len(self.delays):,}, with delays "
+                f"of up to {max(self.delays) / MILLISECOND:,.6g} ms. To keep those, replay the "
+                "trace."
+            )
+        return None
 
     @property
     def chain_link(self) -> str | None:
@@ -85,4 +101,5 @@ def fit_link(recording: Recording, period: int | None = None) -> LinkFit:
         delays=arrived,
         delay=delay,
         chain=chain,
+        whole_round_trips=recording.whole_round_trips,
     )

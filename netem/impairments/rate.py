@@ -48,12 +48,12 @@ class Rate(Impairment):
         return stage
 
 
-def parse(words: Words) -> Impairment:
-    """rate RATE [PACKETOVERHEAD [CELLSIZE [CELLOVERHEAD]]]"""
+def parse(words: Words) -> Impairment | None:
+    """rate RATE [PACKETOVERHEAD [CELLSIZE [CELLOVERHEAD]]]. A rate of 0 is no impairment."""
     word = words.peek()
     number, unit = words.quantity("a rate, such as 250kbit", _UNITS)
     bits = round(number * _UNITS[unit or "bit"])
-    if bits < 8:
+    if number and bits < 8:
         raise InputError(f'"{word}" is under a byte a second. Give a rate such as 250kbit.')
     if unit.endswith("bps"):
         words.warnings.append(
@@ -64,5 +64,8 @@ def parse(words: Words) -> Impairment:
         given = words.skip(name) or words.has_number()
         least = 0 if name == "cellsize" else -_MOST_BYTES
         sizes.append(words.whole("a number of bytes", least, _MOST_BYTES) if given else 0)
+    if not number:
+        words.warnings.append(f'"rate {word}" means that the rate has no limit, as in tc.')
+        return None
     packet_overhead, cell_size, cell_overhead = sizes
     return Rate(bits, packet_overhead, cell_size, cell_overhead)

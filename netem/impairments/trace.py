@@ -14,6 +14,7 @@ from netem.words import Words
 @dataclass(frozen=True)
 class Trace(Impairment):
     delays: tuple[int | None, ...] = field(repr=False)  # None for a lost packet
+    revised: bool = field(default=False, repr=False, compare=False)  # as in `Recording`
 
     def start(self, random: Random) -> Stage:
         delays = cycle(self.delays)
@@ -46,6 +47,6 @@ def parse(words: Words) -> Impairment:
     rtt = words.take("half or full").lower() if words.skip("rtt") else "half"
     data = words.read(name)
     with located(name):
-        recording = read_trace(data, words.period, rtt)
+        recording = read_trace(data, words.period, rtt, strict=words.strict)
     words.notes += [f"{name}: {note}" for note in recording.notes]
-    return Trace(tuple(recording.delays))
+    return Trace(tuple(recording.delays), recording.revised)

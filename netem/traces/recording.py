@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from netem.errors import InputError
+from netem.errors import InputError, counted
+from netem.tables.cells import quoted
 
 MOST_PACKETS = 5_000_000
 
 _EARLY = 10  # A counter that has started again is first heard at or below this.
 _LONG_SILENCE = 1000  # packets
+_MOST_LINES_NAMED = 5
 
 
 @dataclass
@@ -19,6 +21,24 @@ class Recording:
     delays: list[int | None]  # in nanoseconds and in order of sending; None for a lost packet
     round_trips: bool = False
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # the checks that failed, each with its remedy
+    whole_round_trips: bool = False  # whether each delay is all of a round trip, and not half
+    revised: bool = False  # whether revisions before 2 may have read other fates from the file
+
+    def note_skipped(self, lines: dict[int, str]) -> None:
+        """Add a note about the lines that were not used, which are given by their numbers."""
+        if lines:
+            self.notes.append(
+                f"Skipped {counted(len(lines), 'line')} ({line_numbers(sorted(lines))}), "
+                f"such as {quoted(lines[min(lines)])}."
+            )
+
+
+def line_numbers(lines: Sequence[int]) -> str:
+    """Name the first few lines, as in "lines 3, 8"."""
+    named = ", ".join(map(str, lines[:_MOST_LINES_NAMED]))
+    more = " and more" if len(lines) > _MOST_LINES_NAMED else ""
+    return f"line{'s' if len(lines) > 1 else ''} {named}{more}"
 
 
 class PacketEntry(NamedTuple):

@@ -1,38 +1,105 @@
 """Traces as tables: a row for every packet, or for every packet that was received."""
 
+import math
+import re
 from itertools import pairwise
 
-from netem.errors import InputError, listed
-from netem.packet import MILLISECOND
-from netem.tables import TextTable, find_table, numbers
-from netem.traces.recording import MOST_PACKETS, PacketEntry, Recording, split_series
+from netem.errors import InputError, counted, listed
+from netem.packet import MILLISECOND, SECOND
+from netem.tables import Row, TextTable, find_table, numbers
+from netem.tables.cells import is_datum, quoted
+from netem.traces.recording import MOST_PACKETS, PacketEntry, Recording, line_numbers, split_series
 from netem.words import LONGEST_DELAY
 
-_DELAYS = ("delayms", "delaysteps", "rttms")
+_USUAL_DELAYS = ("delayms", "delaysteps", "rttms")  # These are preferred to other spellings.
+_ONE_WAY = ("delay", "latency", "owd", "onewaydelay")
+_ROUND_TRIP = ("rtt", "roundtrip", "roundtriptime")
+_UNIT_NAMES = {
+    **dict.fromkeys(("s", "sec", "seconds"), "s"),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), "ms"),
+    **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), "us"),
+    **dict.fromkeys(("ns", "nanoseconds"), "ns"),
+    "steps": "steps",
+}
+_NANOSECONDS = {"s": SECOND, "ms": MILLISECOND, "us": 1000, "ns": 1}
+# For each name of a column of delays, its quantity and its unit.
+_DELAYS = {
+    quantity + link + name: (quantity, unit)
+    for quantity in _ONE_WAY + _ROUND_TRIP
+    for link in ("", "in")
+    for name, unit in _UNIT_NAMES.items()
+}
 _COUNTERS = ("seq", "seqno", "seqnum", "seqnumber", "sequence", "sequenceno", "sequencenumber")
 _SENDERS = ("src", "source", "sender", "from", "node", "nodeid")
+_NO_VALUE = ("", "nan", "na", "n/a", "#n/a", "null", "none", "timeout")
 _WANTED = 'a delay, or the word "lost"'
+_ENOUGH_ROWS = 20  # to tell a counter's stride from losses
 
 
 def read_table(text: str, period: int | None) -> Recording | None:
     """Return the packets of a table of delays or sequence numbers, or None if there is none."""
-    table = find_table(text, lambda names: any(name in _DELAYS + _COUNTERS for name in names))
-    if table is None:
+    table = find_table(text, lambda names: any(name in _USUAL_DELAYS + _COUNTERS for name in names))
+    # These names could be words of a title, so they count only if there is no other header.
+    table = table or find_table(text, _names_a_delay)
+    if table is None or table.header is None:
         return None
+    titles = table.header.cells
+    lines = text.split("\n")
+    if len(titles) == 1:
+        _restore_empty_cells(table, lines, table.header.line)
     if not table.rows:
         raise InputError(f"there are no packets. Add a row for each: {_WANTED}.")
     if len(table.rows) > MOST_PACKETS:
         raise InputError(f"there are over {MOST_PACKETS:,} packets, the limit. Use a part of them.")
-    delay_column = _column(table, _DELAYS, "delays")
+    recording = Recording([0] * len(table.rows))
+    delay_column = _delay_column(table, titles, recording)
     counter = _column(table, _COUNTERS, "numbers")
-    recording = Recording([0] * len(table.rows), round_trips="rttms" in table.columns)
+    if delay_column is None and counter is None:
+        raise InputError(recording.doubts[0])
     if delay_column is None:
         recording.notes.append("There are no delays, so those packets that arrive do so at once.")
     else:
-        recording.delays = _delays(table, delay_column, period)
+        _read_delays(recording, table, delay_column, titles[delay_column], period)
     if counter is not None:
-        _fill_gaps(recording, table, counter)
+        _fill_gaps(recording, table, counter, titles[counter])
+    unused = [name for at, name in enumerate(titles) if name and at not in (delay_column, counter)]
+    if unused:
+        recording.notes.append(f"Columns that are not used: {listed(map(quoted, unused))}.")
+    _note_other_lines(recording, table, lines, table.header.line)
     return recording
+
+
+def _names_a_delay(names: list[str]) -> bool:
+    """Return whether a line is a header with a delay in it. No line of ping's is one."""
+    if any(name[:1].isdigit() for name in names):
+        return False
+    return any(name in _DELAYS for name in names)
+
+
+def _restore_empty_cells(table: TextTable, lines: list[str], header_line: int) -> None:
+    """In a table of one column, "" is a row with an empty cell, and not an empty line."""
+    if table.columns[0] in _COUNTERS:
+        return
+    known = {row.line for row in table.rows}
+    for number, line in enumerate(lines[header_line:], header_line + 1):
+        if line.strip() == '""' and number not in known:
+            table.rows.append(Row(number, [""]))
+    table.rows.sort(key=lambda row: row.line)
+
+
+def _note_other_lines(
+    recording: Recording, table: TextTable, lines: list[str], header_line: int
+) -> None:
+    used = {header_line, *(row.line for row in table.rows)}
+    others = {number: line.strip() for number, line in enumerate(lines, 1) if number not in used}
+    recording.note_skipped({number: line for number, line in others.items() if line.strip(",;")})
+    last = table.rows[-1].line
+    empty = [n for n, line in others.items() if header_line < n < last and not line.strip(",;")]
+    if empty:
+        recording.notes.append(
+            f"Skipped {counted(len(empty), 'empty line')} ({line_numbers(empty)}). "
+            'If one stands for a lost packet, write "lost" in it.'
+        )
 
 
 def _column(table: TextTable, names: tuple[str, ...], what: str) -> int | None:
@@ -42,21 +109,68 @@ def _column(table: TextTable, names: tuple[str, ...], what: str) -> int | None:
     return found[0] if found else None
 
 
-def _delays(table: TextTable, column: int, period: int | None) -> list[int | None]:
-    unit = period if table.columns[column] == "delaysteps" else MILLISECOND
+def _delay_column(table: TextTable, titles: list[str], recording: Recording) -> int | None:
+    usual = _column(table, _USUAL_DELAYS, "delays")
+    if usual is not None:
+        return usual
+    found = []
+    doubts = []
+    for index, name in enumerate(table.columns):
+        is_plural = re.fullmatch(r"(delay|rtt|owd|round.?trip(.?time)?)s", titles[index].lower())
+        if is_plural or name in _ONE_WAY + _ROUND_TRIP:
+            doubts.append(
+                f"the column {quoted(titles[index])} has no unit. Add one, as in "
+                '"delay_ms" or "rtt (us)".'
+            )
+        elif name in _DELAYS:
+            found.append(index)
+    if len(found) > 1:
+        doubts = ["there is more than one column of delays. Keep one."]
+    if len(found) != 1:
+        recording.doubts += doubts
+        return None
+    recording.revised = True
+    return found[0]
+
+
+def _read_delays(
+    recording: Recording, table: TextTable, column: int, title: str, period: int | None
+) -> None:
+    quantity, unit_name = _DELAYS[table.columns[column]]
+    unit = _NANOSECONDS.get(unit_name, period)
     if unit is None:
         raise InputError("a delay in steps needs the length of a step. Give a period.")
+    without_value = [row.line for row in table.rows if _has_no_value(row, column)]
+    lost = set(without_value)
     cells = [(row.line, row.cell(column)) for row in table.rows]
-    arrived = [(line, text) for line, text in cells if text.lower() != "lost"]
+    arrived = [(line, text) for line, text in cells if text.lower() != "lost" and line not in lost]
     delays = {}
     for (line, text), delay in zip(arrived, numbers(arrived, _WANTED), strict=True):
         if not 0 <= delay * unit <= LONGEST_DELAY:
             raise InputError(f'line {line}: "{text}" is not from 0 to a year. Give {_WANTED}.')
         delays[line] = round(delay * unit)
-    return [delays.get(line) for line, _ in cells]
+    recording.delays = [delays.get(line) for line, _ in cells]
+    recording.round_trips = quantity in _ROUND_TRIP
+    recording.notes.append(
+        f"Took {quoted(title)} as {'round trips' if recording.round_trips else 'delays'} in "
+        f"{unit_name}: {counted(len(cells), 'row')}, {len(cells) - len(arrived):,} lost."
+    )
+    if without_value:
+        recording.revised = True
+        recording.notes.append(
+            f"Counted {counted(len(without_value), 'row')} with no delay as lost "
+            f"({line_numbers(without_value)}). Remove any that is not a lost packet."
+        )
 
 
-def _fill_gaps(recording: Recording, table: TextTable, column: int) -> None:
+def _has_no_value(row: Row, column: int) -> bool:
+    """Return whether a packet's row lacks its delay. A remark or a cut row is no packet's."""
+    if column >= len(row.cells) or row.cells[column].lower() not in _NO_VALUE:
+        return False
+    return bool(row.cells[column]) or not any(row.cells) or any(map(is_datum, row.cells))
+
+
+def _fill_gaps(recording: Recording, table: TextTable, column: int, title: str) -> None:
     """Put the rows in order of sending, with a loss for every number that is missing."""
     for index, name in enumerate(table.columns):
         if name not in _SENDERS:
@@ -76,6 +190,12 @@ def _fill_gaps(recording: Recording, table: TextTable, column: int) -> None:
         PacketEntry(line, int(count), delay)
         for (line, _), count, delay in zip(cells, counts, recording.delays, strict=True)
     ]
+    stride = math.gcd(*(after.number - before.number for before, after in pairwise(entries)))
+    if stride > 1 and len(entries) >= _ENOUGH_ROWS:
+        recording.doubts.append(
+            f"the numbers in {quoted(title)} move only by multiples of {stride}, so the gaps may "
+            "not be losses. Number the packets 1, 2, 3, or give every lost packet a row."
+        )
     modulus = _modulus(counts)
     all_series = split_series(entries, modulus)
     duplicates = sum(series.duplicates for series in all_series)
@@ -84,8 +204,8 @@ def _fill_gaps(recording: Recording, table: TextTable, column: int) -> None:
         room = MOST_PACKETS - len(recording.delays)
         recording.delays += series.delays_between(min(series.delays), max(series.delays), room)
     recording.notes.append(
-        f"Sequence numbers: {len(recording.delays):,} packets, {recording.delays.count(None):,} "
-        f"missing, {duplicates:,} duplicates set aside"
+        f"Took {quoted(title)} as sequence numbers: {len(recording.delays):,} packets, "
+        f"{recording.delays.count(None):,} missing, {duplicates:,} duplicates set aside"
         + (f"; the counter wraps at {modulus}" if modulus else "")
         + (f"; it starts again {len(all_series) - 1} time(s)." if len(all_series) > 1 else ".")
     )

@@ -1,6 +1,7 @@
 """What `launch fit-link` prints."""
 
 import math
+import shlex
 from itertools import pairwise
 from typing import Any, TextIO
 
@@ -38,9 +39,10 @@ def fit_object(fit: LinkFit, notes: list[str]) -> dict[str, Any]:
             for each in fit.losses
         },
         "delay_ms": dict(zip(("min", "p50", "p90", "p99", "max"), _measured(fit), strict=False)),
+        "delay_fit": fit.delay and {"close": fit.delay.is_close, "left_out": fit.delay.tail},
         "chain": fit.chain
         and {"transition": fit.chain.transition.tolist(), "link": fit.chain_link},
-        "notes": notes,
+        "notes": [*notes, fit.delay_warning] if fit.delay_warning else notes,
     }
 
 
@@ -63,7 +65,15 @@ def print_fit(name: str, fit: LinkFit, file: TextIO) -> None:
         )
         console.print(table)
         console.print()
-    console.print(Text.assemble(("Link   ", "bold"), f'"{fit.link}"'), soft_wrap=True)
+    if fit.delay_warning:
+        console.print(Text(f"{fit.delay_warning}\n"))
+    if not fit.delay or fit.delay.is_close:
+        console.print(Text.assemble(("Link   ", "bold"), f'"{fit.link}"'), soft_wrap=True)
+    elif fit.lost:
+        console.print(Text.assemble(("Loss   ", "bold"), f'"{fit.best.spec}"'), soft_wrap=True)
+    if fit.delay_warning:
+        replay = f'"trace {shlex.quote(name)}{" rtt full" if fit.whole_round_trips else ""}"'
+        console.print(Text.assemble(("Trace  ", "bold"), replay), soft_wrap=True)
     if fit.chain:
         states = len(fit.chain.transition)
         chain = (
