@@ -1,5 +1,6 @@
 """The link language: tc-netem's words, and a few of our own."""
 
+import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -69,7 +70,7 @@ FORMS = {
 
 
 def read_link_file(name: str | Path) -> bytes:
-    return read_bytes(Path(name).expanduser(), LARGEST_FILE)
+    return read_bytes(Path(os.path.expanduser(name)), LARGEST_FILE)
 
 
 def parse_link(

@@ -8,12 +8,12 @@ To add a correction, raise `REVISION` and give the new entry that number.
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from launch.system import affected_runs
+from launch.system import affected_links, affected_runs
 from launch.system.builder import SystemBuilder
 from launch.system.faults.parse import Fault
 from launch.system.registry import LOCATIONS, EstimatorSpec
 
-REVISION = 1  # What stores no revision has revision 0.
+REVISION = 2  # What stores no revision has revision 0.
 
 # Gives the first step whose estimates may differ, or None if the run is not affected.
 Condition = Callable[[SystemBuilder, Sequence[Fault]], int | None]
@@ -140,5 +140,17 @@ CORRECTIONS = [
         estimators=None,
         condition=affected_runs.with_an_argument_named_u,
         reason="an argument of f or g that is named u was given the step, and not the input",
+    ),
+    Correction(
+        revision=2,
+        estimators=None,
+        condition=affected_links.with_a_pasted_seed,
+        reason="the seed in pasted tc output replaced the seed of the run",
+    ),
+    Correction(
+        revision=2,
+        estimators=None,
+        condition=affected_links.with_a_misread_trace,
+        reason="some packets of a link's trace were misread",
     ),
 ]

@@ -33,6 +33,9 @@ def read_fping(text: str) -> Recording | None:
         if packet := _PACKET.search(line):
             host, duplicate, number, time = packet.groups()
             hosts.add(host)
+            if number == "0" and run.has_start and not duplicate:
+                run = Run()
+                runs.append(run)
             run.entries.append(PacketEntry(index, int(number), _delay(time), bool(duplicate)))
             run.has_start |= number == "0"
         elif summary := _SUMMARY.search(line):

@@ -22,7 +22,9 @@ _NUMBER = re.compile(r"(?<![A-Za-z_])(?:icmp_seq|icmp_req|seq)[= ](\d{1,9})(?!\d
 _RENAMED_NUMBER = re.compile(r"=(\d{1,9})(?= [^\d= ]+=\d+ [^\d=<]+=\d)", re.ASCII)
 _TIME = r"([=<]) ?(\d{1,9}(?:[.,]\d+)?) ?"
 _TIME_IN_MS = re.compile(_TIME + r"(ms)\b", re.ASCII)
-_TIME_IN_ANY_UNIT = re.compile(_TIME + r"([^\d =<(),.]+)(?!\D*[=<])", re.ASCII)
+_TIME_IN_ANY_UNIT = re.compile(
+    r"(?<!ttl)(?<!TTL)(?<!hlim)" + _TIME + r"([^\d =<(),.]+)(?!\D*[=<])", re.ASCII
+)
 # Windows writes the size, the round trip and the time to live. For IPv6 it writes the round trip.
 _WINDOWS_TIME = r"([=<])(\d{1,9}(?:[.,]\d+)?) ?([^\d =<(),.]+)"
 _WINDOWS_REPLY = re.compile(rf"=\d+ [^=<]+{_WINDOWS_TIME}\.? [^\d=<]+=\d", re.ASCII)

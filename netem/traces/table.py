@@ -56,16 +56,20 @@ def read_table(text: str, period: int | None) -> Recording | None:
     counter = _column(table, _COUNTERS, "numbers")
     if delay_column is None and counter is None:
         raise InputError(recording.doubts[0])
+    roles = {}
     if delay_column is None:
         recording.notes.append("There are no delays, so those packets that arrive do so at once.")
     else:
-        _read_delays(recording, table, delay_column, titles[delay_column], period)
+        quantity, unit_name = _DELAYS[table.columns[delay_column]]
+        recording.round_trips = quantity in _ROUND_TRIP
+        role = "round trip" if recording.round_trips else "delay"
+        roles[f"the {role} in {unit_name}"] = delay_column
+        _read_delays(recording, table, delay_column, _NANOSECONDS.get(unit_name, period))
     if counter is not None:
-        _fill_gaps(recording, table, counter, titles[counter])
-    unused = [name for at, name in enumerate(titles) if name and at not in (delay_column, counter)]
-    if unused:
-        recording.notes.append(f"Columns that are not used: {listed(map(quoted, unused))}.")
-    _note_other_lines(recording, table, lines, table.header.line)
+        roles["the sequence number"] = counter
+        _fill_gaps(recording, table, counter)
+    recording.notes[:0] = table.understood(roles)
+    _note_empty_lines(recording, table, lines)
     return recording
 
 
@@ -87,14 +91,9 @@ def _restore_empty_cells(table: TextTable, lines: list[str], header_line: int) -
     table.rows.sort(key=lambda row: row.line)
 
 
-def _note_other_lines(
-    recording: Recording, table: TextTable, lines: list[str], header_line: int
-) -> None:
-    used = {header_line, *(row.line for row in table.rows)}
-    others = {number: line.strip() for number, line in enumerate(lines, 1) if number not in used}
-    recording.note_skipped({number: line for number, line in others.items() if line.strip(",;")})
-    last = table.rows[-1].line
-    empty = [n for n, line in others.items() if header_line < n < last and not line.strip(",;")]
+def _note_empty_lines(recording: Recording, table: TextTable, lines: list[str]) -> None:
+    among_rows = range(table.rows[0].line, table.rows[-1].line)
+    empty = [number for number in among_rows if not lines[number - 1].strip(",; \t")]
     if empty:
         recording.notes.append(
             f"Skipped {counted(len(empty), 'empty line')} ({line_numbers(empty)}). "
@@ -133,11 +132,7 @@ def _delay_column(table: TextTable, titles: list[str], recording: Recording) -> 
     return found[0]
 
 
-def _read_delays(
-    recording: Recording, table: TextTable, column: int, title: str, period: int | None
-) -> None:
-    quantity, unit_name = _DELAYS[table.columns[column]]
-    unit = _NANOSECONDS.get(unit_name, period)
+def _read_delays(recording: Recording, table: TextTable, column: int, unit: int | None) -> None:
     if unit is None:
         raise InputError("a delay in steps needs the length of a step. Give a period.")
     without_value = [row.line for row in table.rows if _has_no_value(row, column)]
@@ -150,11 +145,6 @@ def _read_delays(
             raise InputError(f'line {line}: "{text}" is not from 0 to a year. Give {_WANTED}.')
         delays[line] = round(delay * unit)
     recording.delays = [delays.get(line) for line, _ in cells]
-    recording.round_trips = quantity in _ROUND_TRIP
-    recording.notes.append(
-        f"Took {quoted(title)} as {'round trips' if recording.round_trips else 'delays'} in "
-        f"{unit_name}: {counted(len(cells), 'row')}, {len(cells) - len(arrived):,} lost."
-    )
     if without_value:
         recording.revised = True
         recording.notes.append(
@@ -170,7 +160,7 @@ def _has_no_value(row: Row, column: int) -> bool:
     return bool(row.cells[column]) or not any(row.cells) or any(map(is_datum, row.cells))
 
 
-def _fill_gaps(recording: Recording, table: TextTable, column: int, title: str) -> None:
+def _fill_gaps(recording: Recording, table: TextTable, column: int) -> None:
     """Put the rows in order of sending, with a loss for every number that is missing."""
     for index, name in enumerate(table.columns):
         if name not in _SENDERS:
@@ -193,8 +183,8 @@ def _fill_gaps(recording: Recording, table: TextTable, column: int, title: str) 
     stride = math.gcd(*(after.number - before.number for before, after in pairwise(entries)))
     if stride > 1 and len(entries) >= _ENOUGH_ROWS:
         recording.doubts.append(
-            f"the numbers in {quoted(title)} move only by multiples of {stride}, so the gaps may "
-            "not be losses. Number the packets 1, 2, 3, or give every lost packet a row."
+            f"the numbers in {table.label(column)} move only by multiples of {stride}, so the gaps "
+            "may not be losses. Number the packets 1, 2, 3, or remove that column."
         )
     modulus = _modulus(counts)
     all_series = split_series(entries, modulus)
@@ -204,7 +194,7 @@ def _fill_gaps(recording: Recording, table: TextTable, column: int, title: str) 
         room = MOST_PACKETS - len(recording.delays)
         recording.delays += series.delays_between(min(series.delays), max(series.delays), room)
     recording.notes.append(
-        f"Took {quoted(title)} as sequence numbers: {len(recording.delays):,} packets, "
+        f"Sequence numbers: {len(recording.delays):,} packets, "
         f"{recording.delays.count(None):,} missing, {duplicates:,} duplicates set aside"
         + (f"; the counter wraps at {modulus}" if modulus else "")
         + (f"; it starts again {len(all_series) - 1} time(s)." if len(all_series) > 1 else ".")

@@ -88,3 +88,20 @@ def test_starlinks_spec_reproduces_its_rate_and_bursts(cli, real_data):
     lost = np.array([d is None for d in drawn(result["link"].split(" delay")[0], 1_500_000).delays])
     assert lost.mean() == pytest.approx(337 / 10_337, rel=0.1)
     assert lost.sum() / (lost[1:] & ~lost[:-1]).sum() == pytest.approx(16.85, rel=0.1)
+
+
+def test_a_heavy_tail_is_left_out_of_the_fit_and_that_is_said(cli):
+    delays = [*np.linspace(20, 30, 97), 900, 2500, 7000]
+    Path("t.csv").write_text("\n".join(["delay_ms", *map(str, delays)]))
+    result = json.loads(cli("fit-link", "t.csv", "--json").stdout)
+    delay = parse_link(result["link"]).impairments["delay"]
+    assert [delay.time, delay.jitter] == pytest.approx([25e6, 5e6], rel=0.02)
+    assert "3 slow packets of 100" in result["notes"][-1]
+
+
+def test_delays_that_nothing_fits_get_the_trace_instead_of_a_spec(cli):
+    Path("t.csv").write_text("rtt_ms\n" + "10\n11\n300\n310\n" * 50)
+    printed = cli("fit-link", "t.csv", "--rtt", "full").stdout
+    assert "No distribution fits" in printed
+    assert '"trace t.csv rtt full"' in printed
+    assert '"delay' not in printed

@@ -81,7 +81,7 @@ def test_any_words_give_a_model_or_an_input_error(words):
         ("delay 9ms 1ms distribution norml", 'Did you mean "normal"'),
         ("loss state 60% 10% 0 0 50%", "p13 and p14 add up to 110%"),
         ("limit 0", "no whole number from 1"),
-        ("rate 0", "under a byte"),
+        ("rate 7", "under a byte"),
         ("tc qdisc add dev eth0 root tbf rate 1mbit", "not for netem"),
         ("trace nowhere.csv", "nowhere.csv: there is no such file"),
     ],

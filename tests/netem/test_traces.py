@@ -81,7 +81,9 @@ def test_sequence_numbers_show_losses_as_gaps(text, expected):
         ("seq\n1\n99999999999", "over the limit of 5,000,000"),
         ("src,seq\na,1\nb,1", "several senders"),
         (HEADER + summary(9, 9), "without -q"),
-        ("Antwort von 10.0.0.1: Bytes=32 Zeit=6ms TTL=64", "line 1 .* another language"),
+        ("seq,latency\n1,5", '"latency" has no unit'),
+        ("Delays\n5", '"Delays" has no unit'),
+        ("seq\n" + "\n".join(map(str, range(0, 300, 10))), "only by multiples of 10"),
     ],
 )
 def test_what_cannot_be_read_safely_is_refused(text, message):
@@ -99,3 +101,18 @@ def test_real_logs_agree_with_their_own_summaries(real_data):
         counted = [len(delays), len(delays) - delays.count(None)]
         assert counted == [int(number) for number in stated.groups() if number], log.name
     assert len(logs) >= 5
+
+
+@pytest.mark.parametrize(
+    "text", ['delay_ms\n4\n""\n6\n""\n', "seq,delay_ms\n1,4\n2,\n3,6\n4,NaN\n"]
+)
+def test_a_row_without_a_delay_is_a_loss_and_that_is_said(text):
+    assert read(text) == [4, None, 6, None]
+    assert any("as lost (lines 3, 5)" in note for note in read_trace(text.encode()).notes)
+
+
+@pytest.mark.parametrize(
+    "text", ["Latency [µs]\n4000", "seq;RTT (s)\n1;0,004", "t,delay in ms\n9,4", "owd_ns\n4e6"]
+)
+def test_a_header_gives_the_unit(text):
+    assert read(text) == [4]
