@@ -34,7 +34,8 @@ def room_for(size):
 
 def assert_one_line(status, stderr):
     assert status == 1
-    assert "Traceback" not in stderr and "Exception" not in stderr
+    assert "Traceback" not in stderr
+    assert "Exception" not in stderr
     assert stderr.count("could not be written") == 1
     assert "Make room" in stderr.splitlines()[-1]
 
