@@ -62,7 +62,9 @@ def _named_both_ways(rows: list[Row]) -> tuple[list[str], list[Row]] | None:
         names = header.cells[-len(body) :]
         by_name = {row.cells[0]: Row(row.line, row.cells[1:]) for row in body}
         entries = [cell for row in body for cell in row.cells[1:] if cell]
-        fits = max(len(row.cells) for row in body) <= len(names) + 1
+        widest = max(len(row.cells) for row in body)
+        # Empty cells shorten the rows, but only a header with a corner tells them from links.
+        fits = widest == len(names) + 1 or widest < len(header.cells)
         # A first row of numbers is data, unless an empty or worded corner marks it as ids.
         marked = not is_number(header.cells[0]) or len(header.cells) < len(body[0].cells)
         if sorted(names) == sorted(by_name) and fits and marked and all(map(is_number, entries)):
@@ -83,7 +85,8 @@ def _square(rows: list[Row]) -> tuple[list[str], list[Row]] | None:
         numbering = [[str(first + at) for at in range(size)] for first in (0, 1)]
         if above and size > 2 and len(above[-1].cells) == size:
             names = above.pop().cells
-        if not all(is_wording(row.cells[:1]) for row in above):
+        may_be_links = size <= 3 and any(len(row.cells) in (2, 3) for row in above)
+        if may_be_links or not all(is_wording(row.cells[:1]) for row in above):
             return None
         if names not in numbering and not is_wording(names):
             return None

@@ -119,9 +119,11 @@ def _with_unknown_header(table: TextTable, sensors: Sequence[str]) -> TextTable:
                 f"line {row.line} is not a link. Give two ids, then perhaps a probability of "
                 "delivery. With more columns, head them from, to, and delivery or loss."
             )
-    if len(table.rows) < 2 or not is_wording(table.rows[0].cells):
+    if not top or not is_wording(top) or (len(table.rows) == 1 and len(top) < 3):
         return table
     first, *rest = table.rows
+    if not recurs and any(is_probability(cell) and len(cell) > 1 for cell in top[:2]):
+        raise InputError(f"line {first.line} lacks one end of the links. {_NAME_THE_COLUMNS}")
     if len(first.cells) == 3 and not is_probability(first.cells[2]):
         raise InputError(
             f"line {first.line}: it is unclear what {quoted(first.cells[2])} holds. "
@@ -135,7 +137,8 @@ def _with_unknown_header(table: TextTable, sensors: Sequence[str]) -> TextTable:
 
 def _is_title(cells: list[str], last: list[str]) -> bool:
     if len(cells) == 1:
-        return len(last) > 1
+        # One word with a separator in it is a link that was written unlike the others.
+        return len(last) > 1 and not re.fullmatch(r"\S+[,;|]\S+", cells[0])
     return len(cells) > 3 >= len(last) and is_wording(cells[:3]) and not is_probability(cells[2])
 
 

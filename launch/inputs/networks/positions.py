@@ -27,6 +27,7 @@ _SYSTEMS = (
 )
 _ID = re.compile(r"id|(sensor|node|mote|station|device|anchor)(id|no|number)?")
 _LABEL = re.compile(r"(sensor|node|station|device)?(name|label)|no|nr|number")
+_SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
 _NAME_THE_COLUMNS = "Head the columns id, x, y and perhaps z, or id, latitude and longitude."
 
@@ -53,6 +54,7 @@ def read_positions(
     if on_earth:
         cells = [(line, decimal_degrees(cell)) for line, cell in cells]
     places = np.reshape(numbers(cells, "a coordinate"), (len(names), -1))
+    _refuse_summary_row(table, names, places)
     units = [table.titles[at].unit if table.header else "" for at in axes.values()]
     if on_earth:
         places = _on_earth(table, places, units)
@@ -143,7 +145,7 @@ def _columns(table: TextTable) -> tuple[int | None, dict[str, int]]:
     axes = _axes(names)
     filled = [at for at in range(len(names)) if any(row.cell(at) for row in table.rows)]
     others = [at for at in filled if at not in axes.values()]
-    known = [at for at in others if _ID.fullmatch(names[at])]
+    known = [at for at in range(len(names)) if _ID.fullmatch(names[at])]
     if not others or known:
         return (known[0] if known else None), axes
     column = next((at for at in others if names[at]), others[0])
@@ -171,6 +173,21 @@ def _names(table: TextTable, id_column: int | None, axes: list[int]) -> list[str
         if lines.setdefault(name, row.line) != row.line:
             raise InputError(f'line {row.line}: "{name}" is on line {lines[name]} too. Keep one.')
     return list(lines)
+
+
+def _refuse_summary_row(table: TextTable, names: list[str], places: Matrix) -> None:
+    """Refuse a spreadsheet's last row of sums or means, which would become one more sensor."""
+    is_sum = len(names) > 3 and np.allclose(places[-1], places[:-1].sum(axis=0), atol=0.01)
+    # On a grid, the last node may well stand at the sum of the others.
+    named_apart = not re.search(r"\d", names[-1]) and len(names[-1]) > 2
+    is_fractional = (places != places.round()).any()
+    if _SUMMARY.fullmatch(names[-1]) or (
+        is_sum and named_apart and is_fractional and places[-1].any()
+    ):
+        raise InputError(
+            f'line {table.rows[-1].line}: "{names[-1]}" looks like a sum or mean of the other '
+            "rows. Remove the line, or move it up if it is a sensor."
+        )
 
 
 def _on_earth(table: TextTable, degrees: Matrix, units: list[str]) -> Matrix:

@@ -30,6 +30,8 @@ def test_the_axes_are_found_by_name_and_unit(text, distance):
     [
         ("p 52.50 13.40\nq 52.51 13.42", "look like degrees"),
         ("id,x,y\np,-4.5,48.4\nq,-1.7,48.1", "look like degrees"),
+        ("id,x,y\np,1,2\nq,3,4\nTotal,4,6", 'line 4: "Total" looks like a sum'),
+        ("id,x,y\n,1,2\n,3,4", "line 2 is not a position"),
         ("p 0 0 95\nq 4 1 20", "may not be z"),
         ("id,a,b,volts\np,0,0,3\nq,4,1,2", 'line 1: it is unclear which of "id"'),
         ("x,y,charge\n0,0,95\n4,1,20", '"charge" holds the ids'),
