@@ -113,7 +113,7 @@ def _mat(data: bytes) -> dict[str, Any]:
 
     file: Any = io.BytesIO(data)
     is_version_4 = matfile_version(file)[0] == 0
-    parts = [file] if is_version_4 else [part for _, part in varmats_from_mat(file)]
+    parts: list[Any] = [file] if is_version_4 else [part for _, part in varmats_from_mat(file)]
     found: dict[str, Any] = {}
     for part in parts:
         try:

@@ -209,7 +209,7 @@ def _in_one_unit(places: Matrix, units: list[str]) -> Matrix:
         return places
     if not set(stated) <= _METRES.keys():
         raise InputError(f"the axes are in {listed(filter(None, units))}. Give all in one unit.")
-    return places * np.array([_METRES[unit] / _METRES[stated[0]] for unit in stated])
+    return np.asarray(places * [_METRES[unit] / _METRES[stated[0]] for unit in stated])
 
 
 def _check_lengths(table: TextTable, places: Matrix, unit: str, reach: float | None) -> None:
