@@ -70,7 +70,8 @@ FORMS = {
 
 
 def read_link_file(name: str | Path) -> bytes:
-    return read_bytes(Path(os.path.expanduser(name)), LARGEST_FILE)
+    # Path.expanduser raises an error for "~name" if there is no such user.
+    return read_bytes(Path(os.path.expanduser(name)), LARGEST_FILE)  # noqa: PTH111
 
 
 def parse_link(
