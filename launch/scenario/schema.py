@@ -1,6 +1,7 @@
 """The keys of a scenario, their defaults and their limits. Matrices are checked by the model."""
 
 import inspect
+import json
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, get_args
 
@@ -61,6 +62,15 @@ def _links(value: object) -> object:
     return links
 
 
+def _storable(value: object) -> object:
+    """A record keeps its scenario as JSON, which has no dates or other objects."""
+    try:
+        json.dumps(value)
+    except TypeError:
+        raise ValueError("may hold only numbers, text, lists and tables") from None
+    return value
+
+
 def _inline_chain(value: object) -> object:
     if isinstance(value, dict):
         if list(value) != ["chain"] or not isinstance(value["chain"], list):
@@ -82,6 +92,7 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 Id = Annotated[str, BeforeValidator(_numbers_as_text), AfterValidator(_printable)]
 Links = Annotated[Any, AfterValidator(_links)]
 Spec = Annotated[str, BeforeValidator(_inline_chain)]
+Arguments = Annotated[dict[str, Any], AfterValidator(_storable)]
 Names = Annotated[list[str], BeforeValidator(_one_or_more)]
 
 
@@ -130,7 +141,7 @@ class PlantTable(_StrictTable):
     continuous: bool | None = None
     f: str | None = None
     f_jacobian: str | None = None
-    args: dict[str, Any] | None = None
+    args: Arguments | None = None
 
 
 class CorrelationTable(_StrictTable):
@@ -178,7 +189,7 @@ class SensorTable(_StrictTable):
     v: Annotated[dict[str, Any] | None, _keys("previous", "now")] = None
     g: str | None = None
     g_jacobian: str | None = None
-    args: dict[str, Any] | None = None
+    args: Arguments | None = None
     clock: ClockTable | None = None
     duty: DutyTable | None = None
     every: Annotated[Whole, Field(ge=1, lt=2**63)] = 1

@@ -115,10 +115,7 @@ def _load_values(
 ) -> dict[str, Any]:
     """Drop the table's unset keys, and load the matrices and functions that it names."""
     values = {name: value for name, value in table.items() if value is not None}
-    keywords = {
-        name: np.array(value) if isinstance(value, list) else value
-        for name, value in values.pop("args", {}).items()
-    }
+    keywords = {name: _argument(name, value) for name, value in values.pop("args", {}).items()}
     for name, value in values.items():
         if isinstance(value, str) and name != "kind":
             dotted = f"{key}.{name}"
@@ -133,6 +130,14 @@ def _load_values(
                 else:
                     values[name] = _load_reference(value, dotted, files, keywords)
     return values
+
+
+def _argument(name: str, value: Any) -> Any:
+    """One of the `args` of a user's function, which gets a list as an array."""
+    try:
+        return np.array(value) if isinstance(value, list) else value
+    except ValueError:
+        raise ModelError(f"args.{name} has rows of different lengths. Make them equal.") from None
 
 
 def _load_reference(

@@ -32,6 +32,9 @@ QUICK = ("--nodes", 3, "--steps", 2, "--clock", "inline")
         ("ring --link --steps 3", "--link needs a value"),
         ("ring --weights ~no-such-user/w.csv --clock inline", "no such file"),
         ("ring --set plant.args=1 --clock inline", "should be a table, as in { key = value }"),
+        ("ring --set plant.args.k=[[1],[1,2]] --clock inline", "args.k has rows of different"),
+        ("ring --set plant.args.k=2024-05-01 --clock inline", "args may hold only"),
+        ("help", "launch --help"),
         ("s.toml --steps 3", "launch run s.toml"),
         ("rooms.CSV", "launch data rooms.CSV"),
         ("r.db", "launch report r.db"),
@@ -49,6 +52,30 @@ def test_flags_take_units_and_lists(cli):
     summary = json.loads(outcome.stdout)
     assert {"nodes/local", "nodes/flooding"} <= summary["estimators"].keys()
     assert Record(Path(summary["run"])).config.period == 0.05
+
+
+def test_a_file_in_place_of_the_folder_for_figures_is_refused_before_the_runs(cli):
+    Path("figures").touch()
+    outcome = cli("paper", "observers", "-o", "figures")
+    assert outcome.exit_code == 2
+    assert "cannot be a folder" in outcome.stderr
+
+
+def test_a_saved_scenario_keeps_the_conditions_on_a_logs_rows(cli, run):
+    walks = np.random.default_rng(1).normal(size=(20, 2)).cumsum(axis=0)
+    rows = [
+        f"2024-05-01 10:{k:02},{room},{kind},{level + walks[k, i]:.3f}\n"
+        for k in range(20)
+        for i, room in enumerate(["east", "west"])
+        for kind, level in [("temp", 20), ("humidity", 60)]
+    ]
+    Path("log.csv").write_text("time,room,kind,value\n" + "".join(rows))
+    columns = ("--sensor", "room", "--value", "value", "--where", "kind=temp")
+    first = cli("data", "log.csv", *columns, *QUICK[2:], "--save-scenario", "s.toml", "--json")
+    assert first.exit_code == 0, first.output
+    again = run("s.toml")
+    assert again.summary["estimators"] == json.loads(first.stdout)["estimators"]
+    assert 'where = ["kind=temp"]' in Path("s.toml").read_text()
 
 
 def test_commas_separate_devices_unless_an_id_has_one():
