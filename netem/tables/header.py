@@ -52,6 +52,10 @@ def find_first_data(top: list[list[str]], key: int) -> int:
         return is_datum(row[key]) and not named and not label
 
     data = [is_data(row) for row in top] + [True]
+    headers = (at for at, row in enumerate(top) if any(map(is_time_name, row)) and not data[at])
+    header = next(headers, 0)
+    if sum(data[:header]) == 1:
+        data[data.index(True)] = False  # One line of dates above the header is a title.
     for position, row in enumerate(top):
         # A line such as "Exported,2025-01-31" can pass for data, but it stands alone.
         if data[position] and (data[position + 1] or all(map(is_datum, filter(None, row)))):

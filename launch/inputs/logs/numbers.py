@@ -85,7 +85,9 @@ class NumberReader:
         if self._table_mark:
             return self._table_mark
         # Those who group thousands with points separate cells with semicolons.
-        if not commas.any() and self.table.separator != ";":
+        # Elsewhere it shows only where numbers such as 1.004 stand among ones such as 998.
+        bare = (~points).sum() > 1 and self.table.separator not in (",", None)
+        if not commas.any() and self.table.separator != ";" and not bare:
             return "."
         raise InputError(
             f"{cite(cells, commas if commas.any() else points)}{where} may have a decimal mark "

@@ -25,6 +25,9 @@ def written(rng):
     decimal = rng.choice(".,")
     thousands = rng.choice(["", "", " ", "\xa0", "'", "," if decimal == "." else "."])
     digits = rng.choice([0, 1, 2, 3])
+    if thousands == "." and separator != ";":
+        # Alone, 1.004 is also how most programs write three decimals, so no reader can tell.
+        digits = max(1, digits)
     date_form = rng.choice(DATE_FORMS)
     marks = str.maketrans({",": thousands, ".": decimal})
     cells = [[f"{value:,.{digits}f}".translate(marks) for value in row] for row in VALUES]

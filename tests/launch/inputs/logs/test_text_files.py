@@ -123,3 +123,12 @@ def test_other_numbers_settle_the_decimal_mark(read):
 def test_a_broken_file_is_refused_with_its_place(refusal, content, message):
     assert "log.csv: " in refusal(content)
     assert message in refusal(content)
+
+
+def test_a_title_with_a_date_and_a_clock_is_not_data(read):
+    log = read("Exported 2024-04-02, 09:15\ntime,a\n2024-03-01,5\n2024-03-02,7\n")
+    assert log.values.tolist() == [[5], [7]]
+
+
+def test_points_that_appear_only_above_999_are_asked_about(refusal):
+    assert "--decimal" in refusal("time\ta\n1\t998\n2\t1.004\n3\t997\n")
