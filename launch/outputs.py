@@ -106,6 +106,14 @@ def replacing(path: Path) -> Iterator[Path]:
         try:
             yield draft
             draft.replace(path)
+        except Exception as error:
+            # Matplotlib's PDF writer fails again as it cleans up, which hides the full disk.
+            cause: BaseException | None = error
+            while cause and getattr(cause, "errno", None) not in NO_ROOM:
+                cause = cause.__context__
+            if cause:
+                raise cause from None
+            raise
         finally:
             draft.unlink(missing_ok=True)
 

@@ -10,9 +10,11 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+from matplotlib.figure import Figure
 
 import launch
-import launch.ui.report  # Matplotlib writes its font cache while there is room.
+from launch.outputs import DiskFullError
+from launch.results.figures import style
 
 resource = pytest.importorskip("resource")
 
@@ -75,6 +77,14 @@ def test_a_file_that_finds_no_room_is_not_left_in_part(cli, run, cart, command):
         outcome = cli(*command)
     assert_one_line(outcome.exit_code, outcome.stderr)
     assert files_here() == ["r.db"]
+
+
+def test_a_pdf_that_is_cut_short_is_a_full_disk():
+    figure = Figure()
+    figure.subplots().plot([k * k % 101 for k in range(3000)])
+    with room_for(100), pytest.raises(DiskFullError):
+        style.save(figure, Path("figure"), (".pdf",), False)
+    assert files_here() == []
 
 
 def test_a_sweep_that_runs_out_of_room_keeps_whole_rows_and_resumes(cli):
