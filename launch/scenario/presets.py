@@ -9,6 +9,7 @@ import numpy as np
 
 from launch.scenario.schema import MOST_SENSORS
 from launch.scenario.topologies import TOPOLOGIES, grid_width
+from launch.scenario.workload import SLOW_MODEL, warn_at_once
 from launch.system.build_model import MOST_STATES
 from launch.system.config import Tables
 from netem.errors import InputError, suggest
@@ -80,7 +81,11 @@ def preset_tables(topology: str, nodes: int | None, plant: str | None) -> Tables
         raise InputError(f'--plant: "{plant}" is not a plant. {suggest(str(plant), PLANTS)}')
     if not isinstance(nodes, int | np.integer) or not 1 <= nodes <= MOST_SENSORS:
         raise InputError(f"--nodes should be from 1 to {MOST_SENSORS}, not {nodes!r}.")
-    return PLANTS[plant](nodes) | {
+    tables = PLANTS[plant](nodes)
+    states = len(tables["plant"]["x0"])
+    if states >= SLOW_MODEL:  # Merely reading such matrices takes seconds.
+        warn_at_once(f"Warning: --nodes {nodes} makes a large plant, of {states:,} states.")
+    return tables | {
         "network": {
             "topology": topology,
             "rounds": max(5, int(nodes).bit_length()) if topology == "tree" else 5,

@@ -32,11 +32,12 @@ LONG_RUN = 600.0  # seconds of processor time, from which a run or a sweep is wa
 FORKED_BYTES = 6 * MEGABYTE  # for each process
 
 _LONG_STEP = 10.0  # seconds
-_SLOW_MODEL = 1000  # states, from which building the model takes seconds
+SLOW_MODEL = 1000  # states, from which building the model takes seconds
 _USABLE = 0.8  # of the memory that is free
 _MATRICES_EACH = 30  # that a filter holds, sends or has on their way
 _MATRICES_REPORTED = 3  # of those, which the launcher holds wherever the filter runs
 _MODEL_BYTES = 150  # times n², for the plant, the central filter and the stored scenario
+_LINK_BYTES = 5000  # for its random streams and its tallies
 _PACKET_BYTES = 400  # for its fate and its inbox entry, until its step is recorded
 _PACKET_SECONDS = 1e-5
 _SLOT_SECONDS = 2e-5  # for each sensor
@@ -137,13 +138,14 @@ class Workload:
             cause, remedy = self._heaviest(self.packets(at_most=True) > self.states**2)
             steps = f" for {counted(self.config.steps, 'step')}" if whole else " for each step"
             return f"{cause} need roughly {duration(whole or step)} of computing{steps}. {remedy}"
-        if self.states >= _SLOW_MODEL:
+        if self.states >= SLOW_MODEL:
             return f"A plant of {self.states:,} states takes many seconds to check and to start."
         return None
 
     @property
     def _shared_bytes(self) -> int:
-        return _MODEL_BYTES * self.states**2 + _PACKET_BYTES * self.packets()
+        network = _LINK_BYTES * len(self.config.network.arcs) + _PACKET_BYTES * self.packets()
+        return _MODEL_BYTES * self.states**2 + network
 
     @property
     def _packets_fill_memory(self) -> bool:
