@@ -17,7 +17,7 @@ from launch.scenario.resolve import RawScenario, Scenario
 from launch.scenario.toml_writer import to_toml
 from launch.system.config import Tables
 from netem.errors import InputError, counted, listed, located
-from netem.files import decode_text
+from netem.files import decode_noting
 from netem.spec import read_link_file
 
 _UPLINK = "loss gemodel 10% 40%"  # With nothing lost, there would be nothing to score.
@@ -133,13 +133,16 @@ def _arcs_in_range(
     path: Path, radio_range: float, names: list[str], notes: list[str]
 ) -> list[list[Any]]:
     data = read_link_file(path)
+    understood: list[str] = []
     with located(str(path)):
-        positions = networks.read_positions(decode_text(data))
+        text = decode_noting(data, understood)
+        positions = networks.read_positions(text, radio_range, understood)
         used = {name: positions[name] for name in names if name in positions}
         if not used:
             raise InputError(
                 f"none of its ids ({listed(positions)}) is in the log. Make them match."
             )
+    notes += [f"{path}: {note}" for note in understood]
     arcs = networks.within_range(used, radio_range, USUAL_PATH_LOSS).arcs
     notes.append(f"{path}: {len(arcs):,} directed links within {radio_range:g}.")
     if unplaced := [name for name in names if name not in used]:

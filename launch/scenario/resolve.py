@@ -92,6 +92,8 @@ class Scenario:
 class _DiskFiles(ScenarioFiles):
     """Reads a scenario's files from its folder, and a flag's files from the current folder."""
 
+    strict = True
+
     def __init__(self, raw: RawScenario, flagged: Mapping[str, str]) -> None:
         super().__init__(dict(raw.files))
         self._raw = raw

@@ -149,7 +149,7 @@ def _load_reference(
         file, variable = split_reference(reference)
         data = files.read(key, file)
         with located(file):
-            matrix = read_named(data, file, variable or name, name in _SQUARE)
+            matrix = read_named(data, file, variable or name, name in _SQUARE, files.notes)
         if matrix.ndim == 3 and file.lower().endswith(".mat") and len(matrix) == matrix.shape[1]:
             files.notes.append(
                 f"{files.place(key)} is {describe(matrix)}, and its first index is taken as the "

@@ -157,7 +157,8 @@ class SystemBuilder:
 
         def parse(fault: Fault) -> LinkModel:
             read = partial(self.files.read, FAULT_FILES.format(fault.step))
-            return parse_link(str(fault.value), period=self.config.period, read=read)
+            spec = str(fault.value)
+            return parse_link(spec, period=self.config.period, read=read, strict=self.files.strict)
 
         faults = self._faults if faults is None else faults
         return FaultSchedule(self.links, parse, self.config.sensors, faults)

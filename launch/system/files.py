@@ -11,6 +11,8 @@ class ScenarioFiles:
         disk_paths: The path that each entry had on disk, where that is known.
     """
 
+    strict = False  # Stored files were accepted once, so they open even if they fail a newer check.
+
     def __init__(
         self, contents: dict[str, bytes], disk_paths: dict[str, str] | None = None
     ) -> None:

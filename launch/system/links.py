@@ -146,7 +146,8 @@ class LinkTable:
     def _parse(self, key: str, spec: str) -> LinkModel:
         files = self._files
         with located(files.place(key)):
-            model = parse_link(spec, period=self._period, read=partial(files.read, key))
+            read = partial(files.read, key)
+            model = parse_link(spec, period=self._period, read=read, strict=files.strict)
         self.warnings += [f"{files.place(key)}: {warning}" for warning in model.warnings]
         files.notes += [note for note in model.notes if note not in files.notes]
         self._parsed.append(model)

@@ -65,7 +65,9 @@ def with_loss(spec: str, model: LinkModel, period: float, changes: dict[str, Any
     loss = _rate(changes["loss"]) if "loss" in changes else loss_only.mean_loss()
     clause = _loss_clause(loss, changes.get("burst", current_burst))
     rest = "" if spec.strip().lower() == "none" else _LOSS_CLAUSE.sub("", spec)
-    return f"{rest.strip().removesuffix(';')} {clause}".strip()
+    # A comment, or the line of another queueing discipline, would swallow the clause.
+    separator = "\n" if re.search(r"\s#|\bqdisc\b.*\bqdisc\b", rest, re.DOTALL) else " "
+    return f"{rest.strip().removesuffix(';')}{separator}{clause}".strip()
 
 
 def _loss_clause(loss: float, burst: Any) -> str:
