@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+KERNELS = $(shell find basestation estimation launch netem nodes -name '*.pyx' -o -name '*.pxd')
 
 .PHONY: demo test test-slow lint bench clean
 
@@ -31,11 +32,12 @@ bench: $(VENV)/.has-bench
 
 clean:
 	rm -rf $(VENV) build dist .*_cache .hypothesis
+	rm -f $(patsubst %.pyx,%.*.so,$(filter %.pyx,$(KERNELS)))
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Kalmesh needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+$(VENV)/.has-%: pyproject.toml $(KERNELS) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.$(if $(filter core,$*),,[$*])'
 	@touch $@

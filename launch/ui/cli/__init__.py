@@ -21,14 +21,22 @@ app = typer.Typer(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from launch.system.kernels import kernels_in_use
+
         print(f"kalmesh {__version__}")
+        print(f"kernels: {kernels_in_use()}")
         raise typer.Exit
 
 
 @app.callback()
 def _kalmesh(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+        bool,
+        typer.Option(
+            "--version",
+            callback=_print_version,
+            help="Print the version, and which kernels are in use.",
+        ),
     ] = False,
 ) -> None:
     """Kalmesh emulates sensor networks that estimate a shared state over lossy links.
