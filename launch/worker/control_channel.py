@@ -7,18 +7,21 @@ import zmq
 
 from estimation import Vector
 from launch.system.builder import SystemBuilder
+from launch.system.emulated_time import EmulatedTime
 from launch.system.names import NetemShard, title_of
 from launch.worker.control_protocol import (
     ChildMessage,
     Here,
     NetemAddress,
     ProcessSpec,
+    Speed,
     Start,
     Steps,
     Stop,
     Wake,
     read_launcher_message,
 )
+from netem.packet import SECOND
 from netem.sockets import DealerClient
 
 REPORT_EVERY = 0.2  # seconds
@@ -51,6 +54,7 @@ class ControlClient:
         self.epoch: int | None = None  # when step 0 starts, on this host's monotonic clock
         self.woken = False
         self.stop: Stop | None = None
+        self._time: EmulatedTime | None = None  # None while the whole run is at speed 1
         self._files = builder.files.contents
 
     def send(self, message: ChildMessage) -> None:
@@ -72,6 +76,9 @@ class ControlClient:
                 self.addresses[message.shard, message.first_step] = message.address
             case Start():
                 self.epoch = message.epoch
+            case Speed():
+                self._time = self._time or EmulatedTime()
+                self._time.change_speed(message.since, message.speed)
             case Wake():
                 self.woken = True
             case Stop():
@@ -83,8 +90,28 @@ class ControlClient:
             self.receive()
 
     def now(self) -> int:
-        """The nanoseconds since step 0 started, or 0 until the launcher has said when that is."""
-        return 0 if self.epoch is None else time.monotonic_ns() - self.epoch
+        """The emulated nanoseconds since step 0 started, or 0 until that time is known."""
+        if self.epoch is None:
+            return 0
+        wall = time.monotonic_ns() - self.epoch
+        return wall if self._time is None else self._time.emulated(wall)
+
+    def sleep_until(self, moment: int) -> None:
+        """Sleep until `now()` is at least `moment`. The epoch must be known."""
+        while (now := self.now()) < moment:
+            time.sleep(self._wall_seconds_between(now, moment))
+
+    def wall_seconds(self, pause: float) -> float:
+        """The seconds of wall clock that the next `pause` seconds of emulated time take."""
+        if self._time is None:
+            return pause
+        now = self.now()
+        return self._wall_seconds_between(now, now + round(pause * SECOND))
+
+    def _wall_seconds_between(self, start: int, end: int) -> float:
+        if self._time is None:
+            return (end - start) / SECOND
+        return (self._time.wall(end) - self._time.wall(start)) / SECOND
 
     def _add_steps(self, steps: Steps) -> None:
         self.generated = steps.generated

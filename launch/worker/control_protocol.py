@@ -20,13 +20,13 @@ The states of a sensor or the base station (`>` is sent by the child, and `<` by
        |  > Ready
        v
     READY
-       |  < Start
+       |  < Speed, unless it is 1, and < Start
        v                 > Parked, and then SIGSTOP
     RUNNING  ------------------------------------------>  PAUSED
        |     <------------------------------------------
        |                 SIGCONT, and then < Wake
        |
-       |  While it runs: < Steps, < Start, < NetemAddress, > Reports
+       |  While it runs: < Steps, < Speed, < Start, < NetemAddress, > Reports
        |  > Done, at the end of the run or at the step of its kill
        v
     DONE           It waits for SIGKILL, or for the launcher to exit.
@@ -141,6 +141,19 @@ class Start(Message):
 
 
 @dataclass(frozen=True)
+class Speed(Message):
+    """How fast emulated time runs from a moment on. A run that stays at speed 1 never sends it.
+
+    It comes before `Start`, or before the `Steps` that reach past that moment. So every process
+    has read it in time.
+    """
+
+    KIND = "speed"
+    since: int  # nanoseconds of emulated time since step 0 started
+    speed: float  # emulated seconds for each second of wall clock
+
+
+@dataclass(frozen=True)
 class Wake(Message):
     """The child's pause is over."""
 
@@ -216,7 +229,7 @@ class Done(Message):
     KIND = "done"
 
 
-LauncherMessage = Steps | NetemAddress | Start | Wake | Stop
+LauncherMessage = Steps | NetemAddress | Start | Speed | Wake | Stop
 ChildMessage = Here | Ready | NetemReady | Reports | Fates | Parked | Done
 
 
@@ -234,6 +247,8 @@ def read_launcher_message(kind: str, fields: Fields) -> LauncherMessage | None:
             return NetemAddress(shard=shard, first_step=first_step, address=address)
         case Start.KIND, (epoch,):
             return Start(epoch)
+        case Speed.KIND, (since, speed):
+            return Speed(since, speed)
         case Wake.KIND, ():
             return Wake()
         case Stop.KIND, (wait_for,):
