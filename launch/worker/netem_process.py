@@ -65,7 +65,7 @@ class NetemProcess:
 
     def _carry_packets(self, proxy: _Proxy) -> None:
         control = self._control
-        rest = _rest_between_passes(self._builder)
+        emulated_rest = _rest_between_passes(self._builder)
         report_at = 0.0
         stop_at = math.inf
         while (now := time.monotonic()) < stop_at:
@@ -80,6 +80,7 @@ class NetemProcess:
                     return
             elif self._is_killed(proxy):
                 return
+            rest = min(control.wall_seconds(emulated_rest), _LONGEST_REST)
             if rest:
                 time.sleep(rest)
             timeout = min(report_at, stop_at) - time.monotonic()
@@ -102,7 +103,7 @@ class NetemProcess:
 
 
 def _rest_between_passes(builder: SystemBuilder) -> float:
-    """The seconds for which netem sleeps in each pass, whatever arrives.
+    """The emulated seconds for which netem sleeps in each pass, whatever arrives.
 
     Waking for each packet costs more than carrying it. So in a large network netem rests for a
     small part of a slot, and that shows in the delay error.
@@ -111,4 +112,4 @@ def _rest_between_passes(builder: SystemBuilder) -> float:
     if config.clock != "realtime" or len(config.names) < _LARGE_NETWORK:
         return 0.0
     slot = config.period_ns / config.network.rounds / SECOND
-    return min(slot / 20, _LONGEST_REST)
+    return slot / 20

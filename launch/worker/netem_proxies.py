@@ -114,6 +114,8 @@ class RealtimeShard(RealtimeProxy):
         if self.end is None:
             self._look_for_end()
         pause = super().serve()
+        if pause is not None:
+            pause = self._control.wall_seconds(pause)
         return min(pause or math.inf, _POLL_AFTER_KILL) if self._killed else pause
 
     def deliver(self, receiver: str, arrivals: list[Arrival]) -> str | None:

@@ -17,7 +17,6 @@ Reports go to the launcher in batches. They are also sent before any wait that m
 the launcher may need them before it can send what the participant is waiting for.
 """
 
-import time
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
@@ -163,7 +162,7 @@ class NodeProcess:
     def _run_slots_in_real_time(self, reading: Vector | None) -> None:
         stepper = self._stepper
         for start, end in pairwise(self._local_clock.boundaries(stepper.step)):
-            self._sleep_until(start)
+            self._control.sleep_until(start)
             sending = self._start_slot(reading)
             now = self._control.now()
             if sending:
@@ -174,9 +173,9 @@ class NodeProcess:
             if self._report_is_due():
                 # Avoid the start of the slot, when everyone sends and netem is busiest.
                 just_past_middle = (end - start) * 11 // 20
-                self._sleep_until(start + min(just_past_middle, _LONGEST_REPORT_DELAY))
+                self._control.sleep_until(start + min(just_past_middle, _LONGEST_REPORT_DELAY))
                 self._report()
-            self._sleep_until(end)
+            self._control.sleep_until(end)
             self._slot_buffer.add(self._netem.arrived())
             received = self._slot_buffer.take(start, end)
             stepper.late += received.late
@@ -202,7 +201,3 @@ class NodeProcess:
         overdue = self._control.now() - self._report_at
         if overdue > 0:
             self._report_at += (overdue // self._report_every + 1) * self._report_every
-
-    def _sleep_until(self, deadline: int) -> None:
-        while (remaining := deadline - self._control.now()) > 0:
-            time.sleep(remaining / SECOND)
