@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from estimation.factored import carried_root, inverse_root, is_well_conditioned
-from estimation.linalg import RANK_TOLERANCE, Matrix, Vector, spectral_whitener
+from estimation.linalg import RANK_TOLERANCE, Matrix, Vector, kernels, spectral_whitener
 
 
 def nees(error: Vector, P: Matrix) -> float:
@@ -14,6 +14,9 @@ def nees(error: Vector, P: Matrix) -> float:
     result is NaN if that rank is zero. Unless P carries its root, a direction whose variance is
     lost in the round-off of P's entries is left out.
     """
+    normalised: float | None = kernels and kernels.nees(error, P, RANK_TOLERANCE)
+    if normalised is not None:
+        return normalised
     L, failed = lapack.dpotrf(P.T, 1, 0)
     if carried_root(P) is not None:
         white = inverse_root(P).dot(error)

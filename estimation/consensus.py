@@ -9,7 +9,7 @@ import numpy as np
 from estimation.errors import ModelError
 from estimation.gaussian import Information, RootInformation
 from estimation.graph import Graph
-from estimation.linalg import Matrix, Vector
+from estimation.linalg import Matrix, Vector, kernels
 from estimation.shapes import as_matrix, describe
 
 Value = TypeVar("Value", Information, Vector)
@@ -42,6 +42,10 @@ class Weights:
         Returns:
             The weighted average, of the same type and shape as `own`.
         """
+        if kernels and type(own) is Information:
+            quick = kernels.average_pairs(self.neighbours, own, heard)
+            if quick:
+                return tuple.__new__(Information, quick)
         weights = [1.0]
         values = [own]
         for name, weight in self.neighbours.items():

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.linalg.blas import dgemm
 
-from estimation.linalg import Matrix, equilibrate, symmetric, whitener
+from estimation.linalg import Matrix, equilibrate, kernels, symmetric, whitener
 
 # A matrix needs a root if it has an eigenvalue below this, once scaled to a unit diagonal.
 LEAST_EIGENVALUE = 1e-6
@@ -99,6 +99,8 @@ def is_well_conditioned(M: Matrix, least: float = LEAST_EIGENVALUE) -> bool:
 
     Rows and columns of zeros, which belong to states that are known exactly, are left out.
     """
+    if kernels and kernels.is_well_conditioned(M, least):
+        return True
     shrunk = M * _shrinking(len(M), least)
     if not lapack.dpotrf(shrunk.T, 1, 0, 1)[1]:
         return True

@@ -9,7 +9,15 @@ from estimation import square_root
 from estimation.factored import LARGEST_RATIO, carried_root, inverse_root, root_of
 from estimation.gaussian import Estimate, Information, Observation
 from estimation.kalman import plain_add_information
-from estimation.linalg import Matrix, Vector, is_semidefinite, symmetric, whitener
+from estimation.linalg import (
+    RANK_TOLERANCE,
+    Matrix,
+    Vector,
+    is_semidefinite,
+    kernels,
+    symmetric,
+    whitener,
+)
 from estimation.model import Model
 from estimation.plant import Plant
 
@@ -148,8 +156,11 @@ def _rows_about(origin: Estimate, estimates: Iterable[Estimate]) -> Observation:
 
 
 def _pair_about(origin: Estimate, estimate: Estimate) -> Information:
+    offset = estimate.x - origin.x
+    if kernels and (quick := kernels.invert(offset, estimate.P, RANK_TOLERANCE, False)):
+        return Information(*quick)
     # Every filter of one plant is certain of the same directions, so where P is singular an
     # inverse on its range is all that is needed.
     W = whitener(estimate.P)
     Y = symmetric(W.T @ W)
-    return Information(Y @ (estimate.x - origin.x), Y)
+    return Information(Y @ offset, Y)

@@ -24,9 +24,12 @@ from estimation.linalg import (
     invert_definite,
     is_semidefinite,
     is_symmetric,
+    kernels,
     symmetric,
     whitener,
 )
+
+_new = tuple.__new__  # This makes a named tuple in half the time that its constructor takes.
 
 
 class Estimate(NamedTuple):
@@ -67,6 +70,8 @@ class Estimate(NamedTuple):
         Raises:
             ValueError: If a shape is wrong, or P is not symmetric and positive semidefinite.
         """
+        if kernels and kernels.is_pair(content, states, ROUND_OFF):
+            return _new(cls, content)  # type: ignore[arg-type]
         if isinstance(content, (tuple, list)) and len(content) == 3:
             x, P = _vector_and_matrix(content[:2], states)
             return cls(x, with_root(P, _checked_root(content[2], P)))
@@ -96,6 +101,8 @@ class Information(NamedTuple):
         Returns:
             The pair with Y = P⁻¹ and η = Y x. It is NaN if P is not positive definite.
         """
+        if kernels and (quick := kernels.invert(estimate.x, estimate.P, 0.0, False)):
+            return _new(cls, quick)
         if carried_root(estimate.P) is not None:
             rows = Observation.of_estimate(estimate)
             if len(rows.z) == len(estimate.x):
@@ -149,6 +156,8 @@ class Information(NamedTuple):
         Raises:
             ValueError: If a shape is wrong, or Y is not symmetric and positive semidefinite.
         """
+        if kernels and kernels.is_pair(content, states, ROUND_OFF):
+            return _new(cls, content)  # type: ignore[arg-type]
         if isinstance(content, (tuple, list)) and len(content) == 4:
             pair = cls(*_vector_and_matrix(content[:2], states))
             H = _checked_root(np.transpose(content[3]), pair.Y).T
@@ -162,6 +171,8 @@ class Information(NamedTuple):
             The estimate with P = Y⁻¹ and x = P η. It is NaN if Y is not positive definite.
         """
         eta, Y = self
+        if kernels and (quick := kernels.invert(eta, Y, 0.0, True)):
+            return _new(Estimate, quick)
         factor, inverse, failed = lapack.dposv(Y.T, identity(len(Y)).T)
         if failed:
             return Estimate(np.full(eta.shape, np.nan), np.full(Y.shape, np.nan))
@@ -171,12 +182,19 @@ class Information(NamedTuple):
     def __add__(self, other: "Information") -> "Information":  # type: ignore[override]
         if type(self) is RootInformation or type(other) is RootInformation:
             return Information.of_rows([self.observation(), other.observation()])
+        if kernels and (quick := kernels.add_pairs(self, other, 1.0)):
+            return _new(Information, quick)
         return Information(self.eta + other.eta, self.Y + other.Y)
 
     def __sub__(self, other: "Information") -> "Information":
+        if kernels and (quick := kernels.add_pairs(self, other, -1.0)):
+            return _new(Information, quick)
         return Information(self.eta - other.eta, self.Y - other.Y)
 
     def __mul__(self, weight: float) -> "Information":  # type: ignore[override]
+        compiled = kernels and type(weight) in (int, float)
+        if compiled and (quick := kernels.scale_pair(self, weight)):
+            return _new(Information, quick)
         return Information(weight * self.eta, weight * self.Y)
 
     def __rmul__(self, weight: float) -> "Information":  # type: ignore[override]

@@ -9,9 +9,23 @@ from scipy.linalg import lapack
 from scipy.linalg.blas import dgemm
 
 from estimation import square_root
-from estimation.factored import LARGEST_RATIO, Factored, carried_root, is_well_conditioned
+from estimation.factored import (
+    LARGEST_RATIO,
+    LEAST_EIGENVALUE,
+    Factored,
+    carried_root,
+    is_well_conditioned,
+)
 from estimation.gaussian import Estimate, Information, Observation, RootInformation
-from estimation.linalg import Matrix, identity, is_semidefinite, solve, solve_definite, symmetric
+from estimation.linalg import (
+    Matrix,
+    identity,
+    is_semidefinite,
+    kernels,
+    solve,
+    solve_definite,
+    symmetric,
+)
 
 # At these sizes a call costs more than its arithmetic, so BLAS multiplies and adds in one:
 # dgemm(a, X, Y, b, Z, tx, ty) is a X Y + b Z, with X or Y transposed if tx or ty is set. It reads
@@ -22,6 +36,8 @@ _new = tuple.__new__  # This makes an Estimate in half the time that its constru
 
 def predict(estimate: Estimate, A: Matrix, Q: Matrix) -> Estimate:
     """x ← A x and P ← A P A' + Q."""
+    if kernels and (quick := kernels.predict(estimate, A, Q, LEAST_EIGENVALUE)):
+        return _new(Estimate, quick)
     P = estimate[1]
     if type(P) is not Factored or carried_root(P) is None:
         prior = plain_predict(estimate, A, Q)
@@ -73,6 +89,8 @@ def plain_update(prior: Estimate, observation: Observation, limit: float) -> Est
         z = packed[:, -1]
         H = packed[:, :-1]
         p = n
+    if kernels and (quick := kernels.update(x, P, z, H, limit)):
+        return _new(Estimate, quick)
     # K' = S⁻¹ H P, where S = H P H' + I
     P = P.T
     Ht = H.T
@@ -112,6 +130,8 @@ def plain_add_information(prior: Estimate, pair: Information) -> Estimate:
     """Do the update of `add_information` on P itself, whatever its condition."""
     x, P = prior
     eta, S = pair
+    if kernels and (quick := kernels.add_information(x, P, eta, S)):
+        return _new(Estimate, quick)
     eye = identity(len(x))
     # (P⁻¹ + S)⁻¹ = L (I + L' S L)⁻¹ L', whose round-off does not depend on the states' units.
     L, failed = lapack.dpotrf(P.T, 1)

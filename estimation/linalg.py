@@ -11,6 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from estimation.compiled import load_compiled
+
+# The compiled ordinary cases, or None. What a kernel declines is done by the code after its call.
+kernels: Any = load_compiled("estimation._kernels")
+
 Vector: TypeAlias = NDArray[np.floating]  # shape (n,), never a column
 Matrix: TypeAlias = NDArray[np.floating]
 
@@ -106,6 +111,8 @@ def cholesky(M: Matrix) -> Matrix | None:
 
 def is_semidefinite(M: Matrix) -> bool:
     """Whether a symmetric matrix has no eigenvalue further below zero than round-off explains."""
+    if kernels and kernels.is_covariance(M, len(M), ROUND_OFF):
+        return True
     if not lapack.dpotrf(M.T, 1, 0)[1]:
         return True
     # The same as scaling it to a unit diagonal, and adding ROUND_OFF to every eigenvalue.

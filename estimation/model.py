@@ -15,7 +15,7 @@ from estimation.errors import ModelError
 from estimation.feedthrough import Feedthrough
 from estimation.gaussian import Estimate, Observation
 from estimation.lifted import Lifted
-from estimation.linalg import Matrix, Vector, is_definite, whitener
+from estimation.linalg import Matrix, Vector, is_definite, kernels, whitener
 from estimation.plant import Plant
 from estimation.sensor import Sensor
 from estimation.shapes import Varying, as_matrix, describe, has
@@ -197,6 +197,10 @@ class Model:
         Raises:
             ModelError: If a reading has the wrong shape, or a nonlinear sensor lacks `about`.
         """
+        if kernels and not self._correlated:
+            quick = kernels.whiten(readings, self.sensors, self.rank)
+            if quick:
+                return tuple.__new__(Observation, quick)
         if len(readings) == 1 and not self._correlated:
             ((name, reading),) = readings.items()
             return self.sensors[name].observation(step, reading, about)

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 from estimation.errors import ModelError
 from estimation.gaussian import Information, Observation
-from estimation.linalg import Matrix, Vector, symmetric, whitener
+from estimation.linalg import Matrix, Vector, kernels, symmetric, whitener
 from estimation.shapes import Varying, as_covariance, as_varying, describe
 from estimation.traits import NOTHING, Trait
 
@@ -50,8 +50,11 @@ class Sensor:
         self.start = start
         self.traits = Trait.VARYING if self._varying or self.changing_R else NOTHING
         self.traits |= Trait.MULTIRATE if every > 1 else NOTHING
-        self._whitener = whitener(self.R)
+        self._whitener = whitener(self.R).copy(order="C")
         self._H = self._whitener @ self.C
+        # W and W C, where W R W' = I, if they hold for every step. A subclass may read otherwise.
+        is_fixed = type(self) is Sensor and Trait.VARYING not in self.traits
+        self._whitening = (self._whitener, self._H) if is_fixed else None
 
     def samples_at(self, step: int) -> bool:
         """Say whether the sensor takes a reading at a step.
@@ -159,6 +162,10 @@ class Sensor:
         Raises:
             ModelError: If the reading has the wrong shape, or a nonlinear sensor lacks `about`.
         """
+        if kernels and self._whitening:
+            s = kernels.information_vector(reading, self._whitener, self._H, self._H.shape[1])
+            if s is not None:
+                return tuple.__new__(Information, (s, self._S))
         observation = self.observation(step, reading, about)
         z, H = observation
         return Information(z.dot(H), self._S) if H is self._H else observation.information()
