@@ -2,7 +2,8 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
-from itertools import islice
+from itertools import groupby, islice
+from operator import itemgetter
 from typing import NamedTuple
 
 from estimation import Vector
@@ -13,6 +14,8 @@ from launch.system.data_source import DataSource, Sample
 from launch.system.faults.sensor_faults import SensorFaults
 from launch.system.stepper import StepReport
 from netem.packet import Fate
+
+_STEP_OF_FATE = itemgetter(Fate._fields.index("step"))
 
 
 class _PendingStep(NamedTuple):
@@ -33,6 +36,8 @@ class Collector:
         scorer: What scores each complete step.
         run_state: Where the progress, the timing and the traffic are counted.
         writer: The record, or None if the run has none.
+        needs_fates: Whether the fates of packets are counted and recorded. If not, a clock need
+            not pass them on.
 
     Attributes:
         generated: The number of steps that have been taken from the data source.
@@ -45,7 +50,10 @@ class Collector:
         scorer: Scorer,
         run_state: LiveRunState,
         writer: Writer | None = None,
+        *,
+        needs_fates: bool = True,
     ) -> None:
+        self.needs_fates = needs_fates
         self.fault_schedule = run_state.fault_schedule
         self.pids = run_state.pids
         self.generated = 0
@@ -89,16 +97,18 @@ class Collector:
 
     def add_reports(self, name: str, reports: Iterable[StepReport]) -> None:
         """Take in the next reports of the participant `name`, in the order of their steps."""
+        waiting = self._reports[name]
         for report in reports:
-            self._reports[name].append(report)
+            waiting.append(report)
             self._run_state.add_report(name, report.step)
             if report.unsent:
                 self.add_fates(report.unsent_fates(name))
 
     def add_fates(self, fates: Iterable[Fate], rejected: Mapping[str, int] | None = None) -> None:
         """Take in the fates of packets, and the numbers of rejected messages by reason."""
-        for fate in fates:
-            self._fates[fate.step].append(fate)
+        if self.needs_fates:
+            for step, of_step in groupby(fates, _STEP_OF_FATE):
+                self._fates[step] += of_step
         if rejected:
             self._run_state.traffic.rejected.update(rejected)
 
@@ -117,16 +127,11 @@ class Collector:
             until: The step to stop before. A step in which nobody is up is complete at once, so
                 real time needs this limit to keep from running ahead.
         """
-        while (
-            self.scored in self._pending
-            and self.scored != until
-            and not self.awaited_participants()
-        ):
+        while self.scored in self._pending and self.scored != until and self._all_have_reported():
             self._score_next_step()
         for step in sorted(step for step in self._fates if step < self.scored):
             fates = self._fates.pop(step)
-            for fate in fates:
-                self._run_state.traffic.add(fate)
+            self._run_state.traffic.add_all(fates)
             if self._writer:
                 self._writer.add_fates(fates)
 
@@ -134,6 +139,14 @@ class Collector:
         """End the run. Steps that are not complete are left out, and so are their packets."""
         self.score_complete_steps()
         self._run_state.finish()
+
+    def _all_have_reported(self) -> bool:
+        """Whether nobody is awaited. It stops at the first who is, since it is asked often."""
+        if self.fault_schedule.quiet:
+            return all(self._reports.values())
+        step = self.scored
+        missing = (name for name, reports in self._reports.items() if not reports)
+        return all(self.fault_schedule.state(name, step) != "up" for name in missing)
 
     def _score_next_step(self) -> None:
         reports = {name: self._reports[name].popleft() for name in self._participants_up()}
@@ -145,7 +158,7 @@ class Collector:
             taken = {name: y for name, y in (taken | own_readings).items() if y is not None}
         scored = self._scorer.score(sample, taken, reports, self.fault_schedule)
         if self._writer:
-            self._writer.add_step(sample._replace(readings=taken), reports, scored)
+            self._writer.add_step(Sample(sample.step, sample.truth, taken), reports, scored)
         self._run_state.add_step(reports)
 
     def _participants_up(self) -> Iterable[str]:

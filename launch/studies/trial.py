@@ -1,4 +1,4 @@
-"""One inline run with no record."""
+"""One inline run with no record, and with no count of its packets."""
 
 import time
 from typing import Any
@@ -31,15 +31,16 @@ class TrialResult:
         self._run_state = run_state
 
     def metrics(self) -> dict[str, Any]:
-        """The measured part of a run's summary."""
-        return run_metrics(self._scorer, self._run_state, predictions={}, hosts={})
+        """The `steps`, `estimators` and `reference` of a run's summary."""
+        metrics = run_metrics(self._scorer, self._run_state, predictions={}, hosts={})
+        return {key: metrics[key] for key in ("steps", "estimators", "reference")}
 
 
 def run_trial(builder: SystemBuilder, data_source: DataSource) -> TrialResult:
     """Run the system of `builder` on `data_source` to its end, in this process."""
-    scorer = Scorer(builder, data_source)
+    scorer = Scorer(builder, data_source, detailed=False)
     run_state = LiveRunState(builder, scorer.scores, launched=time.monotonic())
-    collector = Collector(data_source, scorer, run_state)
+    collector = Collector(data_source, scorer, run_state, needs_fates=False)
     with np.errstate(all="ignore"):
         run_inline(builder, collector, lambda: True)
         collector.finish()

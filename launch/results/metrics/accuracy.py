@@ -4,15 +4,20 @@ import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from estimation import Vector
-from estimation.linalg import ROUND_OFF
+from estimation import Matrix, Vector
+from estimation.compiled import load_compiled
+from launch.results.metrics import measures
 from launch.results.metrics.confidence import confidence_margin
 from launch.results.metrics.consistency import Verdict, judge
 from launch.results.metrics.rejections import Rejections
 from launch.results.metrics.stretches import Stretches
+
+if TYPE_CHECKING:
+    _kernel = measures
+else:
+    _kernel = load_compiled("launch.results.metrics._measures") or measures
 
 HISTORY = 200  # steps that views can look back on
 
@@ -101,6 +106,20 @@ class Score:
         dimension = self.dimension if self.nees.count else 1
         return judge(self.normalised, place=place, dimension=dimension or 1, tests=tests)
 
+    def add_error(
+        self, step: int, place: str, x: Vector, P: Matrix | None, truth: Vector
+    ) -> tuple[float, float | None]:
+        """Add an estimate of the whole state. Return its squared error and its NEES."""
+        squared_error, normalised = _kernel.measure_error(x, P, truth)
+        self.squared_error.add(squared_error)
+        finite = math.isfinite(squared_error)
+        if not finite:
+            self.mark_diverged(step)
+        # A finite error that has no NEES is left out, so that it does not spoil the mean.
+        if normalised is not None and not (finite and math.isnan(normalised)):
+            self.add_nees(place, normalised)
+        return squared_error, normalised
+
     def add_nees(self, place: str, nees: float) -> None:
         self.nees.add(nees)
         self.normalised.add(nees, 1, place)
@@ -109,14 +128,13 @@ class Score:
         self.nis.add(total, count)
         self.normalised.add(total, count, place)
 
-    def add_variances(self, step: int, variances: list[float]) -> None:
+    def add_variances(self, step: int, variances: Vector | list[float]) -> None:
         """Take in an estimate's variances, and note if one is negative by more than round-off."""
-        self.variances.add(sum(variances))
-        uncertain = len(variances) - variances.count(0.0)
+        trace, uncertain, negative = _kernel.measure_variances(variances)
+        self.variances.add(trace)
         if uncertain and not 0 < self.dimension <= uncertain:
             self.dimension = uncertain
-        lowest = min(variances, default=0.0)
-        if lowest < 0 and self.negative_at is None and lowest < -ROUND_OFF * max(variances):
+        if negative and self.negative_at is None:
             self.negative_at = step
 
     def mark_diverged(self, step: int) -> None:
@@ -158,12 +176,11 @@ class CentralScore(Score):
 
     def add_step(self, error: Vector, variances: Vector) -> None:
         """Score a whole step, from the error and the variance of each state."""
-        self.squared_error.add(float(error.dot(error)))
-        self.variances.add(float(variances.sum()))
-        uncertain = ~(variances <= 0)
-        if count := int(np.count_nonzero(uncertain)):
-            squares = error[uncertain] ** 2 / variances[uncertain]
-            self.add_nees("", float(squares.sum()) / count)
+        squared_error, trace, normalised = _kernel.measure_by_state(error, variances)
+        self.squared_error.add(squared_error)
+        self.variances.add(trace)
+        if normalised is not None:
+            self.add_nees("", normalised)
         self.end_step()
 
 

@@ -1,5 +1,9 @@
 """Whether an estimator's error keeps growing while the central filter's does not."""
 
+import math
+from itertools import pairwise
+from statistics import median
+
 import numpy as np
 
 from estimation import Vector
@@ -49,7 +53,11 @@ def _levels(means: Vector, share: float) -> Vector:
     last = means[len(means) - round(share * len(means)) :]
     if len(last) < _PARTS:
         return np.full(_PARTS, np.nan)
-    return np.array([np.median(part) for part in np.array_split(last, _PARTS)])
+    # The first parts are the longer ones. On so few values, numpy's median is many times slower.
+    size, longer = divmod(len(last), _PARTS)
+    edges = [part * size + min(part, longer) for part in range(_PARTS + 1)]
+    parts = [last[start:end].tolist() for start, end in pairwise(edges)]
+    return np.array([math.nan if any(map(math.isnan, part)) else median(part) for part in parts])
 
 
 def _rises(levels: Vector, each: float, overall: float) -> bool:

@@ -1,6 +1,5 @@
 """Scoring the estimates of each step, against the truth or against a log's held-out readings."""
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation import Matrix, Vector
-from estimation.accuracy import nees
 from estimation.setting import BASE
 from launch.results.metrics.accuracy import RunScores, Score
 from launch.results.metrics.bound import Bound
@@ -37,7 +35,7 @@ class EstimateRow(NamedTuple):
 class ScoredStep(NamedTuple):
     """What scoring adds to the record of a step."""
 
-    estimates: list[EstimateRow]
+    estimates: list[EstimateRow]  # empty unless the scorer is detailed
     central: CentralEstimate | None  # None on a log
     absent_errors: dict[str, float]  # by label, the squared error that is in none of the rows
 
@@ -48,6 +46,7 @@ class Scorer:
     Args:
         builder: The system that is run.
         data_source: Its simulation or its log.
+        detailed: Whether to make the rows of a record, and to watch for caveats.
 
     Attributes:
         scores: The scores of the estimators and of the central filter.
@@ -58,8 +57,11 @@ class Scorer:
         model_score: The scoring of a log's model, or None if the run is not on a log.
     """
 
-    def __init__(self, builder: SystemBuilder, data_source: DataSource) -> None:
+    def __init__(
+        self, builder: SystemBuilder, data_source: DataSource, *, detailed: bool = True
+    ) -> None:
         config = builder.config
+        self._detailed = detailed
         self._names = config.names
         self._model = builder.model
         self._channels = {
@@ -67,12 +69,12 @@ class Scorer:
             for location, specs in builder.specs.items()
             for spec in specs
         }
+        self.scores = RunScores(self._channels)
         # By participant, the label and the key of each of its estimators.
         self._estimators = {
             name: [(label, f"{location_of(name)}/{label}") for label in config.labels(name)]
             for name in config.participants
         }
-        self.scores = RunScores(self._channels)
         self.caveats = Caveats(builder, self.scores)
         self._partial: dict[str, PartialStateScore] = {}
         for label, indices in builder.state_indices.items():
@@ -121,7 +123,8 @@ class Scorer:
             fault_schedule: The faults so far, from which the bound learns of restarts.
         """
         readings = self._model.without_feedthrough(sample.step, sample.readings)
-        sample = sample._replace(readings=dict(readings))
+        if readings is not sample.readings:
+            sample = sample._replace(readings=dict(readings))
         taken = self._model.without_feedthrough(sample.step, taken)
         if self.model_score:
             self.model_score.advance(sample.step, sample.readings)
@@ -143,30 +146,36 @@ class Scorer:
             self._score_bounds(sample, taken, reports, fault_schedule)
             reference = sample.truth
         self.scores.recent.append((reference, shown))
-        self.caveats.observe(rows, central.variances if central else None, absent_errors)
+        if self._detailed:
+            self.caveats.observe(rows, central.variances if central else None, absent_errors)
         return ScoredStep(rows, central, absent_errors)
 
     def _score_estimates(
         self, sample: Sample, reports: Mapping[str, StepReport]
     ) -> tuple[list[EstimateRow], dict[str, Vector]]:
         """Return a row for each estimate, and each full estimator's x at its first place."""
+        step, truth, _ = sample
+        scores = self.scores.estimators
         rows = []
         shown: dict[str, Vector] = {}
         for name, report in reports.items():
             for (label, key), (x, P) in zip(self._estimators[name], report.estimates, strict=True):
-                score = self.scores.estimators[key]
+                score = scores[key]
+                errors: tuple[float | None, float | None] = (None, None)
                 if key in self._partial:
-                    squared_error, normalised = self._partial[key].add(name, x, P, sample.truth)
+                    errors = self._partial[key].add(name, x, P, truth)
                 else:
                     shown.setdefault(key, x)
-                    squared_error, normalised = self._add_errors(score, sample, name, x, P)
+                    if truth is not None:
+                        errors = score.add_error(step, name, x, P, truth)
                     if self.held_out:
-                        self._add_held_out_errors(key, sample.step, name, x, P)
+                        self._add_held_out_errors(key, step, name, x, P)
                 variances = None
                 if P is not None:
                     variances = P.diagonal()
-                    score.add_variances(sample.step, variances.tolist())
-                rows.append(EstimateRow(name, label, x, variances, squared_error, normalised))
+                    score.add_variances(step, variances)
+                if self._detailed:
+                    rows.append(EstimateRow(name, label, x, variances, *errors))
         return rows, shown
 
     def _score_combined_parts(
@@ -205,32 +214,13 @@ class Scorer:
         reports: Mapping[str, StepReport],
         fault_schedule: FaultSchedule | None,
     ) -> None:
+        assert sample.truth is not None
         for (network, location), bound in self._bounds.items():
             score = self.bound_scores[network, location]
             inboxes = reports_on(network, reports)
             for name, best in bound.advance(sample.step, taken, inboxes, fault_schedule).items():
                 if name in reports:
-                    self._add_errors(score, sample, name, best.x, None)
-
-    def _add_errors(
-        self, score: Score, sample: Sample, name: str, x: Vector, P: Matrix | None
-    ) -> tuple[float | None, float | None]:
-        """Add an estimate of the whole state to `score`. Return its squared error and its NEES."""
-        if sample.truth is None:
-            return None, None
-        error = x - sample.truth
-        squared_error = float(error.dot(error))
-        score.squared_error.add(squared_error)
-        finite = math.isfinite(squared_error)
-        if not finite:
-            score.mark_diverged(sample.step)
-        if P is None:
-            return squared_error, None
-        normalised = nees(error, P)
-        # A finite error that has no NEES is left out, so that it does not spoil the mean.
-        if not (finite and math.isnan(normalised)):
-            score.add_nees(name, normalised)
-        return squared_error, normalised
+                    score.add_error(sample.step, name, best.x, None, sample.truth)
 
     def _add_held_out_errors(
         self, key: str, step: int, name: str, x: Vector, P: Matrix | None

@@ -1,6 +1,10 @@
 """A series of any length, kept as the sums over a few consecutive stretches of steps."""
 
+from array import array
+from collections.abc import Iterable
+
 import numpy as np
+from numpy.typing import NDArray
 
 from estimation import Vector
 
@@ -19,38 +23,37 @@ class Stretches:
     def __init__(self) -> None:
         self.steps = 0
         self._length = 1  # of a stretch, in steps
-        self._index = 0  # of the present stretch
-        self._sums: dict[str, tuple[list[float], list[float]]] = {}  # totals and counts, by place
+        self._index = 0  # of the present stretch's total
+        # By place, the total and the count of each stretch in turn. Unlike a list, an array of
+        # doubles is read by numpy with no conversion, which matters with a thousand places.
+        self._sums: dict[str, array[float]] = {}
 
     def add(self, total: float, count: int = 1, place: str = "") -> None:
         """Add `count` values of the present step, whose sum is `total`, at `place`."""
-        if place not in self._sums:
-            self._sums[place] = ([0.0] * _MOST_STRETCHES, [0.0] * _MOST_STRETCHES)
-        totals, counts = self._sums[place]
-        totals[self._index] += total
-        counts[self._index] += count
+        sums = self._sums.get(place)
+        if sums is None:
+            sums = self._sums[place] = array("d", [0.0, 0.0]) * _MOST_STRETCHES
+        sums[self._index] += total
+        sums[self._index + 1] += count
 
     def end_step(self) -> None:
         self.steps += 1
         if self.steps == _MOST_STRETCHES * self._length:
             self._length *= 2
-            for totals, counts in self._sums.values():
-                _merge_pairs(totals)
-                _merge_pairs(counts)
-        self._index = self.steps // self._length
+            self._merge_pairs()
+        self._index = 2 * (self.steps // self._length)
 
     def means_by_place(self) -> dict[str, float]:
         """The mean over the whole run at each place that has any value."""
-        return {
-            place: sum(totals) / sum(counts)
-            for place, (totals, counts) in self._sums.items()
-            if any(counts)
-        }
+        with np.errstate(all="ignore"):
+            sums = _stacked(self._sums.values()).sum(axis=1).tolist()
+        places = zip(self._sums, sums, strict=True)
+        return {place: total / count for place, (total, count) in places if count}
 
     def sums(self, place: str | None = None) -> tuple[Vector, Vector]:
         """The totals and the counts of the stretches with values, at `place` or at all places."""
-        chosen = list(self._sums.values()) if place is None else [self._sums[place]]
-        totals, counts = np.reshape(chosen, (-1, 2, _MOST_STRETCHES)).sum(axis=0)
+        chosen = self._sums.values() if place is None else [self._sums[place]]
+        totals, counts = _stacked(chosen).sum(axis=0).T
         return totals[counts > 0], counts[counts > 0]
 
     def means(self) -> Vector:
@@ -58,7 +61,15 @@ class Stretches:
         totals, counts = self.sums()
         return totals / counts
 
+    def _merge_pairs(self) -> None:
+        old = _stacked(self._sums.values())
+        merged = np.zeros_like(old)
+        with np.errstate(all="ignore"):
+            merged[:, : _MOST_STRETCHES // 2] = old[:, ::2] + old[:, 1::2]
+        for place, sums in zip(self._sums, merged, strict=True):
+            self._sums[place] = array("d", sums.tobytes())
 
-def _merge_pairs(sums: list[float]) -> None:
-    merged = [first + second for first, second in zip(sums[::2], sums[1::2], strict=True)]
-    sums[:] = merged + [0.0] * len(merged)
+
+def _stacked(sums: Iterable["array[float]"]) -> NDArray[np.float64]:
+    """The totals and the counts of some places, with the shape (places, stretches, 2)."""
+    return np.frombuffer(b"".join(sums)).reshape(-1, _MOST_STRETCHES, 2)

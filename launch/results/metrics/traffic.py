@@ -2,25 +2,22 @@
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
-from launch.results.metrics.accuracy import Mean
+from estimation.compiled import load_compiled
+from launch.results.metrics import fate_counts
+from launch.results.metrics.fate_counts import BINS_PER_E
 from netem.packet import DELIVERED, DROPPED, IN_FLIGHT, LOST, MILLISECOND, Fate
 
-# Delay errors are counted in bins of their logarithm, so that a percentile is right to 1%.
-_BINS_PER_E = 100
+if TYPE_CHECKING:
+    _kernel = fate_counts
+else:
+    _kernel = load_compiled("launch.results.metrics._fate_counts") or fate_counts
 
 
-@dataclass
-class LinkTally:
-    """The counts of one directed link, over all the copies of the network."""
-
-    sent: int = 0
-    lost: int = 0
-    bursts: int = 0  # of consecutive losses
-    delay: Mean = field(default_factory=Mean)  # milliseconds
-    # By copy of the network, the number of the last packet that was lost.
-    last_lost: dict[int, int] = field(default_factory=dict)
+class LinkTally(_kernel.LinkCounts):
+    """The counts of one directed link, and the share of its packets that it lost."""
 
     @property
     def loss(self) -> float:
@@ -38,25 +35,11 @@ class Traffic:
         self._delay_errors: Counter[int] = Counter()
 
     def add(self, fate: Fate) -> None:
-        self.counts["duplicated" if fate.copy else "sent"] += 1
-        outcome = fate.fate
-        self.counts[outcome] += 1
-        if fate.reason:
-            self.reasons[fate.reason] += 1
-        link = self.links[fate.sender, fate.receiver]
-        if fate.delay is not None:
-            link.delay.add(fate.delay / MILLISECOND)
-        if fate.delay_error is not None:
-            self._delay_errors[round(_BINS_PER_E * math.log(max(fate.delay_error, 1)))] += 1
-        # A packet that never met the link's model says nothing about that link's loss.
-        if fate.copy or (outcome == DROPPED and fate.delay is None):
-            return
-        link.sent += 1
-        if outcome == LOST:
-            link.lost += 1
-            if fate.number - 1 != link.last_lost.get(fate.network):
-                link.bursts += 1
-            link.last_lost[fate.network] = fate.number
+        self.add_all([fate])
+
+    def add_all(self, fates: Iterable[Fate]) -> None:
+        """Count `fates`, of which those of one link are in the order of its packets."""
+        _kernel.count_fates(fates, self.links, self.counts, self.reasons, self._delay_errors)
 
     def delay_error_ms(self, share: float) -> float:
         """The lateness, beyond the chosen delay, that `share` of the deliveries did not exceed."""
@@ -64,5 +47,5 @@ class Traffic:
         for index, count in sorted(self._delay_errors.items()):
             remaining -= count
             if remaining <= 0:
-                return round(math.exp(index / _BINS_PER_E) / MILLISECOND, 3)
+                return round(math.exp(index / BINS_PER_E) / MILLISECOND, 3)
         return 0.0

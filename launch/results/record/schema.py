@@ -45,8 +45,8 @@ _DOUBLE = np.dtype("<f8")
 _SQLITE_HEADER = b"SQLite format 3\0"
 
 
-def to_blob(vector: Vector | None) -> bytes | None:
-    return None if vector is None else vector.astype(_DOUBLE, copy=False).tobytes()
+def to_blob(vector: Vector) -> bytes:
+    return vector.astype(_DOUBLE, copy=False).tobytes()
 
 
 def from_blob(blob: bytes | None) -> Vector:

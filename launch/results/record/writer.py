@@ -3,24 +3,16 @@
 import json
 import sqlite3
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from itertools import chain, repeat
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from launch.errors import RunError
 from launch.outputs import remove_journals
 from launch.results.metrics.scorer import ScoredStep
-from launch.results.record.schema import (
-    APPLICATION_ID,
-    FORMAT,
-    LOCK_PATIENCE,
-    TABLES,
-    is_busy,
-    to_blob,
-)
+from launch.results.record.schema import APPLICATION_ID, FORMAT, LOCK_PATIENCE, TABLES, is_busy
+from launch.results.record.table_rows import TableRows
 from launch.results.record.write_connection import WriteConnection
 from launch.system.builder import SystemBuilder
 from launch.system.corrections import REVISION
@@ -31,7 +23,6 @@ from launch.system.version import __version__
 from netem.errors import InputError
 from netem.packet import Fate
 
-_ROWS_AT_ONCE = 64
 _SILENT_WAIT = 2.0  # seconds for which a lock is waited for before the user is told
 _FAILURES = (sqlite3.DatabaseError, OSError, RunError, InputError)
 
@@ -61,17 +52,18 @@ class Writer:
         self._locked_since: float | None = None
         self._told_of_lock = False
         self._stored_summary: str | None = None  # as JSON
-        self._rows: dict[str, list[Any]] = defaultdict(list)
+        self._rows = _empty_tables()
         self._files = builder.files.contents  # A live fault can add to these.
         self._files_written = 0
         self._faults_written = 0
-        self._rows["meta"] += [
+        meta = [
             ("kalmesh", json.dumps(__version__)),
             ("scenario", json.dumps(builder.config.to_tables())),
             ("held", json.dumps(builder.state_indices)),
             ("networks", json.dumps([network.keys for network in builder.copies])),
             ("revision", json.dumps(REVISION)),
         ]
+        self._rows["meta"].add(meta)
         try:
             with self._writing():
                 self._connection = WriteConnection(path)
@@ -92,26 +84,22 @@ class Writer:
         rows = self._rows
         step = sample.step
         if scored.central is not None:
-            x, variances = scored.central
-            rows["truth"].append((step, to_blob(sample.truth)))
-            rows["central"].append((step, to_blob(x), to_blob(variances)))
-        rows["readings"] += [(step, name, to_blob(y)) for name, y in sample.readings.items()]
-        rows["estimates"] += [
-            (step, place, label, to_blob(x), to_blob(variances), squared_error, nees)
-            for place, label, x, variances, squared_error, nees in scored.estimates
-        ]
-        rows["away"] += [(step, label, error) for label, error in scored.absent_errors.items()]
-        rows["gated"] += [
-            (rejected_step, label, sensor)
-            for report in reports.values()
-            for label, rejected_step, sensor in report.gated
-        ]
+            rows["truth"].add([(step, sample.truth)])
+            rows["central"].add([scored.central], before=(step,))
+        rows["readings"].add(sample.readings.items(), before=(step,))
+        rows["estimates"].add(scored.estimates, before=(step,))
+        rows["away"].add(scored.absent_errors.items(), before=(step,))
         for name, report in reports.items():
-            entries = zip(report.inbox, report.inbox_networks or repeat(0), strict=False)
-            rows["inbox"] += [(step, name, *entry, network) for entry, network in entries]
+            if report.gated:
+                rows["gated"].add((at, label, sensor) for label, at, sensor in report.gated)
+            if report.inbox_networks:
+                entries = zip(report.inbox, report.inbox_networks, strict=True)
+                rows["inbox"].add(((*entry, network) for entry, network in entries), (step, name))
+            else:
+                rows["inbox"].add(report.inbox, before=(step, name), after=(0,))
 
     def add_fates(self, fates: list[Fate]) -> None:
-        self._rows["packets"] += fates
+        self._rows["packets"].add(fates)
 
     def commit(
         self,
@@ -135,11 +123,11 @@ class Writer:
         Raises:
             RunError: The record cannot be written. It holds what it held before.
         """
-        self._rows["files"] += list(self._files.items())[self._files_written :]
+        self._rows["files"].add(list(self._files.items())[self._files_written :])
         self._files_written = len(self._files)
         for number in range(self._faults_written, len(faults)):
             step, action, who, value = faults[number].to_stored()
-            self._rows["faults"].append((number, step, action, json.dumps(who), value))
+            self._rows["faults"].add([(number, step, action, json.dumps(who), value)])
         self._faults_written = len(faults)
         text = json.dumps(summary, allow_nan=False)
         with self._writing():
@@ -184,16 +172,15 @@ class Writer:
             with self._connection.transaction() as db:
                 if self._stored_summary is None:
                     _create_tables(db)
-                for table, rows in self._rows.items():
-                    # One statement with many rows costs half as much as a statement for each row.
-                    for start in range(0, len(rows), _ROWS_AT_ONCE):
-                        _insert(db, table, rows[start : start + _ROWS_AT_ONCE])
-                _insert(db, "meta", [("summary", summary)])
+                for rows in self._rows.values():
+                    rows.insert(db)
+                db.execute("REPLACE INTO meta VALUES ('summary', ?)", [summary])
         except sqlite3.OperationalError as error:
             if is_busy(error):
                 return False
             raise
-        self._rows.clear()
+        for rows in self._rows.values():
+            rows.clear()
         self._stored_summary = summary
         self._locked_since = None
         return True
@@ -239,7 +226,15 @@ def _create_tables(db: sqlite3.Connection) -> None:
         db.execute(statement)
 
 
-def _insert(db: sqlite3.Connection, table: str, rows: list[Any]) -> None:
-    one_row = ", ".join("?" * len(rows[0]))
-    placeholders = ", ".join([f"({one_row})"] * len(rows))
-    db.execute(f"REPLACE INTO {table} VALUES {placeholders}", list(chain(*rows)))
+def _empty_tables() -> dict[str, TableRows]:
+    """A place for the waiting rows of each table, by its name."""
+    query = (
+        "SELECT tables.name, count(*), max(pk) FROM sqlite_master AS tables, "
+        "pragma_table_info(tables.name) WHERE tables.type = 'table' GROUP BY tables.name"
+    )
+    with closing(sqlite3.connect(":memory:")) as db:
+        db.executescript(TABLES)
+        return {
+            table: TableRows(table, width=width, keyed=bool(keyed))
+            for table, width, keyed in db.execute(query)
+        }
