@@ -40,7 +40,7 @@ def outcome(function, *arguments):
     try:
         return function(*arguments)
     except (ValueError, IndexError) as error:
-        return type(error)
+        return (type(error).__name__,)
 
 
 @np.errstate(all="ignore")
@@ -113,7 +113,7 @@ def test_rows_become_the_twins_parameters():
         rows = [(None, vector, "é"), [1.5, np.eye(2).T, b"x"], (1, 2, 3, 4)[: 2 + size % 3]]
         found = outcome(kernel.flatten_rows, rows, 5, (7,), ("z",))
         assert repr(found) == repr(outcome(parameters.flatten_rows, rows, 5, (7,), ("z",)))
-        assert (found is ValueError) == (size % 3 != 1)
+        assert (found == ("ValueError",)) == (size % 3 != 1)
 
 
 @pytest.mark.parametrize("count", [0, 1, 64, 150])
