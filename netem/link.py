@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from random import Random
 
 from netem.errors import InputError
-from netem.impairments.base import Impairment, PacketState, Stage
+from netem.impairments.base import DrawnStage, Impairment, PacketState, Stage
 from netem.impairments.limit import Limit
 from netem.impairments.loss import independent
 from netem.impairments.rate import Rate
@@ -139,6 +139,13 @@ class Link:
         self._common = [stages[keyword] for keyword in keywords[:split]]
         self._original = [stages[keyword] for keyword in keywords[split:]]
         self._copy = [stages[k] if k in _QUEUE else start(k, "copy") for k in keywords[split:]]
+
+    @property
+    def drawn_stages(self) -> list[DrawnStage] | None:
+        """All its stages in order, or None if one of them is not a `DrawnStage`."""
+        stages = self._common + self._original
+        drawn = [stage for stage in stages if isinstance(stage, DrawnStage)]
+        return drawn if len(drawn) == len(stages) else None
 
     def carry(self, sent: int, size: int, step: int) -> list[PacketState]:
         """Decide the fate of the next packet, and of its duplicate if it gets one.

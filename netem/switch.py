@@ -23,14 +23,17 @@ So the same switch serves virtual time and real time, and one seed gives the sam
 
 Every copy of a packet on every link ends in exactly one `Fate`, which `take_fates` collects.
 LOST is the work of the link model. DROPPED has any other cause, which the fate's reason names.
+
+`PlainSwitch` is the definition. `Switch` is its compiled twin in _switch.pyx, if that was built.
 """
 
 import heapq
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import count
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from netem.compiled import load_compiled
 from netem.link import Link, LinkModel
 from netem.packet import DELIVERED, DROPPED, IN_FLIGHT, LOST, Fate, Packet
 
@@ -40,8 +43,8 @@ Handover = Callable[[str, list[Arrival]], str | None]
 # For a sender, a receiver and a step: a model in place of the link's own, and whether it is cut.
 Conditions = Callable[[str, str, int], tuple[LinkModel | None, bool]]
 
-_MOST_BYTES_IN_FLIGHT = 2_000_000_000
-_BOOKKEEPING_BYTES = 400  # what a packet in flight costs besides its body
+MOST_BYTES_IN_FLIGHT = 2_000_000_000
+BOOKKEEPING_BYTES = 400  # what a packet in flight costs besides its body
 
 
 class _Transit(NamedTuple):
@@ -57,7 +60,7 @@ class _Transit(NamedTuple):
     corrupt: bool
 
 
-class Switch:
+class PlainSwitch:
     """Every directed link of a network, and the packets that are on their way.
 
     Args:
@@ -69,6 +72,8 @@ class Switch:
 
     def __init__(self, links: Mapping[tuple[str, str], LinkModel], seed: int) -> None:
         self.conditions: Conditions | None = None
+        self.capacity = MOST_BYTES_IN_FLIGHT  # With more bytes in flight, packets are dropped.
+        self._keeps_fates = True
         self._seed = seed
         self.fates: list[Fate] = []  # each packet's, once it is final
         self._links: dict[str, dict[str, Link]] = defaultdict(dict)
@@ -81,6 +86,11 @@ class Switch:
     @property
     def next_due(self) -> int | None:
         return self._queue[0].due if self._queue else None
+
+    def offer_all(self, packets: Iterable[Packet], sent: int) -> None:
+        """Offer each of `packets` in turn, all at the time `sent` in nanoseconds."""
+        for packet in packets:
+            self.offer(packet, sent)
 
     def offer(self, packet: Packet, sent: int) -> None:
         """Put a packet on each link that it is addressed to, at the time `sent` in nanoseconds."""
@@ -106,7 +116,7 @@ class Switch:
                     self._record(packet, receiver, number, copy, DROPPED, "cut")
                 elif state.lost:
                     self._record(packet, receiver, number, copy, LOST, state.lost)
-                elif self._queued_bytes > _MOST_BYTES_IN_FLIGHT:
+                elif self._queued_bytes > self.capacity:
                     self._record(packet, receiver, number, copy, DROPPED, "proxy full")
                 else:
                     delay = state.delay
@@ -117,7 +127,7 @@ class Switch:
                     arriving = packet if bit is None else packet.with_flipped(bit)
                     transit = _Transit(due, order, receiver, arriving, number, copy, delay, corrupt)
                     heapq.heappush(self._queue, transit)
-                    self._queued_bytes += size + _BOOKKEEPING_BYTES
+                    self._queued_bytes += size + BOOKKEEPING_BYTES
 
     def release(
         self, before: int, hand_over: Handover, clock: Callable[[], int] | None = None
@@ -132,7 +142,7 @@ class Switch:
         batches: dict[str, list[_Transit]] = defaultdict(list)
         while self._queue and self._queue[0].due < before:
             transit = heapq.heappop(self._queue)
-            self._queued_bytes -= len(transit.packet.body) + _BOOKKEEPING_BYTES
+            self._queued_bytes -= len(transit.packet.body) + BOOKKEEPING_BYTES
             batches[transit.receiver].append(transit)
         for receiver, batch in batches.items():
             now = clock() if clock else None
@@ -144,6 +154,23 @@ class Switch:
                 else:
                     delay_error = None if now is None else now - due
                     self._record(packet, receiver, number, copy, fate, refusal, delay, delay_error)
+
+    def release_into(self, before: int, inboxes: Mapping[str, list[Arrival]]) -> None:
+        """Deliver the packets that are due, with no call for each receiver.
+
+        Args:
+            before: Packets that are due strictly before this time, in nanoseconds, are delivered.
+            inboxes: The list to which each receiver's packets are added. A receiver that has none
+                is away, and its packets are dropped.
+        """
+
+        def hand_over(receiver: str, arrivals: list[Arrival]) -> str | None:
+            if receiver not in inboxes:
+                return "receiver away"
+            inboxes[receiver].extend(arrivals)
+            return None
+
+        self.release(before, hand_over)
 
     def close(self, reason: str | None = None) -> None:
         """Record the queued packets as in flight, or as dropped if there is a `reason`."""
@@ -158,12 +185,17 @@ class Switch:
                 delay=transit.delay,
             )
         self._queue.clear()
+        self._queued_bytes = 0
 
     def take_fates(self) -> list[Fate]:
         """Return the fates that have become final since this was last called."""
         fates = self.fates
         self.fates = []
         return fates
+
+    def keep_no_fates(self) -> None:
+        """Record no further fates, which saves time if nobody reads them. Packets fare the same."""
+        self._keeps_fates = False
 
     def _record(
         self,
@@ -176,6 +208,8 @@ class Switch:
         delay: int | None = None,
         delay_error: int | None = None,
     ) -> None:
+        if not self._keeps_fates:
+            return
         sender, _, step, slot, body, _, network = packet
         size = len(body)
         # This runs for every packet, and keywords would double the cost of making a Fate.
@@ -195,3 +229,10 @@ class Switch:
                 network,
             )
         )
+
+
+_compiled = load_compiled("netem._switch")
+if TYPE_CHECKING or _compiled is None:
+    Switch = PlainSwitch
+else:
+    Switch = _compiled.Switch

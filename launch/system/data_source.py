@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from estimation import Matrix, Model, ModelError, Trait, Vector
+from estimation import Matrix, Model, ModelError, Sensor, Trait, Vector
 from estimation.linalg import compact, factor
 from estimation.random_parts import RandomPlant, RandomSensor
 
@@ -54,8 +54,12 @@ class Simulation:
         model = self.model
         plant = model.plant
         sensors = model.sensors
-        layout = [(name, sensor, model.rows[name]) for name, sensor in sensors.items()]
-        weights = compact(self._round_off_weights(model.C))
+        readings_of = _splitter(model)
+        all_weights = self._round_off_weights(model.C)
+        # While ‖x‖ is under half this, the test of round-off cannot fail, and need not be made.
+        safe_norm = 1 / (all_weights.sum(axis=1).max() + plant.states / _LARGEST_STATE)
+        safe_square = float(safe_norm / 2) ** 2
+        weights = compact(all_weights)
         process_noise = self._process_noise()
         # Noise is drawn for the steps that a sensor skips too, so runs at other rates stay paired.
         sensor_noise = self._sensor_noise()
@@ -66,13 +70,12 @@ class Simulation:
 
         x = plant.x0 + next(self._noise([("start",)], [plant.P0]))
         for step in range(self.steps) if self.steps else count():
-            size = np.abs(x)
             # The test is negated so that a state of NaN stops the run too.
-            if not (weights @ size).max() + size.sum() / _LARGEST_STATE <= 1:
+            if not (np.vdot(x, x) < safe_square or _keeps_noise(x, weights)):
                 self.stopped = (
-                    f"The run stopped after {step} steps: the state reached {size.max():.1e}, "
-                    "where doubles begin to lose the noise. Study an unstable plant with many "
-                    "short runs."
+                    f"The run stopped after {step} steps: the state reached "
+                    f"{np.abs(x).max():.1e}, where doubles begin to lose the noise. Study an "
+                    "unstable plant with many short runs."
                 )
                 return
             y: Vector
@@ -85,10 +88,10 @@ class Simulation:
             y = y + next(sensor_noise)
             if not constant:
                 self._check_finite(step, x, y)
-            readings = {name: y[rows] for name, sensor, rows in layout if sensor.samples_at(step)}
-            yield Sample(step, x, dict(model.with_feedthrough(step, readings)))
+            yield Sample(step, x, dict(model.with_feedthrough(step, readings_of(step, y))))
             moved = plant.move(step, x) if A is plant.A else A @ x + plant.B @ plant.input(step)
-            x = moved + next(process_noise) + (random_parts.move(x) if random_parts else 0)
+            moved = moved + next(process_noise)
+            x = moved + random_parts.move(x) if random_parts else moved
 
     def _check_finite(self, step: int, x: Vector, y: Vector) -> None:
         for name, rows in self.model.rows.items():
@@ -158,6 +161,28 @@ class Simulation:
             in_noise_units[-n:] = np.diag(np.divide(1, sizes, out=np.zeros(n), where=sizes > 0))
         limit = _ROUND_OFF_SHARE / sys.float_info.epsilon
         return np.asarray(in_noise_units / limit)
+
+
+def _keeps_noise(x: Vector, weights: Matrix) -> bool:
+    """Whether the state is small enough for every noise to show, by its round-off `weights`."""
+    size = np.abs(x)
+    return bool((weights @ size).max() + size.sum() / _LARGEST_STATE <= 1)
+
+
+def _splitter(model: Model) -> Callable[[int, Vector], dict[str, Vector]]:
+    """Make the function that divides a step's stacked readings among the sensors that sample."""
+    sensors = model.sensors
+    count = len(sensors)
+    are_alike = all(sensor.outputs * count == model.outputs for sensor in sensors.values())
+    if are_alike and all(map(_always_samples, sensors.values())):
+        return lambda _, y: dict(zip(sensors, y.reshape(count, -1), strict=False))
+    layout = [(name, sensor, model.rows[name]) for name, sensor in sensors.items()]
+    return lambda step, y: {name: y[rows] for name, each, rows in layout if each.samples_at(step)}
+
+
+def _always_samples(sensor: Sensor) -> bool:
+    has_own_schedule = type(sensor).samples_at is not Sensor.samples_at
+    return sensor.every == 1 and sensor.start == 0 and not has_own_schedule
 
 
 class _RandomParts:

@@ -18,7 +18,7 @@ class LocalClock:
     offset: int = 0
     drift: float = 0.0  # how much longer than the period its steps are, as a share of it
     jitter: int = 0  # Each step starts up to this much early or late.
-    seed: str = ""
+    seed: str = ""  # of the jitter. Without jitter it is empty, so that like clocks are equal.
 
     @classmethod
     def of(cls, config: RunConfig, name: str) -> Self:
@@ -31,7 +31,7 @@ class LocalClock:
             offset=round(error.offset * SECOND),
             drift=error.drift,
             jitter=round(error.jitter * SECOND),
-            seed=f"{config.seed} {name}",
+            seed=f"{config.seed} {name}" if error.jitter else "",
         )
 
     def start(self, step: int) -> int:

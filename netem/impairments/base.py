@@ -1,7 +1,7 @@
 """The interface that every impairment implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from random import Random
 
@@ -23,6 +23,26 @@ class PacketState:
 
 
 Stage = Callable[[PacketState], None]
+
+
+@dataclass(frozen=True, slots=True)
+class DrawnStage:
+    """A stage that need not look at the packet. A link with only such stages is much faster.
+
+    Args:
+        draws: Without end, the nanoseconds to add to each packet's delay, or None to lose it.
+        reason: What the fate of a lost packet gives as its reason.
+    """
+
+    draws: Iterator[int | None]
+    reason: str = "loss"
+
+    def __call__(self, packet: PacketState) -> None:
+        delay = next(self.draws)
+        if delay is None:
+            packet.lost = self.reason
+        else:
+            packet.delay += delay
 
 
 class Impairment(ABC):

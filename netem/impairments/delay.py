@@ -1,14 +1,15 @@
 """`delay`: a fixed time, with bounded jitter."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, repeat
 from random import Random
 from statistics import NormalDist
 
+from netem.compiled import load_compiled
 from netem.errors import InputError, suggest
-from netem.impairments.base import Impairment, PacketState, Stage
+from netem.impairments.base import DrawnStage, Impairment, Stage
 from netem.markov import DelayDistribution
 from netem.words import Words
 
@@ -16,6 +17,8 @@ CUT = 4  # No delay is further from the mean than this many times the jitter, as
 
 _STANDARD = NormalDist()
 _LAST = 1 - 2**-53  # the greatest number that random() gives
+
+_compiled = load_compiled("netem.impairments._draws")
 
 
 def _normal(u: float) -> float:
@@ -45,13 +48,13 @@ class Delay(Impairment):
     distribution: str = "uniform"
 
     def quantile(self, u: float) -> int:
-        return max(0, self.time + math.floor(self.jitter * DISTRIBUTIONS[self.distribution](u)))
+        return _delay(self.time, self.jitter, DISTRIBUTIONS[self.distribution](u))
 
     def start(self, random: Random) -> Stage:
-        def stage(packet: PacketState) -> None:
-            packet.delay += self.quantile(random.random())
-
-        return stage
+        if not self.jitter:
+            return DrawnStage(repeat(max(0, self.time)))
+        draws = _compiled.delay_draws if _compiled else delay_draws
+        return DrawnStage(draws(self.time, self.jitter, DISTRIBUTIONS[self.distribution], random))
 
     def longest_delay(self, size: int) -> int:
         return self.quantile(_LAST)
@@ -73,6 +76,25 @@ class Delay(Impairment):
             else:
                 high = middle
         return low
+
+
+def delay_draws(
+    time: int, jitter: int, quantile: Callable[[float], float], random: Random
+) -> Iterator[int]:
+    """Yield each packet's delay, in nanoseconds.
+
+    Args:
+        time: The mean delay, in nanoseconds.
+        jitter: The scale of the distribution, in nanoseconds.
+        quantile: The distribution's quantile function, in units of the jitter.
+        random: Gives one number for each packet.
+    """
+    while True:
+        yield _delay(time, jitter, quantile(random.random()))
+
+
+def _delay(time: int, jitter: int, spread: float) -> int:
+    return max(0, time + math.floor(jitter * spread))
 
 
 def parse(words: Words) -> Impairment:

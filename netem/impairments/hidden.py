@@ -9,11 +9,14 @@ from random import Random
 
 import numpy as np
 
-from netem.impairments.base import Impairment, PacketState, Stage
+from netem.compiled import load_compiled
+from netem.impairments.base import DrawnStage, Impairment, PacketState, Stage
 from netem.markov import Array, DelayDistribution, stationary_distribution
 
 # A group's chain is drawn afresh every so many steps, so a link can join it at any step quickly.
 _BLOCK_STEPS = 100_000
+
+_compiled = load_compiled("netem.impairments._draws")
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,8 @@ class HiddenChain(Impairment):
     step: int = 0  # State i delays a packet by i times this many nanoseconds.
 
     def start(self, random: Random) -> Stage:
-        states = _walk(self._thresholds, random)
-        return lambda packet: self._apply(next(states), random, packet)
+        draws = _compiled.chain_draws if _compiled else chain_draws
+        return DrawnStage(draws(self._thresholds, tuple(self.losses), self.step, random))
 
     def start_in_group(self, random: Random, group: str) -> Stage:
         """The chain moves once a step, so links that carry unequal traffic stay together."""
@@ -44,7 +47,10 @@ class HiddenChain(Impairment):
             if packet.step > reached:
                 state = next(islice(states, packet.step - reached - 1, None))
                 reached = packet.step
-            self._apply(state, random, packet)
+            if random.random() < self.losses[state]:
+                packet.lost = "loss"
+            else:
+                packet.delay += state * self.step
 
         return stage
 
@@ -64,11 +70,6 @@ class HiddenChain(Impairment):
                 outcomes[state, state * self.step // period] = 1 - loss
         return distribution.then(DelayDistribution(np.array(self.transition), outcomes))
 
-    def _apply(self, state: int, random: Random, packet: PacketState) -> None:
-        packet.delay += state * self.step
-        if random.random() < self.losses[state]:
-            packet.lost = "loss"
-
     @cached_property
     def _stationary(self) -> Array:
         return stationary_distribution(np.array(self.transition, float))
@@ -77,6 +78,21 @@ class HiddenChain(Impairment):
     def _thresholds(self) -> list[list[float]]:
         """The running sums of each row, and last those of the stationary distribution."""
         return [list(accumulate(row)) for row in (*self.transition, self._stationary.tolist())]
+
+
+def chain_draws(
+    thresholds: list[list[float]], losses: tuple[float, ...], step: int, random: Random
+) -> Iterator[int | None]:
+    """Yield each packet's delay in nanoseconds, or None if it is lost.
+
+    Args:
+        thresholds: The running sums of each row, and last those of the first state's distribution.
+        losses: The probability of loss in each state.
+        step: State i delays a packet by i times this many nanoseconds.
+        random: Gives two numbers for each packet: one for the state, and one for the loss.
+    """
+    for state in _walk(thresholds, random):
+        yield None if random.random() < losses[state] else state * step
 
 
 def _walk(thresholds: list[list[float]], random: Random) -> Iterator[int]:

@@ -6,7 +6,7 @@ from itertools import cycle
 from random import Random
 
 from netem.errors import located
-from netem.impairments.base import Impairment, PacketState, Stage
+from netem.impairments.base import DrawnStage, Impairment, PacketState, Stage
 from netem.traces import read_trace
 from netem.words import Words
 
@@ -17,8 +17,7 @@ class Trace(Impairment):
     revised: bool = field(default=False, repr=False, compare=False)  # as in `Recording`
 
     def start(self, random: Random) -> Stage:
-        delays = cycle(self.delays)
-        return lambda packet: _apply(next(delays), packet)
+        return DrawnStage(cycle(self.delays), reason="trace")
 
     def start_in_group(self, random: Random, group: str) -> Stage:
         return lambda packet: _apply(self.delays[packet.step % len(self.delays)], packet)

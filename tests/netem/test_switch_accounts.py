@@ -95,9 +95,9 @@ def test_only_packets_in_flight_count_towards_the_limit_of_two_gigabytes():
         assert [fate.reason for fate in switch.take_fates()].count("proxy full") == 3
 
 
-def test_a_long_run_of_small_packets_never_fills_the_switch(monkeypatch):
-    monkeypatch.setattr("netem.switch._MOST_BYTES_IN_FLIGHT", 2000)
+def test_a_long_run_of_small_packets_never_fills_the_switch():
     switch = switch_with("none")
+    switch.capacity = 2000
     for step in range(2000):
         switch.offer(packet(step), step)
         assert len(release(switch, step + 1)) == 1

@@ -47,6 +47,7 @@ class FaultSchedule:
     ) -> None:
         self.faults: list[Fault] = []
         self.models: dict[Ends, list[LinkModel]] = {}  # the models that faults give to links
+        self.alters_links = False  # whether any fault cuts, heals or changes a link
         self._links = links
         self._parse = parse
         self._duties: dict[ProcessName, DutyCycle] = {
@@ -118,11 +119,13 @@ class FaultSchedule:
             case "cut" | "heal" | "partition":
                 for ends in self._affected_links(fault):
                     self._set(("cut", *ends), fault.step, fault.action != "heal")
+                self.alters_links = True
             case "link":
                 (ends,) = self._affected_links(fault)
                 model = self._parse(fault)
                 self._set(("model", *ends), fault.step, model)
                 self.models.setdefault(ends, []).append(model)
+                self.alters_links = True
             case "stick" | "drift":
                 self._set(("sensor", *fault.who), fault.step, fault)
             case "mend":
