@@ -232,7 +232,7 @@ class PlainSwitch:
 
 
 _compiled = load_compiled("netem._switch")
-if TYPE_CHECKING or _compiled is None:
+if TYPE_CHECKING or _compiled is None:  # noqa: SIM108 (mypy reads only this form as a type)
     Switch = PlainSwitch
 else:
     Switch = _compiled.Switch
