@@ -136,8 +136,8 @@ def test_a_timetable_in_a_file_means_what_the_flag_does(run):
     ("fault", "words"),
     [
         ("3: kil 1", 'Did you mean "kill"'),
-        ("3: kill 77", '"77" is nothing'),
-        ("3: stick base", '"base" is nothing'),
+        ("3: kill 77", '"77": there is no such sensor'),
+        ("3: stick base", '"base": this fault does not apply'),
         ("3: cut 0 2", "no link"),
         ("3: drift 0 fast", "not a number"),
         ("3: link 0 1 los 5%", "loss"),
