@@ -65,6 +65,8 @@ class _InlineRun:
         first = 0
         while not (collector.ended and first >= collector.generated):
             switch = self._builder.switch(first)
+            if not collector.needs_fates:
+                switch.keep_no_fates()
             time = VirtualTime(
                 switch, self._fault_schedule, local_clocks, first, end_slots=self._end_slots
             )
