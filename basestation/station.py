@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 from basestation.estimator import Estimator
@@ -11,6 +12,8 @@ from estimation.setting import BASE
 from netem import Inbox, Message
 from netem.mailbox import Mailbox
 from netem.packet import Packet
+
+_SENT_STEP = attrgetter("step")
 
 
 class Station:
@@ -37,6 +40,10 @@ class Station:
         self._acknowledged = [channel for channel, feed in feeds.items() if feed.acknowledged]
         # The acknowledgements to send. By sensor and channel, the step of its newest report.
         self._acks: dict[str, dict[str, int]] = {}
+
+    def stay_in_process(self) -> None:
+        """Promise that its packets go only to participants in this process."""
+        self.mailbox.stay_in_process()
 
     def begin(self, step: int, reading: Vector | None) -> None:
         self._step = step
@@ -70,4 +77,4 @@ def _split_reports(reports: Inbox[Any]) -> Inbox[Any]:
         for age, source, value in report.content
         if age <= report.step
     ]
-    return Inbox(reports.step, 0, sorted(messages, key=lambda message: message.step))
+    return Inbox(reports.step, 0, sorted(messages, key=_SENT_STEP))

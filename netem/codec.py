@@ -1,4 +1,8 @@
-"""Plain data and numpy arrays to msgpack and back. Nothing is ever pickled."""
+"""Plain data and numpy arrays to msgpack and back. Nothing is ever pickled.
+
+The `plain_` functions define the format. The compiled kernel does the same for the usual values,
+and returns NotImplemented for the others and for malformed data.
+"""
 
 import math
 import struct
@@ -8,6 +12,10 @@ from typing import Any
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
+
+from netem.compiled import load_compiled
+
+_kernel = load_compiled("netem._codec")
 
 # msgpack extension types. Every number in them is a little-endian double.
 _VECTOR = 1  # the numbers
@@ -24,7 +32,8 @@ def encode(value: object) -> bytes:
     A dict's keys may be any of these that Python allows as keys. Arrays travel as doubles.
     A matrix that is exactly symmetric travels as one triangle.
     """
-    return msgpack.Packer(default=_pack_numpy, buf_size=4096).pack(value)  # type: ignore[call-arg]
+    data = _kernel.encode(value) if _kernel else NotImplemented
+    return plain_encode(value) if data is NotImplemented else data
 
 
 def decode(data: bytes) -> Any:
@@ -33,14 +42,28 @@ def decode(data: bytes) -> Any:
     Raises:
         ValueError: The data is malformed.
     """
+    value = _kernel.decode(data, False) if _kernel else NotImplemented
+    return plain_decode(data) if value is NotImplemented else value
+
+
+def decode_finite(data: bytes) -> Any:
+    """Unpack as `decode` does, but also raise ValueError for any NaN or infinity."""
+    value = _kernel.decode(data, True) if _kernel else NotImplemented
+    return plain_decode_finite(data) if value is NotImplemented else value
+
+
+def plain_encode(value: object) -> bytes:
+    return msgpack.Packer(default=_pack_numpy, buf_size=4096).pack(value)  # type: ignore[call-arg]
+
+
+def plain_decode(data: bytes) -> Any:
     try:
         return msgpack.unpackb(data, ext_hook=_unpack_array, use_list=False, strict_map_key=False)
     except TypeError:
         raise ValueError("not a key") from None
 
 
-def decode_finite(data: bytes) -> Any:
-    """Unpack as `decode` does, but also raise ValueError for any NaN or infinity."""
+def plain_decode_finite(data: bytes) -> Any:
     try:
         value = msgpack.unpackb(
             data,

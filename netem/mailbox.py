@@ -1,30 +1,24 @@
 """Packs the messages of several estimators into one packet, and unpacks them by channel."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from operator import attrgetter
 from typing import Any
 
+from netem import mailbox_limits as limits
 from netem.codec import decode, decode_finite, encode
-from netem.errors import InputError
+from netem.compiled import load_compiled
 from netem.inbox import Inbox, Message
 from netem.packet import LARGEST_BODY, Packet
 
 Parser = Callable[[str, Any], Any]  # (sender, content) to content; ValueError if it is malformed
 
-# A packet can be told from its duplicate while it is among this many of its sender's latest steps,
-# beyond the greatest delay.
-_REMEMBERED_STEPS = 1000
-# A packet from a slot that its receiver has not reached waits for it, within these limits.
-_MOST_STEPS_EARLY = 64
-_MOST_PACKETS_HELD = 10_000
-
 _IN_ORDER = attrgetter("step", "slot", "sender")
-# What a parser may raise when the content has some other form than it expects.
-_MALFORMED = (ValueError, TypeError, LookupError, ArithmeticError, AttributeError, RecursionError)
 
 
-class Mailbox:
+class PlainMailbox:
     """Packs and counts what one participant sends, and checks and sorts what it receives.
+
+    Make one with `Mailbox`, which is the compiled twin of this class if that is in use.
 
     Args:
         owner: The id of the sensor or base station.
@@ -38,6 +32,7 @@ class Mailbox:
         self, owner: str, parsers: Mapping[str, Parser], rounds: int, delay: int, first: int = 0
     ) -> None:
         self.owner = owner
+        self.network = 0  # the copy of the network that carries its packets
         self.sent_bytes: dict[str, int] = {}  # by channel, a broadcast counted once
         self.rejected: dict[str, int] = {}  # by reason
         self.accepted: list[Packet] = []  # the latest slot's
@@ -48,10 +43,21 @@ class Mailbox:
         self._rounds = rounds
         self._first_step = first
         self._early: list[Packet] = []  # from senders whose clocks are ahead
-        self._window = (delay + _REMEMBERED_STEPS) * rounds
+        self._window = (delay + limits.REMEMBERED_STEPS) * rounds
         self._mask = (1 << self._window) - 1
         # For each sender: its newest slot, and a bit for each slot up to it that was received.
         self._seen: dict[str, tuple[int, int]] = {}
+
+    def stay_in_process(self, parsed_once: Collection[str] = ()) -> None:
+        """Promise that its packets go only to mailboxes in this process.
+
+        The compiled mailbox then passes arrays instead of bytes. This one always makes bytes,
+        and so defines the contents and the sizes that the other must give.
+
+        Args:
+            parsed_once: The channels on which all receivers of a message may share one result of
+                parsing it. The parser must give the same for each, and none may change the result.
+        """
 
     def pack(
         self,
@@ -76,12 +82,12 @@ class Mailbox:
         shared = self._encoded(contents) if to else {}
         private = self._encoded(aside[1]) if aside else None
         if not aside or not private:
-            return [Packet.sealed(self.owner, to, step, slot, _body(shared))] if shared else []
+            return [self._packet(to, step, slot, shared)] if shared else []
         addressee = aside[0]
         others = tuple(name for name in to if name != addressee)
         for_addressee = shared | private if addressee in to else private
         return [
-            Packet.sealed(self.owner, receivers, step, slot, _body(parts))
+            self._packet(receivers, step, slot, parts)
             for receivers, parts in ((others, shared), ((addressee,), for_addressee))
             if receivers and parts
         ]
@@ -106,6 +112,10 @@ class Mailbox:
         for channel, received in messages.items():
             self._parsed[channel] += len(received)
         return {channel: Inbox(step, slot, received) for channel, received in messages.items()}
+
+    def list_accepted(self, slot: int, rows: list[tuple[int, str, int, int]]) -> None:
+        """Append to `rows`, for each packet in `accepted`: `slot`, its sender, step and slot."""
+        rows += [(slot, packet.sender, packet.step, packet.slot) for packet in self.accepted]
 
     def discard_early(self) -> None:
         self._early = []
@@ -134,15 +144,23 @@ class Mailbox:
             if content is not None:
                 try:
                     part = encode(content)
-                except (TypeError, OverflowError, ValueError) as error:
-                    raise InputError(f"in the message of {channel}, {error}") from None
+                except limits.UNSENDABLE as error:
+                    raise limits.unsendable(channel, error) from None
                 parts[channel] = part
                 sent[channel] = sent.get(channel, 0) + len(part)
         return parts
 
+    def _packet(self, to: tuple[str, ...], step: int, slot: int, parts: dict[str, bytes]) -> Packet:
+        body = encode(parts)
+        if len(body) > LARGEST_BODY:
+            sizes = {channel: len(part) for channel, part in parts.items()}
+            raise limits.too_large(len(body), sizes)
+        return Packet.sealed(self.owner, to, step, slot, body, self.network)
+
     def _hold(self, packet: Packet, step: int) -> None:
         """Keep a packet from a future slot, if it is within the limits."""
-        if packet.step <= step + _MOST_STEPS_EARLY and len(self._early) < _MOST_PACKETS_HELD:
+        is_near = packet.step <= step + limits.MOST_STEPS_EARLY
+        if is_near and len(self._early) < limits.MOST_PACKETS_HELD:
             self._early.append(packet)
         else:
             self._reject("mistimed")
@@ -172,7 +190,7 @@ class Mailbox:
         sender, _, step, slot, body, _, _ = packet
         try:
             parts = dict(decode(body))
-        except _MALFORMED:
+        except limits.MALFORMED:
             self._reject("malformed")
             return
         for channel, parse in self._parsers.items():
@@ -180,17 +198,10 @@ class Mailbox:
                 try:
                     content = parse(sender, decode_finite(parts[channel]))
                     messages[channel].append(Message(sender, step, slot, content))
-                except _MALFORMED:
+                except limits.MALFORMED:
                     self._reject("malformed")
                     self._malformed[channel] = self._malformed.get(channel, 0) + 1
 
 
-def _body(parts: dict[str, bytes]) -> bytes:
-    body = encode(parts)
-    if len(body) > LARGEST_BODY:
-        largest = max(parts, key=lambda channel: len(parts[channel]))
-        raise InputError(
-            f"the message of {largest} makes a packet of {len(body):,} bytes, and the limit is "
-            f"{LARGEST_BODY:,}. Send less in each round, or use a smaller plant."
-        )
-    return body
+_kernel = load_compiled("netem._mailbox")
+Mailbox: type[PlainMailbox] = _kernel.Mailbox if _kernel else PlainMailbox

@@ -14,7 +14,11 @@ IN_FLIGHT = "in_flight"  # still on its way when the run ended
 
 
 class Packet(NamedTuple):
-    """One transmission, which the switch fans out to the links in `to`."""
+    """One transmission, which the switch fans out to the links in `to`.
+
+    Between mailboxes in one process, `body` may be a parcel of arrays that stands for the bytes.
+    It has their length and a checksum of 0, and only a mailbox can open it.
+    """
 
     sender: str
     to: tuple[str, ...] | None  # None: every link that leaves the sender
@@ -26,20 +30,26 @@ class Packet(NamedTuple):
 
     @classmethod
     def sealed(
-        cls, sender: str, to: tuple[str, ...] | None, step: int, slot: int, body: bytes
+        cls,
+        sender: str,
+        to: tuple[str, ...] | None,
+        step: int,
+        slot: int,
+        body: bytes,
+        network: int = 0,
     ) -> "Packet":
         """Make a packet with the checksum of its body."""
         if len(body) > LARGEST_BODY:
             raise ValueError(f"a packet of {len(body)} bytes is over the limit of {LARGEST_BODY}")
-        return cls(sender, to, step, slot, body, crc32(body))
+        return cls(sender, to, step, slot, body, crc32(body), network)
 
     @property
     def intact(self) -> bool:
-        return crc32(self.body) == self.checksum
+        return self.checksum == (crc32(self.body) if isinstance(self.body, bytes) else 0)
 
     def with_flipped(self, bit: int) -> "Packet":
         """Return a copy with one bit inverted, which its checksum will reveal."""
-        if not self.body:
+        if not self.body or not isinstance(self.body, bytes):
             return self._replace(checksum=self.checksum ^ 1)
         body = bytearray(self.body)
         body[bit // 8] ^= 1 << bit % 8

@@ -10,6 +10,7 @@ from estimation.setting import BASE
 from netem.mailbox import Mailbox, Parser
 from netem.packet import Packet
 from nodes.algorithm import Algorithm
+from nodes.averaging import Averaging
 
 
 class Node:
@@ -28,17 +29,27 @@ class Node:
         self.slots = setting.rounds
         self._setting = setting
         self._feeds = feeds
+        self._algorithms = list(algorithms.items())
         self._parts: list[Algorithm[Any] | Feed[Any]] = [*algorithms.values(), *feeds.values()]
         self._neighbours = tuple(setting.graph.receivers[name])
         tree = setting.tree
         self._parent = tree.parents.get(name, BASE) if tree else BASE
         self._report_slot = tree.slot(name) if tree and feeds else 0
         parsers: dict[str, Parser] = {label: each.parse for label, each in algorithms.items()}
-        for channel, feed in feeds.items():
-            if feed.acknowledged or setting.children(name):
-                parsers[channel] = partial(self._parse_for, feed)
+        self._listening_feeds = [
+            (channel, feed)
+            for channel, feed in feeds.items()
+            if feed.acknowledged or setting.children(name)
+        ]
+        for channel, feed in self._listening_feeds:
+            parsers[channel] = partial(self._parse_for, feed)
         delay = max(setting.link_delay, setting.uplink_delay)
         self.mailbox = Mailbox(name, parsers, setting.rounds, delay, setting.first_step)
+
+    def stay_in_process(self) -> None:
+        """Promise that its packets go only to participants in this process."""
+        parsed_once = [label for label, each in self._algorithms if _shares_messages(type(each))]
+        self.mailbox.stay_in_process(parsed_once)
 
     def begin(self, step: int, reading: Vector | None) -> None:
         self._step = step
@@ -50,19 +61,20 @@ class Node:
     def send(self, slot: int) -> list[Packet]:
         step = self._step
         mailbox = self.mailbox
-        contents = {label: algorithm.send(slot) for label, algorithm in self.estimators.items()}
+        contents = {}
+        for label, algorithm in self._algorithms:
+            contents[label] = algorithm.send(slot)
         if slot != self._report_slot or not self._feeds:
             return mailbox.pack(step, slot, self._neighbours, contents)
         reports = {channel: feed.report(step) for channel, feed in self._feeds.items()}
         return mailbox.pack(step, slot, self._neighbours, contents, (self._parent, reports))
 
     def receive(self, slot: int, packets: Iterable[Packet]) -> None:
-        for channel, inbox in self.mailbox.open(self._step, slot, packets).items():
-            feed = self._feeds.get(channel)
-            if feed is None:
-                self.estimators[channel].receive(inbox)
-                continue
-            for sender, sent_step, _, content in inbox:
+        inboxes = self.mailbox.open(self._step, slot, packets)
+        for label, algorithm in self._algorithms:
+            algorithm.receive(inboxes[label])
+        for channel, feed in self._listening_feeds:
+            for sender, sent_step, _, content in inboxes[channel]:
                 if sender == BASE:
                     feed.acknowledge(content)
                     continue
@@ -79,3 +91,8 @@ class Node:
         if sender not in self._setting.children(self.name):
             raise ValueError("not from a child")
         return feed.unpack(self._setting, sender, content)
+
+
+def _shares_messages(kind: type[Algorithm[Any]]) -> bool:
+    """Whether every receiver is known to parse a message alike, and to leave it unchanged."""
+    return kind.parse is Averaging.parse and kind.__module__.startswith("nodes.algorithms.")

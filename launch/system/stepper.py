@@ -90,6 +90,7 @@ class Stepper:
         name: A sensor's id, or BASE.
         first: The step in which it starts. A restart needs a new stepper.
         checkpoint: What the base station reported before it was restarted.
+        in_process: Whether all participants are in this process, so that packets need no bytes.
     """
 
     def __init__(
@@ -99,6 +100,8 @@ class Stepper:
         name: str,
         first: int = 0,
         checkpoint: Checkpoint | None = None,
+        *,
+        in_process: bool = False,
     ) -> None:
         self.name = name
         self.first = first
@@ -110,6 +113,10 @@ class Stepper:
         self.late = 0
         self.own_reading: list[Vector | None] = []
         self._participants = builder.participants(name, first, checkpoint)  # by copy
+        for network, participant in enumerate(self._participants):
+            participant.mailbox.network = network
+            if in_process:
+                participant.stay_in_process()
         self._has_copies = len(self._participants) > 1
         self._slots = self._participants[0].slots
         self._estimators = {
@@ -123,6 +130,9 @@ class Stepper:
         for label, estimator in self._estimators.items():
             if name != BASE and estimator.states is not None:
                 self.sizes[label] = len(estimator.states)
+        # For each estimator, in the order of `sizes`: its place among those of all the copies.
+        places = {label: place for place, label in enumerate(self._estimators)}
+        self._reported = [(places[label], label, size) for label, size in self.sizes.items()]
         self._inbox: list[tuple[int, str, int, int]] = []
         self._unsent: list[tuple[int, str, int]] = []
         self._inbox_networks: list[int] = []
@@ -131,12 +141,12 @@ class Stepper:
     def send(self, reading: Vector | None) -> list[Packet]:
         """Start the slot, and return the packets to send. `reading` is the present step's."""
         packets: list[Packet] = []
+        slot = self.slot
         try:
-            for network, participant in enumerate(self._participants):
-                if self.slot == 0:
+            for participant in self._participants:
+                if slot == 0:
                     participant.begin(self.step, reading)
-                own = participant.send(self.slot)
-                packets += [packet._replace(network=network) for packet in own] if network else own
+                packets += participant.send(slot)
         except user_code.FAILURES as error:
             raise self._failure(error) from error
         fault_schedule = self._fault_schedule
@@ -150,17 +160,15 @@ class Stepper:
 
     def receive(self, packets: Sequence[Packet]) -> None:
         """End the slot with the `packets` that arrived in it. The last slot also ends the step."""
+        slot = self.slot
         try:
-            for network, participant in enumerate(self._participants):
-                own = packets
-                if self._has_copies:
-                    own = [packet for packet in packets if packet.network == network]
-                participant.receive(self.slot, own)
-                accepted = participant.mailbox.accepted
-                self._inbox += [(self.slot, each.sender, each.step, each.slot) for each in accepted]
-                if self._has_copies:
-                    self._inbox_networks += [network] * len(accepted)
-            self.slot += 1
+            if self._has_copies:
+                self._receive_on_copies(packets)
+            else:
+                participant = self._participants[0]
+                participant.receive(slot, packets)
+                participant.mailbox.list_accepted(slot, self._inbox)
+            self.slot = slot + 1
             if self.slot == self._slots:
                 self._finish_step()
         except user_code.FAILURES as error:
@@ -186,31 +194,40 @@ class Stepper:
         self.reports = []
         return reports
 
+    def _receive_on_copies(self, packets: Sequence[Packet]) -> None:
+        for network, participant in enumerate(self._participants):
+            participant.receive(self.slot, [each for each in packets if each.network == network])
+            participant.mailbox.list_accepted(self.slot, self._inbox)
+            self._inbox_networks += [network] * len(participant.mailbox.accepted)
+
     def _finish_step(self) -> None:
-        results: dict[str, Estimate | Vector] = {}
+        results: list[Estimate | Vector] = []
         for participant in self._participants:
-            results.update(zip(participant.estimators, participant.finish(), strict=True))
-        estimates = [_checked_copy(results[label], label, n) for label, n in self.sizes.items()]
+            results += participant.finish()
+        estimates = []
+        for place, label, size in self._reported:
+            estimates.append(_checked_copy(results[place], label, size))
         gated = []
         if self.name == BASE:
             for label, estimator in self._estimators.items():
                 gated += [(label, step, sensor) for step, sensor in estimator.gated()]
         sent_bytes, rejected = self._take_counts()
-        report = StepReport(
-            step=self.step,
-            estimates=estimates,
-            inbox=self._inbox,
-            sent_bytes=sent_bytes,
-            rejected=rejected,
-            missed=self.missed,
-            late=self.late,
-            gated=gated,
-            unsent=self._unsent,
-            own_reading=self.own_reading,
-            inbox_networks=self._inbox_networks,
-            unsent_networks=self._unsent_networks,
+        # This runs for every participant and step, and keywords would double its cost.
+        fields = (
+            self.step,
+            estimates,
+            self._inbox,
+            sent_bytes,
+            rejected,
+            self.missed,
+            self.late,
+            gated,
+            self._unsent,
+            self.own_reading,
+            self._inbox_networks,
+            self._unsent_networks,
         )
-        self.reports.append(report)
+        self.reports.append(tuple.__new__(StepReport, fields))
         self._inbox = []
         self._unsent = []
         self._inbox_networks = []
@@ -228,8 +245,8 @@ class Stepper:
         for participant in self._participants:
             own_bytes, own_rejected = participant.mailbox.take_counts()
             sent_bytes |= own_bytes  # A channel is on one copy only.
-            for reason, count in own_rejected.items():
-                rejected[reason] = rejected.get(reason, 0) + count
+            for reason in own_rejected:
+                rejected[reason] = rejected.get(reason, 0) + own_rejected[reason]
             for channel, parsed, malformed in participant.mailbox.take_channel_counts():
                 rejected[PARSED_ON + channel] = parsed
                 rejected[MALFORMED_ON + channel] = malformed
@@ -259,9 +276,12 @@ class StepperSet:
         assert first is not None
         stepper = self.steppers.get(name)
         if stepper is None or stepper.first != first:
-            stepper = Stepper(self._builder, self._fault_schedule, name, first, self._checkpoint)
+            stepper = Stepper(
+                self._builder, self._fault_schedule, name, first, self._checkpoint, in_process=True
+            )
             self.steppers[name] = stepper
-        stepper.idle_until(step)
+        if stepper.step < step:
+            stepper.idle_until(step)
         return stepper
 
     def take_reports(self, name: str) -> list[StepReport]:
