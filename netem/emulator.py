@@ -63,6 +63,7 @@ class Emulator:
             self._context.destroy(linger=0)
             raise InputError(f"{bind} cannot be bound: {error}. Choose another port.") from None
         self.address = server.address
+        self._server = server
         epoch = time.monotonic_ns()
         switch = Switch(models, seed)
         self._proxy = RealtimeProxy(server, switch, clock=lambda: time.monotonic_ns() - epoch)
@@ -88,7 +89,7 @@ class Emulator:
         while not self._closing:
             pause = proxy.serve()
             self._count()
-            wait([proxy.server], _LONGEST_SLEEP if pause is None else min(pause, _LONGEST_SLEEP))
+            wait([self._server], _LONGEST_SLEEP if pause is None else min(pause, _LONGEST_SLEEP))
         proxy.switch.close()
         self._count()
 

@@ -1,10 +1,11 @@
 """The switch behind a socket."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from netem.network import Network
 from netem.packet import SECOND
-from netem.sockets import RouterServer
+from netem.sockets import Server
 from netem.switch import Arrival
 from netem.wire import Dispatch, delivery_fields, read_dispatch
 
@@ -12,7 +13,7 @@ from netem.wire import Dispatch, delivery_fields, read_dispatch
 class Proxy:
     """The owner calls `serve`, then waits on the socket for as long as that says."""
 
-    def __init__(self, server: RouterServer, switch: Network) -> None:
+    def __init__(self, server: Server[Any], switch: Network) -> None:
         self.server = server
         self.switch = switch
         self.gone: set[str] = set()  # those who have said that they will send no more
@@ -42,7 +43,7 @@ class Proxy:
 class RealtimeProxy(Proxy):
     """Lets each packet go when it is due, and waits for nobody."""
 
-    def __init__(self, server: RouterServer, switch: Network, clock: Callable[[], int]) -> None:
+    def __init__(self, server: Server[Any], switch: Network, clock: Callable[[], int]) -> None:
         super().__init__(server, switch)
         self.clock = clock
         self.end: int | None = None  # packets that are due from then on stay in flight

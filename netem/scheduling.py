@@ -32,6 +32,14 @@ def give_way(peers: int) -> None:
     _schedule(_SCHED_BATCH, time_slice=0, nicer=nicer)
 
 
+def take_turns() -> None:
+    """Keep this thread from interrupting others when it wakes. Its share stays the same.
+
+    In virtual time nothing is urgent, and work that is done in long turns is done sooner.
+    """
+    _schedule(_SCHED_BATCH, time_slice=0, nicer=0)
+
+
 def _schedule(policy: int, time_slice: int, nicer: int) -> None:
     if sys.platform != "linux" or platform.machine() not in _SCHED_SETATTR or sys.maxsize < 2**32:
         return

@@ -8,9 +8,10 @@ encryption, a name is also tied to one key.
 import hmac
 import math
 import select
+from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Collection, Iterator
-from typing import Any
+from collections.abc import Collection, Hashable, Iterator
+from typing import Any, Generic, TypeVar
 
 import zmq
 
@@ -33,6 +34,7 @@ _RCVMORE = zmq.RCVMORE
 
 Fields = tuple[Any, ...]
 Options = dict[int, int]  # ZeroMQ's own
+Route = TypeVar("Route", bound=Hashable)  # what identifies a connection to its server
 
 
 class Port:
@@ -57,20 +59,111 @@ class Port:
 def wait(ports: Collection[Port], seconds: float | None) -> None:
     """Sleep until one of the ports may have a message, or for `seconds`."""
     # The descriptors signal changes only, so they are of use once the sockets are known empty.
-    if any(port.readable() for port in ports):
-        return
+    if not any(port.readable() for port in ports):
+        wait_for_signal([port.descriptor for port in ports], seconds)
+
+
+def wait_for_signal(descriptors: list[int], seconds: float | None) -> list[int]:
+    """Sleep until some of the `descriptors` signal, or for `seconds`. Return those that do."""
     seconds = None if seconds is None else max(seconds, 0)
-    descriptors = [port.descriptor for port in ports]
     if max(descriptors) < _SELECT_LIMIT:
-        select.select(descriptors, [], [], seconds)
-    else:
-        # poll() counts whole milliseconds, and would spin if a fraction were rounded down.
-        milliseconds = -1 if seconds is None else math.ceil(seconds * 1000)
-        zmq.zmq_poll([(port.socket, _POLLIN) for port in ports], milliseconds)
+        return select.select(descriptors, (), (), seconds)[0]
+    # poll() counts whole milliseconds, and would spin if a fraction were rounded down.
+    milliseconds = -1 if seconds is None else math.ceil(seconds * 1000)
+    signals = zmq.zmq_poll([(descriptor, _POLLIN) for descriptor in descriptors], milliseconds)
+    return [descriptor for descriptor, _ in signals]
 
 
-class RouterServer(Port):
-    """A ROUTER that admits each of `names` once, and counts what it turns away.
+class Server(ABC, Generic[Route]):
+    """Admits each of `names` once, and counts what it turns away. A subclass moves the bytes.
+
+    Args:
+        token: The secret that a client must show.
+        names: The names that clients may claim.
+        version: The wire format, which every client must speak.
+    """
+
+    def __init__(self, token: str, names: Collection[str], version: int) -> None:
+        self.rejected: Counter[str] = Counter()  # by reason
+        self._version = version
+        self._token = token.encode()
+        self._expected = frozenset(names)
+        self._routes: dict[str, Route] = {}
+        self._names: dict[Route, str] = {}
+        self._incarnations: dict[str, int] = {}
+
+    def receive(self) -> Iterator[tuple[str, str, Fields]]:
+        """Yield the (name, kind, fields) of the messages that are waiting. It never blocks."""
+        for route, frame in self._read():
+            try:
+                message = decode(frame)
+            except (ValueError, TypeError):
+                message = None
+            match message:
+                case (int(version), "hello", str(token), str(name), int(incarnation)):
+                    self._greet(route, version, token, name, incarnation)
+                case _ if route not in self._names:
+                    self.rejected["stranger"] += 1
+                case (version, kind, *_) if (
+                    version == self._version and isinstance(version, int) and type(kind) is str
+                ):
+                    yield self._names[route], kind, message[2:]
+                case _:
+                    self.rejected["malformed"] += 1
+
+    def send(self, name: str, kind: str, *fields: object) -> str | None:
+        """Send without ever blocking. Returns None, or why the message could not be sent."""
+        route = self._routes.get(name)
+        if route is None:
+            return "receiver absent"
+        return self._write(route, encode((self._version, kind, *fields)))
+
+    @abstractmethod
+    def _read(self) -> Iterator[tuple[Route, bytes]]:
+        """Yield the messages that are waiting. One that has several frames is given as empty."""
+
+    @abstractmethod
+    def _write(self, route: Route, frame: bytes) -> str | None:
+        """Send one message, and return as `send` does."""
+
+    def _has_key_of(self, name: str) -> bool:
+        """Whether the connection that was last read may claim `name`."""
+        return True
+
+    def _greet(self, route: Route, version: int, token: str, name: str, incarnation: int) -> None:
+        if not hmac.compare_digest(token.encode(), self._token):
+            self._refuse(route, "wrong token", "the token is wrong")
+        elif version != self._version:
+            explanation = f"the wire format is {self._version}, not {version}"
+            self._refuse(route, "wrong version", explanation)
+        elif name not in self._expected:
+            remedy = suggest(name[:100], sorted(self._expected))
+            self._refuse(route, "unknown name", f'"{name[:100]}" is not in the network. {remedy}')
+        elif not self._has_key_of(name):
+            self._refuse(route, "another's key", f"this key is not that of {name}")
+        elif route in self._names or self._is_taken(name, incarnation):
+            self._refuse(route, "name taken", f'"{name}" is already connected')
+        else:
+            if name in self._routes:
+                del self._names[self._routes[name]]
+            self._routes[name] = route
+            self._names[route] = name
+            self._incarnations[name] = incarnation
+            self._write(route, encode((self._version, "welcome")))
+
+    def _refuse(self, route: Route, reason: str, explanation: str) -> None:
+        self.rejected[reason] += 1
+        self._write(route, encode((self._version, "refused", explanation)))
+
+    def _is_taken(self, name: str, incarnation: int) -> bool:
+        """A name passes to a later incarnation, or to anyone once its holder has gone."""
+        if name not in self._routes or incarnation > self._incarnations[name]:
+            return False
+        return self.send(name, "probe") != "receiver absent"
+
+
+class RouterServer(Port, Server[bytes]):
+    """A `Server` on a ROUTER socket of the ZeroMQ library.
 
     Args:
         context: The ZeroMQ context.
@@ -92,9 +185,8 @@ class RouterServer(Port):
         options: Options | None = None,
         version: int = VERSION,
     ) -> None:
-        super().__init__(context, zmq.ROUTER, options)
-        self._version = version
-        self.rejected: Counter[str] = Counter()  # by reason
+        Port.__init__(self, context, zmq.ROUTER, options)
+        Server.__init__(self, token, names, version)
         self._lock = lock
         self._client_key = ""  # the public key of the connection that was last read
         self._authenticator = None
@@ -107,41 +199,24 @@ class RouterServer(Port):
         self.socket.backlog = max(128, len(names))
         self.socket.bind(bind)
         self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        self._token = token.encode()
-        self._expected = frozenset(names)
-        self._routes: dict[str, bytes] = {}
-        self._names: dict[bytes, str] = {}
-        self._incarnations: dict[str, int] = {}
-
-    def receive(self) -> Iterator[tuple[str, str, Fields]]:
-        """Yield the (name, kind, fields) of the messages that are waiting. It never blocks."""
-        for _ in range(_MOST_AT_ONCE):
-            try:
-                route = self.socket.recv(_DONTWAIT)
-            except zmq.Again:
-                return
-            match self._read_body(route):
-                case (int(version), "hello", str(token), str(name), int(incarnation)):
-                    self._greet(route, version, token, name, incarnation)
-                case _ if route not in self._names:
-                    self.rejected["stranger"] += 1
-                case (int(version), str(kind), *fields) if version == self._version:
-                    yield self._names[route], kind, tuple(fields)
-                case _:
-                    self.rejected["malformed"] += 1
-
-    def send(self, name: str, kind: str, *fields: object) -> str | None:
-        """Send without ever blocking. Returns None, or why the message could not be sent."""
-        route = self._routes.get(name)
-        return "receiver absent" if route is None else self._send(route, kind, *fields)
 
     def close(self) -> None:
         super().close()  # first, since a socket whose authenticator has gone lets anyone in
         if self._authenticator:
             self._authenticator.close()
 
-    def _read_body(self, route: bytes) -> object:
-        """Return what follows a message's route, or None unless that is one frame of msgpack."""
+    def _has_key_of(self, name: str) -> bool:
+        return not self._lock or self._lock.client_keys[name] == self._client_key
+
+    def _read(self) -> Iterator[tuple[bytes, bytes]]:
+        for _ in range(_MOST_AT_ONCE):
+            try:
+                route = self.socket.recv(_DONTWAIT)
+            except zmq.Again:
+                return
+            yield route, self._read_body(route)
+
+    def _read_body(self, route: bytes) -> bytes:
         if self._lock and route not in self._names:
             whole = self.socket.recv(copy=False)
             frame = whole.bytes
@@ -152,13 +227,9 @@ class RouterServer(Port):
         while self.socket.get(_RCVMORE):
             self.socket.recv()
             frame = b""  # A message of several frames is malformed.
-        try:
-            return decode(frame)
-        except (ValueError, TypeError):
-            return None
+        return frame
 
-    def _send(self, route: bytes, kind: str, *fields: object) -> str | None:
-        frame = encode((self._version, kind, *fields))
+    def _write(self, route: bytes, frame: bytes) -> str | None:
         try:
             self.socket.send(route, _MORE | _DONTWAIT)
             self.socket.send(frame, _DONTWAIT)
@@ -169,36 +240,6 @@ class RouterServer(Port):
                 raise
             return "receiver absent"
         return None
-
-    def _greet(self, route: bytes, version: int, token: str, name: str, incarnation: int) -> None:
-        if not hmac.compare_digest(token.encode(), self._token):
-            self._refuse(route, "wrong token", "the token is wrong")
-        elif version != self._version:
-            explanation = f"the wire format is {self._version}, not {version}"
-            self._refuse(route, "wrong version", explanation)
-        elif name not in self._expected:
-            remedy = suggest(name[:100], sorted(self._expected))
-            self._refuse(route, "unknown name", f'"{name[:100]}" is not in the network. {remedy}')
-        elif self._lock and self._lock.client_keys[name] != self._client_key:
-            self._refuse(route, "another's key", f"this key is not that of {name}")
-        elif route in self._names or self._is_taken(name, incarnation):
-            self._refuse(route, "name taken", f'"{name}" is already connected')
-        else:
-            self._names.pop(self._routes.get(name, b""), None)
-            self._routes[name] = route
-            self._names[route] = name
-            self._incarnations[name] = incarnation
-            self._send(route, "welcome")
-
-    def _refuse(self, route: bytes, reason: str, explanation: str) -> None:
-        self.rejected[reason] += 1
-        self._send(route, "refused", explanation)
-
-    def _is_taken(self, name: str, incarnation: int) -> bool:
-        """A name passes to a later incarnation, or to anyone once its holder has gone."""
-        if name not in self._routes or incarnation > self._incarnations[name]:
-            return False
-        return self.send(name, "probe") != "receiver absent"
 
 
 class DealerClient(Port):
@@ -240,30 +281,48 @@ class DealerClient(Port):
         self.send("hello", token, name, incarnation)
         if timeout is None:
             return
-        if not self.socket.poll(round(timeout * 1000)):
+        try:
+            check_admission(self.next_within(timeout), address, name, timeout)
+        except ConnectionError:
             self.close()
-            raise ConnectionError(f"{address} did not answer within {timeout:g} s")
-        kind, fields = self.next()
-        if kind != "welcome":
-            self.close()
-            raise ConnectionRefusedError(f"{address} refused {name}: {fields[0]}")
+            raise
 
     def _prepare(self) -> None:
         """Do whatever a subclass needs before the socket connects."""
 
     def send(self, kind: str, *fields: object) -> None:
-        frame = encode((self._version, kind, *fields))
-        # The server would answer a larger frame by cutting the connection.
-        if len(frame) > LARGEST_FRAME:
-            raise ValueError(f"a message of {len(frame)} bytes is over {LARGEST_FRAME}")
-        self.socket.send(frame)
+        self.socket.send(client_frame(self._version, kind, fields))
 
     def next(self) -> tuple[str, Fields]:
         """Return the next message's kind and fields. It waits as long as the socket allows."""
         message = decode(self.socket.recv())
         return message[1], message[2:]
 
+    def next_within(self, seconds: float) -> tuple[str, Fields] | None:
+        """Return the next message's kind and fields, or None if none comes for `seconds`."""
+        return self.next() if self.socket.poll(round(seconds * 1000)) else None
+
     def receive(self) -> Iterator[tuple[str, Fields]]:
         """Yield the messages that are waiting. It never blocks."""
         while self.readable():
             yield self.next()
+
+
+def client_frame(version: int, kind: str, fields: Fields) -> bytes:
+    """Encode a message to a server, and raise ValueError if it is too large."""
+    frame = encode((version, kind, *fields))
+    # The server would answer a larger frame by cutting the connection.
+    if len(frame) > LARGEST_FRAME:
+        raise ValueError(f"a message of {len(frame)} bytes is over {LARGEST_FRAME}")
+    return frame
+
+
+def check_admission(
+    answer: tuple[str, Fields] | None, address: str, name: str, timeout: float
+) -> None:
+    """Raise ConnectionError unless the server's `answer` to a greeting is a welcome."""
+    if answer is None:
+        raise ConnectionError(f"{address} did not answer within {timeout:g} s")
+    kind, fields = answer
+    if kind != "welcome":
+        raise ConnectionRefusedError(f"{address} refused {name}: {fields[0]}")

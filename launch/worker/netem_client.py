@@ -1,5 +1,6 @@
 """A participant's connections to netem."""
 
+import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -8,14 +9,18 @@ import zmq
 from launch.system.names import NetemShard, name_to_wire
 from launch.worker.control_channel import ControlClient
 from launch.worker.control_protocol import ProcessSpec
-from netem.packet import Packet
+from netem import direct_sockets
+from netem.direct_sockets import DirectClient
+from netem.packet import SECOND, Packet
 from netem.sockets import DealerClient
 from netem.switch import Arrival
 from netem.wire import dispatch_fields, read_delivery
 
 _HANDSHAKE_TIMEOUT = 60.0  # seconds
 _LINGER = 2000  # milliseconds for the last packets to leave a socket that is closed
-_LONG_WAIT = 200  # milliseconds
+_LONG_WAIT = 0.2  # seconds
+
+_Connection = DealerClient | DirectClient
 
 
 class NetemClient:
@@ -42,7 +47,8 @@ class NetemClient:
         self._control = control
         self._shards = list(shards)
         self._wire_format = wire_format
-        self._connections: list[DealerClient] = []
+        self._connections: list[_Connection] = []
+        self._direct: list[DirectClient] = []  # the same, unless they use the ZeroMQ library
         self._incarnation: int | None = None
 
     def connect(self, incarnation: int | None, before_waiting: Callable[[], object]) -> None:
@@ -51,8 +57,9 @@ class NetemClient:
             return
         for connection in self._connections:
             connection.send("bye")
-            connection.socket.close(linger=_LINGER)
+            connection.close()
         self._connections = []
+        self._direct = []
         self._incarnation = incarnation
         if incarnation is None:
             return
@@ -67,6 +74,16 @@ class NetemClient:
         """Send in real time. Delays count from `sent` (nanoseconds), or else from the arrival."""
         if self._connections:
             self._connections[0].send("send", *dispatch_fields(sent, packets))
+
+    def sleep_until(self, moment: int) -> None:
+        """Sleep until the emulated time `moment`, in nanoseconds. Packets can arrive meanwhile."""
+        control = self._control
+        while (remaining := moment - control.now()) > 0:
+            seconds = control.wall_seconds(remaining / SECOND)
+            if self._direct:
+                DirectClient.sleep(self._direct, seconds)
+            else:
+                time.sleep(seconds)
 
     def arrived(self) -> list[Arrival]:
         """The packets that have come since the last call. It never blocks."""
@@ -85,19 +102,28 @@ class NetemClient:
             connection.send("send", *dispatch_fields(None, sending if index == 0 else ()))
         packets = []
         for connection in self._connections:
-            kind = None
-            while kind != "deliver":
-                try:
-                    kind, fields = connection.next()
-                except zmq.Again:
-                    if_kept_waiting()
-            packets += [packet for _, packet in read_delivery(fields)]
+            while (message := connection.next_within(_LONG_WAIT)) is None or message[
+                0
+            ] != "deliver":
+                if_kept_waiting()
+            packets += [packet for _, packet in read_delivery(message[1])]
         return packets
 
-    def _open(self, shard: NetemShard, incarnation: int, timeout: float | None) -> DealerClient:
+    def _open(self, shard: NetemShard, incarnation: int, timeout: float | None) -> _Connection:
         addresses = self._control.addresses
         while (shard, incarnation) not in addresses:
             self._control.receive()
+        if direct_sockets.AVAILABLE and self._spec.key is None:
+            direct = DirectClient(
+                addresses[shard, incarnation],
+                self._spec.token,
+                name_to_wire(self._spec.name),
+                incarnation=self._spec.first_step,
+                timeout=timeout,
+                version=self._wire_format,
+            )
+            self._direct.append(direct)
+            return direct
         connection = DealerClient(
             self._context,
             addresses[shard, incarnation],
@@ -108,5 +134,5 @@ class NetemClient:
             key=self._spec.key,
             version=self._wire_format,
         )
-        connection.socket.rcvtimeo = _LONG_WAIT
+        connection.socket.linger = _LINGER
         return connection

@@ -24,8 +24,11 @@ from launch.system.names import NETEM, NetemShard
 from launch.worker.control_channel import REPORT_EVERY, ControlClient
 from launch.worker.control_protocol import Done, Fates, NetemReady, ProcessSpec
 from launch.worker.netem_proxies import LockstepShard, RealtimeShard
+from netem import direct_sockets
+from netem.direct_sockets import DirectServer
 from netem.packet import SECOND
-from netem.sockets import RouterServer, wait
+from netem.scheduling import take_turns
+from netem.sockets import RouterServer, wait_for_signal
 
 _MOST_FATES = 1000  # in one report, because packing more would hold up packets
 _WAIT_FOR_LAST_PACKETS = 2.0  # seconds
@@ -46,10 +49,17 @@ class NetemProcess:
         self._first_step = spec.first_step
         self._builder = builder
         self._members = set(builder.shards.members(spec.name))
-        self._server = RouterServer(
-            context, spec.token, self._members, spec.bind, spec.lock, version=builder.wire_format
-        )
+        self._server: DirectServer | RouterServer
+        version = builder.wire_format
+        if direct_sockets.AVAILABLE and spec.lock is None:
+            self._server = DirectServer(spec.token, self._members, version)
+        else:
+            self._server = RouterServer(
+                context, spec.token, self._members, spec.bind, spec.lock, version=version
+            )
         self._control = ControlClient(context, builder, spec)
+        if builder.config.clock != "realtime":
+            take_turns()
 
     def run(self) -> None:
         """Carry packets until the run ends or netem is to be killed. The launcher kills it."""
@@ -68,11 +78,16 @@ class NetemProcess:
         emulated_rest = _rest_between_passes(self._builder)
         report_at = 0.0
         stop_at = math.inf
+        descriptors = [self._server.descriptor, control.connection.descriptor]
+        signalled = descriptors
         while (now := time.monotonic()) < stop_at:
-            control.receive_pending()
-            if now >= report_at or len(proxy.switch.fates) >= _MOST_FATES:
+            must_report = now >= report_at or len(proxy.switch.fates) >= _MOST_FATES
+            if must_report:
                 self._report(proxy)
                 report_at = now + REPORT_EVERY
+            # A ZeroMQ socket may use up its signal for a new message when it sends one.
+            if must_report or control.connection.descriptor in signalled:
+                control.receive_pending()
             until_next_packet = proxy.serve()
             if control.stop is not None:
                 stop_at = min(stop_at, now + _WAIT_FOR_LAST_PACKETS)
@@ -86,7 +101,7 @@ class NetemProcess:
             timeout = min(report_at, stop_at) - time.monotonic()
             if until_next_packet is not None:
                 timeout = min(timeout, until_next_packet - rest)
-            wait([self._server, control.connection], timeout)
+            signalled = wait_for_signal(descriptors, 0 if self._server.readable() else timeout)
 
     def _is_killed(self, proxy: _Proxy) -> bool:
         """Whether the proxy has stopped because of a fault, and not at the end of the run."""

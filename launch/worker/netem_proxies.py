@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict, deque
+from typing import Any
 
 from launch.system.builder import SystemBuilder
 from launch.system.faults.parse import HOST_LOST
@@ -10,7 +11,7 @@ from launch.system.virtual_time import VirtualTime
 from launch.worker.control_channel import REPORT_EVERY, ControlClient
 from netem.packet import SECOND, Packet
 from netem.proxy import Proxy, RealtimeProxy
-from netem.sockets import RouterServer
+from netem.sockets import Server
 from netem.switch import Arrival
 
 _MOST_SLOTS_AHEAD = 10_000  # that a participant can send before their time
@@ -23,7 +24,7 @@ class LockstepShard(Proxy):
 
     def __init__(
         self,
-        server: RouterServer,
+        server: Server[Any],
         builder: SystemBuilder,
         control: ControlClient,
         shard: NetemShard,
@@ -53,8 +54,14 @@ class LockstepShard(Proxy):
     def serve(self) -> None:
         time = self._time
         queues = self._queues
+        without_faults = self._control.fault_schedule.quiet
         for name, dispatch in self.dispatches():
-            queues[name].append(dispatch.packets)
+            if without_faults and name in time.awaited:
+                time.submit(name, dispatch.packets)
+            else:
+                queues[name].append(dispatch.packets)
+        if without_faults and time.awaited:
+            return  # Nobody who is awaited has anything queued, so time cannot move.
         self._discard_queues_of_lost_sensors()
         time.known = self._control.generated
         time.ended = self._control.ended
@@ -89,7 +96,7 @@ class RealtimeShard(RealtimeProxy):
 
     def __init__(
         self,
-        server: RouterServer,
+        server: Server[Any],
         builder: SystemBuilder,
         control: ControlClient,
         shard: NetemShard,

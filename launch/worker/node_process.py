@@ -35,7 +35,7 @@ from launch.worker.control_protocol import Done, Parked, ProcessSpec, Ready, Rep
 from launch.worker.netem_client import NetemClient
 from launch.worker.warm_up import warm_up
 from netem.packet import SECOND, Packet
-from netem.scheduling import give_way
+from netem.scheduling import give_way, take_turns
 
 _LONGEST_REPORT_DELAY = SECOND // 10  # after the start of a slot
 
@@ -81,6 +81,8 @@ class NodeProcess:
         if self._realtime:
             give_way(1 if name == BASE else sensor_count)
             warm_up(builder, name, self._stepper.sizes.values())
+        else:
+            take_turns()
 
     def run(self) -> None:
         """Take part until the run ends or this process is to be killed. The launcher kills it."""
@@ -161,8 +163,9 @@ class NodeProcess:
 
     def _run_slots_in_real_time(self, reading: Vector | None) -> None:
         stepper = self._stepper
-        for start, end in pairwise(self._local_clock.boundaries(stepper.step)):
-            self._control.sleep_until(start)
+        boundaries = self._local_clock.boundaries(stepper.step)
+        self._netem.sleep_until(boundaries[0])
+        for start, end in pairwise(boundaries):
             sending = self._start_slot(reading)
             now = self._control.now()
             if sending:
@@ -173,9 +176,9 @@ class NodeProcess:
             if self._report_is_due():
                 # Avoid the start of the slot, when everyone sends and netem is busiest.
                 just_past_middle = (end - start) * 11 // 20
-                self._control.sleep_until(start + min(just_past_middle, _LONGEST_REPORT_DELAY))
+                self._netem.sleep_until(start + min(just_past_middle, _LONGEST_REPORT_DELAY))
                 self._report()
-            self._control.sleep_until(end)
+            self._netem.sleep_until(end)
             self._slot_buffer.add(self._netem.arrived())
             received = self._slot_buffer.take(start, end)
             stepper.late += received.late
