@@ -1,8 +1,10 @@
 """Lockstep against a bare ZeroMQ ring, and the cost of a node-step as a run grows.
 
-python benchmarks/lockstep.py [--floor SCRIPT]
+python benchmarks/lockstep.py [--floor SCRIPT] [ROW ...]
 
-The script takes NODES and STEPS, and prints JSON with `startup_s` and `node_steps_per_s`.
+The rows are lockstep-10, lockstep-100, growth and help. Without a script, the first two have no
+baseline. The script takes NODES and STEPS, and prints JSON with `startup_s` and
+`node_steps_per_s`.
 """
 
 import argparse
@@ -45,23 +47,44 @@ def starting(*words: str) -> dict[str, float]:
     return {"s": time.perf_counter() - began}
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--floor")
-    script = parser.parse_args().floor
+def against_floor(nodes: int, steps: int, folder: str, script: str | None) -> None:
+    title = f"lockstep, {nodes} nodes"
+    run = partial(ours, folder, nodes, steps)
+    if script is None:
+        print(f"{title}: " + "; ".join(f"{value:.4g} {unit}" for unit, value in run().items()))
+        return
+    for unit, pairs in paired(run, partial(floor, script, nodes, steps)).items():
+        report(title, unit, pairs, "the floor")
+
+
+def growth(folder: str, _script: str | None) -> None:
+    run = partial(ours, folder)
+    unit = "node-steps a second"
+    for title, size in (("ten times the nodes", (100, 30)), ("ten times the steps", (10, 3000))):
+        report(title, unit, paired(partial(run, *size), partial(run, 10, 300))[unit], "against")
+
+
+def help_text(_folder: str, _script: str | None) -> None:
     pairs = paired(
         partial(starting, "-m", "launch", "--help"), partial(starting, "-c", "import typer"), 9
     )
     report("launch --help", "s", pairs["s"], "importing typer")
+
+
+ROWS = {
+    "lockstep-10": partial(against_floor, 10, 1500),
+    "lockstep-100": partial(against_floor, 100, 150),
+    "growth": growth,
+    "help": help_text,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW")
+    parser.add_argument("--floor", metavar="SCRIPT")
+    options = parser.parse_args()
+    if unknown := set(options.rows) - set(ROWS):
+        parser.error(f"there is no row {min(unknown)}. Choose from {', '.join(ROWS)}.")
     with tempfile.TemporaryDirectory() as folder:
-        run = partial(ours, folder)
-        floor_sizes = [(10, 1500), (100, 150)] if script else []
-        for size in floor_sizes:
-            for unit, pairs in paired(partial(run, *size), partial(floor, script, *size)).items():
-                report(f"lockstep, {size[0]} nodes", unit, pairs, "the floor")
-        for title, size in (
-            ("ten times the nodes", (100, 60)),
-            ("ten times the steps", (10, 6000)),
-        ):
-            unit = "node-steps a second"
-            report(title, unit, paired(partial(run, *size), partial(run, 10, 600))[unit], "against")
+        for name in options.rows or ROWS:
+            ROWS[name](folder, options.floor)
