@@ -118,13 +118,14 @@ class DirectServer(Server[_Peer]):
             for _ in range(_MOST_CHUNKS):
                 data = peer.socket.recv(_CHUNK)
                 frames += peer.reader.feed(data)
-                if not data:
+                if not data or peer.reader.broken:
                     self._drop(peer)
+                    break
                 if len(data) < _CHUNK:
                     break
         except BlockingIOError:
             pass
-        except (OSError, ValueError):
+        except OSError:
             self._drop(peer)
         return frames
 

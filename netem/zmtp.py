@@ -28,11 +28,17 @@ def framed(body: bytes) -> bytes:
 
 
 class MessageReader:
-    """Cuts the bytes that one peer sends into messages of at most `largest` bytes."""
+    """Cuts the bytes that one peer sends into messages of at most `largest` bytes.
 
-    __slots__ = ("_greeted", "_in_long_message", "_largest", "_needed", "_unread")
+    Attributes:
+        broken: Whether the peer speaks another protocol, or has begun a frame that is too large.
+            The connection must then be closed.
+    """
+
+    __slots__ = ("_greeted", "_in_long_message", "_largest", "_needed", "_unread", "broken")
 
     def __init__(self, largest: int) -> None:
+        self.broken = False
         self._largest = largest
         self._greeted = False
         self._in_long_message = False  # one of several frames
@@ -43,9 +49,6 @@ class MessageReader:
         """Take the next bytes, and return the messages that they complete.
 
         Only messages of one frame are of use here, so one of several frames is returned empty.
-
-        Raises:
-            ValueError: The peer does not speak this protocol, or a frame is too large.
         """
         if self._needed:
             self._unread += data
@@ -54,7 +57,13 @@ class MessageReader:
             data = bytes(self._unread)
             self._unread.clear()
             self._needed = 0
-        position = 0 if self._greeted else self._read_greeting(data)
+        position = 0
+        if not self._greeted:
+            self.broken = not _is_greeting(data)
+            self._greeted = True
+            position = len(_GREETING)
+        if self.broken:
+            return []
         messages = []
         available = len(data)
         while position < available:
@@ -64,7 +73,8 @@ class MessageReader:
             if start <= available:
                 size = int.from_bytes(data[position + 1 : start])
                 if size > self._largest:
-                    raise ValueError("a frame is too large")
+                    self.broken = True
+                    break
                 end += size
             if end > available:
                 self._unread += data[position:]
@@ -77,9 +87,7 @@ class MessageReader:
             position = end
         return messages
 
-    def _read_greeting(self, data: bytes) -> int:
-        has_signature = data[0] == 0xFF and data[9] & 1
-        if not has_signature or data[10] < 3 or data[12:32] != _NO_ENCRYPTION:
-            raise ValueError("not ZMTP 3 without encryption")
-        self._greeted = True
-        return len(_GREETING)
+
+def _is_greeting(data: bytes) -> bool:
+    has_signature = data[0] == 0xFF and data[9] & 1 == 1
+    return has_signature and data[10] >= 3 and data[12:32] == _NO_ENCRYPTION

@@ -74,9 +74,10 @@ def test_messages_are_the_same_wherever_the_stream_is_cut(sizes, chance):
     assert [message for piece in pieces for message in reader.feed(piece)] == bodies
 
 
-def test_a_frame_that_is_too_large_is_refused_by_its_header():
-    with pytest.raises(ValueError, match="too large"):
-        MessageReader(600).feed(opening(b"DEALER") + framed(bytes(601))[:9])
+def test_a_frame_that_is_too_large_is_refused_by_its_header_and_costs_no_earlier_message():
+    reader = MessageReader(600)
+    assert reader.feed(opening(b"DEALER") + framed(b"a") + framed(bytes(601))[:9]) == [b"a"]
+    assert reader.broken
 
 
 @pytest.mark.parametrize("size", [0, 240, 300, 20_000_000])
