@@ -25,6 +25,7 @@ def run(
     period: float | str | timedelta | None = None,
     seed: int | None = None,
     clock: str | None = None,
+    speed: float | str | None = None,
     rounds: int | None = None,
     link: str | None = None,
     uplink: str | None = None,
@@ -57,6 +58,9 @@ def run(
         period: The length of a step, in seconds or with a unit, as in "100ms".
         seed: Seeds the noises, and the loss and delay of every packet.
         clock: "realtime", "lockstep" or "inline".
+        speed: The emulated seconds for each second of wall clock, under the real-time clock.
+            "auto" is 1 if this machine can keep up, and otherwise slow enough to keep time. It is
+            the default, except with `strict` or `outside`, where the default is 1.
         rounds: The number of exchanges between neighbours in a step.
         link: The spec of the links between sensors, such as "loss 5% delay 9ms".
         uplink: The spec of the link from each sensor to the base station.
@@ -103,6 +107,7 @@ def run(
         "period": period,
         "seed": seed,
         "clock": clock,
+        "speed": speed,
         "rounds": rounds,
         "link": link,
         "uplink": uplink,

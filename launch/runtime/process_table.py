@@ -9,6 +9,7 @@ from estimation.setting import BASE
 from launch.runtime.collector import Collector
 from launch.runtime.remote.process_manager import ProcessManager
 from launch.system.builder import SystemBuilder
+from launch.system.emulated_time import EmulatedTime
 from launch.system.names import NetemShard, ProcessName, role_of, title_of
 from launch.system.restart import Checkpoint
 from launch.worker.control_protocol import (
@@ -21,6 +22,9 @@ from launch.worker.control_protocol import (
     Parked,
     ProcessSpec,
     Ready,
+    Rehearse,
+    Rehearsed,
+    Speed,
     Start,
     Steps,
     Stop,
@@ -30,6 +34,7 @@ from launch.worker.fork_protocol import Signal
 from netem.sockets import RouterServer
 
 _MOST_CLOCK_DRIFT = 200_000  # nanoseconds, before a host's sensors are sent a new epoch
+_MOST_PADDING = 1_000_000  # bytes in a message of the rehearsal
 _NEVER = -1  # a step before the first
 
 
@@ -43,6 +48,8 @@ class ProcessState:
     done: bool = False
     parked_at: int | None = None  # While it is paused, the first step that may end the pause.
     epoch_sent: int | None = None  # on its host's clock
+    speed_sent: float = 1.0  # the one after the last change
+    packet_size: int = 0  # in the rehearsal
     steps_sent: int = _NEVER
     end_sent: bool = False
     faults_sent: int = 0
@@ -59,6 +66,7 @@ class ProcessTable:
         builder: Describes the run.
         collector: Has the readings and the fault schedule.
         batch: The most steps that a child may report at once.
+        emulated_time: The speeds of the run, which each child is sent.
     """
 
     def __init__(
@@ -68,10 +76,14 @@ class ProcessTable:
         builder: SystemBuilder,
         collector: Collector,
         batch: int,
+        emulated_time: EmulatedTime,
     ) -> None:
         self.processes: dict[ProcessName, ProcessState] = {}  # those that exist
         self.checkpoint: Checkpoint | None = None  # for the base station's next restart
         self.epoch: int | None = None  # when step 0 starts, on the launcher's monotonic clock
+        self.rehearsing: set[ProcessName] = set()  # those that have not answered `rehearse`
+        self._emulated_time = emulated_time
+        self._senders = builder.setting.graph.senders
         self._manager = manager
         self._server = server
         self._collector = collector
@@ -99,6 +111,9 @@ class ProcessTable:
                 self._publish(
                     NetemAddress(shard=name, first_step=process.first_step, address=address)
                 )
+            case Rehearsed(body):
+                process.packet_size = len(body)
+                self.rehearsing.discard(name)
             case Parked(step):
                 process.parked_at = step
                 self._manager.signal(name, Signal.SIGSTOP)
@@ -120,8 +135,15 @@ class ProcessTable:
                 self._manager.signal(name, Signal.SIGCONT)
                 self._send(name, Wake())
             if process.here and not process.done and process.parked_at is None:
-                self._send_epoch(name, process)
-                self._send_steps(name, process)
+                self._feed(name, process)
+
+    def rehearse(self, slots: int) -> None:
+        """Have a copy of each sensor that is ready run `slots` slots."""
+        for name, process in self.processes.items():
+            if isinstance(name, str) and name != BASE and process.ready:
+                size = process.packet_size * len(self._senders.get(name, ()))
+                if self._send(name, Rehearse(slots, bytes(min(size, _MOST_PADDING)))):
+                    self.rehearsing.add(name)
 
     def stop_shards(self, stop: Stop) -> bool:
         """Send `stop` once to each shard that is ready. Return whether any is not yet done."""
@@ -185,6 +207,17 @@ class ProcessTable:
         for address in self._addresses:
             if address.first_step >= since and address.shard in shards:
                 self._send(participant, address)
+
+    def _feed(self, name: ProcessName, process: ProcessState) -> None:
+        """A process must know the speed before it gets the epoch, or steps at a new speed."""
+        if process.speed_sent != self._emulated_time.speed:
+            # A process ignores the changes that it knows already.
+            for stretch in self._emulated_time.stretches:
+                if not self._send(name, Speed(stretch.emulated, stretch.speed)):
+                    return
+            process.speed_sent = self._emulated_time.speed
+        self._send_epoch(name, process)
+        self._send_steps(name, process)
 
     def _send_epoch(self, name: ProcessName, process: ProcessState) -> None:
         if self.epoch is None:

@@ -26,6 +26,7 @@ from launch.runtime.interrupts import deferred_interrupts
 from launch.runtime.live_faults import add_live_fault
 from launch.runtime.local.cpu_load import foreseen_overload
 from launch.runtime.local.resource_check import check_resources
+from launch.runtime.pace import Pace, speed_setting
 from launch.runtime.remote.key_files import key_files
 from launch.runtime.remote.placement import Placement
 from launch.runtime.remote.process_manager import ProcessManager
@@ -92,6 +93,9 @@ class Runner:
         self._predictions: dict[str, Prediction] = {}
         self._manager: ProcessManager | None = None
         self._timing_warnings = TimingWarnings(builder, self.run_state, self._placement.outside)
+        self._notes_on_speed: list[str] = []
+        speed = speed_setting(builder.config, tied_to_world=bool(self._placement.outside))
+        self._pace = Pace(speed, self.run_state, self._note_speed)
         self._check_resources()
         self._claim = claim_record(out, scenario.name, overwrite, scenario.inputs)
         self.path = self._claim.path
@@ -116,7 +120,7 @@ class Runner:
             "clock": self._builder.config.clock,
             "seed": self._builder.config.seed,
             **run_metrics(self._scorer, self.run_state, predictions=self._predictions, hosts=hosts),
-            "notes": self._scenario.notes,
+            "notes": self._scenario.notes + self._notes_on_speed,
             "warnings": self.warnings,
             "error": self._error,
         }
@@ -165,8 +169,9 @@ class Runner:
     def _check_resources(self) -> None:
         on_this_machine = not self._placement.cluster
         check_resources(self._builder, on_this_machine)
-        overload = foreseen_overload(self._builder) if on_this_machine else None
-        if overload:
+        if not on_this_machine or self._pace.may_slow_down:
+            return
+        if overload := foreseen_overload(self._builder, self._pace.time.speed):
             self.run_state.overload = overload
             self.warnings.append(overload)
 
@@ -182,7 +187,7 @@ class Runner:
             self.run_state.join_commands = join_commands
             for command in join_commands:
                 self._say(f"Waiting for: {command}")
-            run_processes(manager, self._builder, self._collector, keep_going)
+            run_processes(manager, self._builder, self._collector, self._pace, keep_going)
 
     def _check_outcome(self) -> None:
         """Raise RunError if a run that reached its end has failed all the same."""
@@ -204,8 +209,12 @@ class Runner:
         remarks = "".join(f" (Warning: {warning})" for warning in warnings)
         return f"{fault}, in step {fault.step}{remarks}"
 
+    def _note_speed(self, note: str) -> None:
+        self._notes_on_speed.append(note)
+        self._say(note)
+
     def _warn_of_overload(self) -> None:
-        if self.run_state.overload:
+        if self.run_state.overload or self._pace.may_slow_down:
             return
         if warning := self._timing_warnings.while_running():
             self.run_state.overload = warning

@@ -5,11 +5,12 @@ Theory of operation
 The supervisor is one loop in one thread. It is never in the path of a packet, and it does not keep
 the participants' time. A run has three phases:
 
-1. `start` waits for the other hosts, starts every process, and waits until all are ready. Then it
-   fixes the epoch, which is the time at which step 0 starts.
+1. `start` waits for the other hosts, starts every process, and waits until all are ready. For
+   `--speed auto` it times a rehearsal. Then it fixes the epoch, which is when step 0 starts.
 2. `run` repeats four things until every step is scored. `Lookahead` generates steps.
    `ProcessTable` sends them to the children, and starts, wakes and kills children as the fault
-   schedule says. Reports and events are read. The `Collector` scores the complete steps.
+   schedule says. Reports and events are read. The `Collector` scores the complete steps, and
+   `Pace` may slow the run down.
 3. `stop` has netem account for the packets that it still holds. It runs after a failure too.
 
 A process that ends without a fault to explain it fails the run at once, with two exceptions. A
@@ -32,6 +33,7 @@ from launch.errors import RunError
 from launch.runtime.collector import Collector
 from launch.runtime.events import DeviceJoined, Exited, HostLost
 from launch.runtime.lookahead import Lookahead
+from launch.runtime.pace import Pace
 from launch.runtime.process_table import ProcessTable
 from launch.runtime.remote.process_manager import ProcessManager
 from launch.runtime.remote.validate import are_valid_reports
@@ -49,6 +51,8 @@ PATIENCE = 60.0  # seconds without progress, beyond a step's length, before a ru
 
 _POLL = 0.05  # seconds between looks at the children, the view and Ctrl-C
 _POLL_AT_START = 0.002  # seconds
+_POLL_IN_REHEARSAL = 0.5  # seconds. It is long, because drawing the view would be timed too.
+_REHEARSAL_TIMEOUT = 600.0  # seconds for two steps of all the sensors
 _SHUTDOWN_TIMEOUT = 5.0  # seconds
 _SHORTEST_DRAIN = 0.6  # seconds
 _WAKE_EARLY = round(0.3 * SECOND)  # the time that a paused process gets for catching up
@@ -59,7 +63,11 @@ class _Cancelled(Exception):  # noqa: N818
 
 
 def run_processes(
-    manager: ProcessManager, builder: SystemBuilder, collector: Collector, go_on: Callable[[], bool]
+    manager: ProcessManager,
+    builder: SystemBuilder,
+    collector: Collector,
+    pace: Pace,
+    go_on: Callable[[], bool],
 ) -> None:
     """Run with a process for each participant, until the data source ends.
 
@@ -67,6 +75,7 @@ def run_processes(
         manager: Starts and signals the processes, here or on other hosts.
         builder: Describes the run.
         collector: Generates the steps, and takes the reports and the fates.
+        pace: Has the speed of real time.
         go_on: Is called many times a second. If it returns False, the run ends.
 
     Raises:
@@ -78,7 +87,7 @@ def run_processes(
         zmq.Context() as context,
         closing(RouterServer(context, keys.token, names, keys.bind, keys.lock(names))) as server,
     ):
-        supervisor = _Supervisor(server, manager, builder, collector, go_on)
+        supervisor = _Supervisor(server, manager, builder, collector, pace, go_on)
         with suppress(_Cancelled):
             supervisor.start()
             try:
@@ -103,17 +112,21 @@ class _Supervisor:
         manager: ProcessManager,
         builder: SystemBuilder,
         collector: Collector,
+        pace: Pace,
         go_on: Callable[[], bool],
     ) -> None:
         self._server = server
         self._manager = manager
         self._builder = builder
         self._collector = collector
+        self._pace = pace
         self._go_on = go_on
         self._realtime = builder.config.clock == "realtime"
         self._names = _names_by_title(builder)
-        self._lookahead = Lookahead(builder, collector)
-        self._table = ProcessTable(manager, server, builder, collector, self._lookahead.batch)
+        self._lookahead = Lookahead(builder, collector, pace.time)
+        self._table = ProcessTable(
+            manager, server, builder, collector, self._lookahead.batch, pace.time
+        )
         self._awaited: dict[ProcessName, Sequence[str]] = {}  # in lockstep, by each shard
 
     def start(self) -> None:
@@ -121,13 +134,20 @@ class _Supervisor:
         table = self._table
         while not self._manager.all_hosts_ready:
             self._poll()
-        self._lookahead.generate(self._elapsed())
+        if self._pace.rule:
+            self._collector.generate(1)  # How many more are due depends on the speed.
+        else:
+            self._lookahead.generate(0)
         table.update(0)
         deadline = time.monotonic() + PATIENCE + len(table.processes)
         while waiting := self._not_yet_ready():
             if time.monotonic() > deadline:
                 raise RunError(f"{listed(map(title_of, waiting))} did not start in time.")
             self._poll(_POLL_AT_START)
+            table.update(0)
+        if self._pace.rule:
+            self._pace.start(self._rehearse(self._pace.rule.has_seen_enough))
+            self._lookahead.generate(0)
             table.update(0)
         # In real time, step 0 is far enough off for everyone to learn when it is.
         lead = 0.05 + 0.001 * len(table.processes) if self._realtime else 0.0
@@ -137,9 +157,6 @@ class _Supervisor:
     def run(self) -> None:
         """Feed the processes and collect their reports, until every step is scored."""
         collector = self._collector
-        patience = PATIENCE
-        if self._realtime:
-            patience += 2 * self._lookahead.slowest_start(1) / SECOND
         idle = 0.0
         while not collector.done:
             self._lookahead.generate(self._elapsed())
@@ -150,9 +167,11 @@ class _Supervisor:
             collector.score_complete_steps(self._score_before())
             if collector.scored > scored_before:
                 idle = 0.0
+                self._review_speed()
             else:
                 # A longer pass means that the launcher itself was suspended.
                 idle += min(time.monotonic() - began, 1)
+            patience = self._patience()
             if idle > patience:
                 stuck = listed(map(title_of, self._blocking_processes()))
                 raise RunError(
@@ -176,8 +195,50 @@ class _Supervisor:
             self._read_messages(_POLL / 10, only_netem=True)
             self._forget_dead_shards()
 
+    def _rehearse(self, has_seen_enough: Callable[[Sequence[float]], bool]) -> list[float]:
+        """Time the heaviest slot, in which each sensor ends one step and starts the next."""
+        rounds = self._builder.config.network.rounds
+        bursts: list[float] = []
+        self._time_slots(2 * rounds)  # A process is slow while it first touches its memory.
+        while True:
+            bursts.append(self._time_slots(1))
+            if has_seen_enough(bursts):
+                return bursts
+            self._poll(0)
+            self._time_slots(rounds - 1)
+
+    def _time_slots(self, slots: int) -> float:
+        """The seconds in which copies of all the sensors run `slots` slots."""
+        began = polled = time.monotonic()
+        self._table.rehearse(slots)
+        while waiting := self._table.rehearsing:
+            self._read_messages(_POLL)
+            if time.monotonic() > polled + _POLL_IN_REHEARSAL:
+                self._poll(0)
+                polled = time.monotonic()
+            if waiting and polled > began + _REHEARSAL_TIMEOUT:
+                raise RunError(f"{listed(map(title_of, waiting))} did not start in time.")
+        return time.monotonic() - began
+
+    def _review_speed(self) -> None:
+        collector = self._collector
+        if self._pace.may_slow_down and not collector.ended:
+            next_start = self._lookahead.slowest_start(collector.generated)
+            self._pace.review(self._elapsed(), collector.generated, next_start)
+
+    def _patience(self) -> float:
+        """The seconds of wall clock for which the run may go without scoring a step."""
+        if not self._realtime:
+            return PATIENCE
+        step = self._lookahead.slowest_start(1) / SECOND / self._pace.time.speed
+        return PATIENCE + 2 * step + self._pace.hold
+
+    def _fastest_step_in(self, wall: int) -> int:
+        """The step of the fastest clock, `wall` nanoseconds of wall clock from now."""
+        return self._lookahead.fastest_step(self._pace.time.emulated(self._elapsed() + wall))
+
     def _elapsed(self) -> int:
-        """The nanoseconds since step 0 started, or 0 until that time is fixed."""
+        """The wall nanoseconds since step 0 started, or 0 until that time is fixed."""
         epoch = self._table.epoch
         return 0 if epoch is None else time.monotonic_ns() - epoch
 
@@ -185,13 +246,13 @@ class _Supervisor:
         """A process whose pause ends before this step must be running again by now."""
         if not self._realtime:
             return self._collector.generated
-        return self._lookahead.fastest_step(self._elapsed() + _WAKE_EARLY) + 1
+        return self._fastest_step_in(_WAKE_EARLY) + 1
 
     def _score_before(self) -> int | None:
         """In real time, the first step that has not started. It must not be scored yet."""
         if not self._realtime:
             return None
-        return max(self._lookahead.fastest_step(self._elapsed()) + 1, self._collector.scored)
+        return max(self._fastest_step_in(0) + 1, self._collector.scored)
 
     def _not_yet_ready(self) -> list[ProcessName]:
         """The processes that step 0 has to wait for."""

@@ -60,4 +60,4 @@ class TimingWarnings:
         others = [share for name, share in missed.items() if name not in self._devices]
         if behind and all(share < _FAR_TOO_MANY_MISSED for share in others):
             return f"Only devices are behind: {listed(behind)}. Quicken them, or raise --period."
-        return overload_advice(self._builder, max(0.5, state.slowdown))
+        return overload_advice(self._builder, max(0.5, state.slowdown), state.speed)

@@ -39,6 +39,7 @@ FLAGS = {
     "period": "period",
     "seed": "seed",
     "clock": "clock",
+    "speed": "speed",
     "rounds": "network.rounds",
     "link": "network.link",
     "uplink": "network.uplink",
@@ -198,6 +199,8 @@ def _checked(merged: Tables, files: ScenarioFiles) -> RunConfig:
     """Check the keys and their values, fill in the defaults, and list the links."""
     tables = validate(merged, files.place)
     _check_length(tables, files)
+    if tables["clock"] != "realtime":
+        tables["speed"] = None  # It has no effect, so it must not change a sweep's fingerprint.
     _tidy_estimators(tables, files)
     names = name_sensors(tables["sensors"], files.place)
     expand_network(tables["network"], names, tables["seed"], files)

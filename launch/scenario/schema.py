@@ -3,6 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -10,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from estimation.inputs import INPUTS
 from launch.scenario.topologies import TOPOLOGIES
-from launch.system.config import Clock
+from launch.system.config import FASTEST_SPEED, SLOWEST_SPEED, Clock
 from netem.errors import InputError, suggest
 
 MOST_SENSORS = 2000
@@ -77,6 +78,19 @@ def _inline_chain(value: object) -> object:
             raise ValueError("should be a spec in quotation marks, or { chain = [[…], […]] }")
         return f"chain {value['chain']}"
     return value
+
+
+def _speed(value: Any) -> object:
+    """A number, or "auto". The command line gives the number as text."""
+    if value is None or value == "auto":
+        return value
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(value, bool) and SLOWEST_SPEED <= float(value) <= FASTEST_SPEED:
+            return float(value)
+    raise ValueError(
+        f'should be "auto" or a number from {SLOWEST_SPEED:g} to {FASTEST_SPEED:g}, such as 0.5 '
+        f"for half of real time, not {value!r:.40}"
+    )
 
 
 def _one_of(choices: Mapping[str, object] | tuple[str, ...]) -> AfterValidator:
@@ -247,6 +261,7 @@ class ScenarioFile(_StrictTable):
     period: Annotated[float, Field(ge=1e-6, le=86_400)] = 0.1
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
     clock: Annotated[str, _one_of(get_args(Clock))] = "realtime"
+    speed: Annotated[Any, AfterValidator(_speed)] = None
     bound: bool = False
     strict: bool = False
     proxies: Annotated[Whole, Field(ge=1, le=64)] = 1

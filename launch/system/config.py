@@ -16,8 +16,12 @@ from netem.packet import SECOND
 
 Tables = dict[str, Any]  # TOML or JSON tables, before they are checked or when they are stored
 Clock = Literal["realtime", "lockstep", "inline"]
+SpeedSetting = float | Literal["auto"]  # emulated seconds for each second of wall clock
 # A number, a list, a list of rows, or the name of a file or function that gives the matrix.
 MatrixSpec = float | Sequence[Any] | str
+
+SLOWEST_SPEED = 1e-4
+FASTEST_SPEED = 1000.0
 
 
 @dataclass(frozen=True)
@@ -226,6 +230,7 @@ class RunConfig:
     correlations: tuple[Correlation, ...]
     network: NetworkConfig
     estimators: EstimatorsConfig
+    speed: SpeedSetting | None = None  # of the real-time clock. None leaves it to the launcher.
 
     @property
     def period_ns(self) -> int:
@@ -272,7 +277,10 @@ class RunConfig:
 
     def to_tables(self) -> Tables:
         """The form in which it is stored and sent. The matrices are shared, and not copied."""
-        return _all_keys(self) | {
+        tables = _all_keys(self)
+        if self.speed is None:
+            del tables["speed"]
+        return tables | {
             "plant": given_keys(self.plant),
             "sensors": [sensor.to_table() for sensor in self.sensors],
             "faults": [_all_keys(fault) for fault in self.faults],

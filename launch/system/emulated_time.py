@@ -27,7 +27,9 @@ class EmulatedTime:
         return self.stretches[-1].speed
 
     def change_speed(self, since: int, speed: float) -> None:
-        """Run at `speed` from the emulated time `since`, in place of any later change."""
+        """Run at `speed` from the emulated time `since`. A known change is ignored."""
+        if any(known.emulated == since and known.speed == speed for known in self.stretches):
+            return
         stretch = Stretch(since, self.wall(since), speed)
         earlier = [other for other in self.stretches if other.emulated < since]
         self.stretches = [*earlier, stretch]

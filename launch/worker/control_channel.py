@@ -14,6 +14,8 @@ from launch.worker.control_protocol import (
     Here,
     NetemAddress,
     ProcessSpec,
+    Rehearse,
+    Rehearsed,
     Speed,
     Start,
     Steps,
@@ -21,6 +23,7 @@ from launch.worker.control_protocol import (
     Wake,
     read_launcher_message,
 )
+from launch.worker.rehearsal import Understudy
 from netem.packet import SECOND
 from netem.sockets import DealerClient
 
@@ -55,6 +58,9 @@ class ControlClient:
         self.woken = False
         self.stop: Stop | None = None
         self._time: EmulatedTime | None = None  # None while the whole run is at speed 1
+        self._builder = builder
+        self._name = spec.name
+        self._understudy: Understudy | None = None  # during a rehearsal
         self._files = builder.files.contents
 
     def send(self, message: ChildMessage) -> None:
@@ -76,6 +82,9 @@ class ControlClient:
                 self.addresses[message.shard, message.first_step] = message.address
             case Start():
                 self.epoch = message.epoch
+                self._understudy = None
+            case Rehearse():
+                self._rehearse(message.slots)
             case Speed():
                 self._time = self._time or EmulatedTime()
                 self._time.change_speed(message.since, message.speed)
@@ -96,22 +105,28 @@ class ControlClient:
         wall = time.monotonic_ns() - self.epoch
         return wall if self._time is None else self._time.emulated(wall)
 
+    def wall_now(self) -> int:
+        """The nanoseconds of wall clock since step 0 started, or 0 until that time is known."""
+        return 0 if self.epoch is None else time.monotonic_ns() - self.epoch
+
     def sleep_until(self, moment: int) -> None:
-        """Sleep until `now()` is at least `moment`. The epoch must be known."""
-        while (now := self.now()) < moment:
-            time.sleep(self._wall_seconds_between(now, moment))
+        """Sleep until the emulated time `moment`, in nanoseconds. The epoch must be known."""
+        wall = moment if self._time is None else self._time.wall(moment)
+        while (remaining := wall - self.wall_now()) > 0:
+            time.sleep(remaining / SECOND)
 
     def wall_seconds(self, pause: float) -> float:
         """The seconds of wall clock that the next `pause` seconds of emulated time take."""
         if self._time is None:
             return pause
-        now = self.now()
-        return self._wall_seconds_between(now, now + round(pause * SECOND))
+        wall = self.wall_now()
+        end = self._time.emulated(wall) + round(pause * SECOND)
+        return max(self._time.wall(end) - wall, 0) / SECOND
 
-    def _wall_seconds_between(self, start: int, end: int) -> float:
-        if self._time is None:
-            return (end - start) / SECOND
-        return (self._time.wall(end) - self._time.wall(start)) / SECOND
+    def _rehearse(self, slots: int) -> None:
+        assert isinstance(self._name, str)
+        self._understudy = self._understudy or Understudy(self._builder, self._name)
+        self.send(Rehearsed(self._understudy.run_slots(slots)))
 
     def _add_steps(self, steps: Steps) -> None:
         self.generated = steps.generated

@@ -19,7 +19,7 @@ The states of a sensor or the base station (`>` is sent by the child, and `<` by
     CONNECTING     < Steps, < NetemAddress for each shard that it uses
        |  > Ready
        v
-    READY
+    READY          For `--speed auto`, several times: < Rehearse, > Rehearsed
        |  < Speed, unless it is 1, and < Start
        v                 > Parked, and then SIGSTOP
     RUNNING  ------------------------------------------>  PAUSED
@@ -154,6 +154,15 @@ class Speed(Message):
 
 
 @dataclass(frozen=True)
+class Rehearse(Message):
+    """A copy of the sensor is to run some slots at once, so that the launcher can time the host."""
+
+    KIND = "rehearse"
+    slots: int
+    padding: bytes  # as long as the packets that the sensor would receive in a slot
+
+
+@dataclass(frozen=True)
 class Wake(Message):
     """The child's pause is over."""
 
@@ -194,6 +203,14 @@ class NetemReady(Message):
 
 
 @dataclass(frozen=True)
+class Rehearsed(Message):
+    """The sensor's copy has run the slots of a `Rehearse`."""
+
+    KIND = "rehearsed"
+    body: bytes  # of the last packet that it would have sent
+
+
+@dataclass(frozen=True)
 class Reports(Message):
     """The participant has finished these steps."""
 
@@ -229,8 +246,8 @@ class Done(Message):
     KIND = "done"
 
 
-LauncherMessage = Steps | NetemAddress | Start | Speed | Wake | Stop
-ChildMessage = Here | Ready | NetemReady | Reports | Fates | Parked | Done
+LauncherMessage = Steps | NetemAddress | Rehearse | Start | Speed | Wake | Stop
+ChildMessage = Here | Ready | NetemReady | Rehearsed | Reports | Fates | Parked | Done
 
 
 def read_launcher_message(kind: str, fields: Fields) -> LauncherMessage | None:
@@ -249,6 +266,8 @@ def read_launcher_message(kind: str, fields: Fields) -> LauncherMessage | None:
             return Start(epoch)
         case Speed.KIND, (since, speed):
             return Speed(since, speed)
+        case Rehearse.KIND, (slots, padding):
+            return Rehearse(slots, padding)
         case Wake.KIND, ():
             return Wake()
         case Stop.KIND, (wait_for,):
@@ -274,6 +293,8 @@ def read_child_message(sender: ProcessName, kind: str, fields: Fields) -> ChildM
             return Ready()
         case NetemReady.KIND, (str(address),) if from_netem:
             return NetemReady(address)
+        case Rehearsed.KIND, (bytes(body),) if not from_netem:
+            return Rehearsed(body)
         case Parked.KIND, (int(step),):
             return Parked(step)
         case Done.KIND, ():

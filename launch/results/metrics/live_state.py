@@ -9,6 +9,7 @@ from launch.results.metrics.accuracy import Mean, RunScores
 from launch.results.metrics.rejected_messages import RejectedMessages
 from launch.results.metrics.run_state import RunState
 from launch.system.builder import SystemBuilder
+from launch.system.emulated_time import EmulatedTime
 from launch.system.names import ProcessName
 from launch.system.stepper import StepReport
 from netem.packet import SECOND
@@ -33,6 +34,9 @@ class LiveRunState(RunState):
         self.netem_shards = builder.shards.names
         self.self_sensing: set[str] = set()  # the sensors that take their own readings
         self.rejected_messages = RejectedMessages(builder)
+        self.emulated_time = EmulatedTime()
+        self.speed_changes: list[tuple[int, float]] = []  # each with the step from which it holds
+        self.bad_steps = 0  # those with a missed deadline or a late packet
         self._local_clocks = builder.local_clocks()
         self._reported: Counter[str] = Counter()  # by participant, a number of steps
         self._launched = launched
@@ -49,7 +53,10 @@ class LiveRunState(RunState):
     def add_step(self, reports: Mapping[str, StepReport]) -> None:
         """Count the next step as complete. `reports` is keyed by participant."""
         rounds = self.config.network.rounds
+        is_bad = False
         for name, report in reports.items():
+            if report.missed or report.late:
+                is_bad = True
             self.missed[name].add(report.missed, 1 if name == BASE else rounds)
             self.late.add(report.late, len(report.inbox))
             if report.rejected:
@@ -57,6 +64,7 @@ class LiveRunState(RunState):
             if report.own_reading:
                 self.self_sensing.add(name)
         self.steps += 1
+        self.bad_steps += is_bad
         self._last_step_at = time.monotonic()
 
     def finish(self) -> None:
@@ -86,9 +94,13 @@ class LiveRunState(RunState):
         return missed / max(1, deadlines)
 
     @property
+    def speed(self) -> float:
+        return self.emulated_time.speed
+
+    @property
     def slowdown(self) -> float:
         """The time that the steps took, divided by the time that they should have taken."""
-        planned = (self.steps + 1) * self.config.period_ns / SECOND
+        planned = self.emulated_time.wall((self.steps + 1) * self.config.period_ns) / SECOND
         return (self.elapsed - _REPORT_DELAY) / planned
 
     def is_silent(self, name: ProcessName) -> bool:
@@ -98,5 +110,5 @@ class LiveRunState(RunState):
         has_finished = 0 < self.config.steps <= step
         if has_finished or self.fault_schedule.state(name, step) != "up":
             return False
-        due = self._local_clocks[name].start(step + 1) / SECOND
+        due = self.emulated_time.wall(self._local_clocks[name].start(step + 1)) / SECOND
         return self.elapsed > due + _SILENCE

@@ -51,6 +51,11 @@ class RunState(ABC):
     def missed_deadlines(self) -> float:
         """The share of all the participants' deadlines that were missed."""
 
+    @property
+    @abstractmethod
+    def speed(self) -> float:
+        """The emulated seconds for each second of wall clock, after the last change of speed."""
+
     @abstractmethod
     def is_silent(self, name: ProcessName) -> bool:
         """Whether a participant is up, but its next report is long overdue."""

@@ -122,6 +122,8 @@ def _timing(run_state: LiveRunState) -> dict[str, Any]:
     return {
         "startup_s": round(run_state.startup, 3),
         "elapsed_s": round(run_state.elapsed, 4),
+        "speed": run_state.speed if run_state.config.clock == "realtime" else None,
+        "speed_changes": [{"step": step, "speed": new} for step, new in run_state.speed_changes],
         "missed_deadlines": run_state.missed_deadlines,
         "missed_by": {name: share for name, share in missed.items() if share > MOST_MISSED},
         "late_packets": run_state.late.value or 0.0,

@@ -3,6 +3,7 @@
 import os
 
 from launch.system.builder import SystemBuilder
+from launch.system.config import SLOWEST_SPEED
 from launch.system.names import location_of
 from launch.system.sizes import filter_sizes
 from netem.packet import SECOND
@@ -21,19 +22,19 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def foreseen_overload(builder: SystemBuilder) -> str | None:
-    """A warning if a real-time run will need more cores than there are, and otherwise None."""
-    needed = sum(_costs(builder).values()) / (builder.config.period_ns / SECOND)
+def foreseen_overload(builder: SystemBuilder, speed: float) -> str | None:
+    """A warning if a real-time run at `speed` needs more cores than there are, or else None."""
+    needed = speed * sum(_costs(builder).values()) / (builder.config.period_ns / SECOND)
     if builder.config.clock != "realtime" or needed <= cores():
         return None
     return (
         f"This run needs some {needed:.0f} cores to keep time, and there are {cores()}. "
-        f"{overload_advice(builder, needed / cores())}"
+        f"{overload_advice(builder, needed / cores(), speed)}"
     )
 
 
-def overload_advice(builder: SystemBuilder, overload: float) -> str:
-    """Advice on lightening a run for which the machine is at least `overload` times too slow."""
+def overload_advice(builder: SystemBuilder, overload: float, speed: float) -> str:
+    """Advice for a run at `speed`, for which the machine is at least `overload` times too slow."""
     costs = _costs(builder)
     heaviest = max(costs, key=costs.__getitem__)
     count = len(builder.config.names)
@@ -50,9 +51,10 @@ def overload_advice(builder: SystemBuilder, overload: float) -> str:
     }[heaviest]
     period = 4 * overload * builder.config.period_ns / SECOND
     fewer = "--rounds 1, " if rounds > 1 and heaviest != "base" else ""
-    light = sum(costs.values()) < _LIGHT * cores() * builder.config.period_ns / SECOND
+    light = speed * sum(costs.values()) < _LIGHT * cores() * builder.config.period_ns / SECOND
     rounded_period = float(f"{period:.1g}")
-    options = f"{flags}, {fewer}--period {rounded_period:g} or --clock lockstep"
+    slower = max(float(f"{speed / (4 * overload):.1g}"), SLOWEST_SPEED)
+    options = f"--speed {slower:g}, {flags}, {fewer}--period {rounded_period:g} or --clock lockstep"
     advice = f"Heaviest is {what}. Try {options}."
     if light:
         return f"The run is light, so see first whether the machine is busy. {advice}"

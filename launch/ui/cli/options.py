@@ -30,6 +30,9 @@ class ScenarioFlags:
     period: Annotated[str | None, option("TIME", "The length of a step, as 0.1 or 100ms.")] = None
     seed: Annotated[int | None, option("N", "Seeds the noise, losses and delays.")] = None
     clock: Annotated[str | None, option("NAME", "realtime, lockstep or inline.")] = None
+    speed: Annotated[
+        str | None, option("X", "Emulated seconds per real second, or auto (the default).")
+    ] = None
     rounds: Annotated[int | None, option("N", "Exchanges between neighbours in a step.")] = None
     link: Annotated[str | None, option("SPEC", 'Between sensors, as "loss 5% delay 9ms".')] = None
     uplink: Annotated[str | None, option("SPEC", "From each sensor to the base station.")] = None

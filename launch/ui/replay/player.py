@@ -52,6 +52,8 @@ class Player:
         if self.paused:
             return
         period = run_state.config.period
+        if self.live:
+            period /= run_state.speed  # A playback goes by emulated time, and a live view cannot.
         recorded = run_state.record.steps
         self._position += seconds * self.speed / period
         if self.live:

@@ -64,6 +64,10 @@ class RecordedRunState(RunState):
     def missed_deadlines(self) -> float:
         return float(self.record.summary["timing"]["missed_deadlines"])
 
+    @property
+    def speed(self) -> float:
+        return float(self.record.summary["timing"].get("speed") or 1)
+
     def is_silent(self, name: ProcessName) -> bool:
         return False  # A record has only complete steps.
 

@@ -42,6 +42,9 @@ def _facts(record: Record) -> Iterator[tuple[str, str]]:
     config = record.config
     length = f"{record.steps} steps of {config.period:g} s"
     yield "Run", f"{length}, {summary['clock']} clock, seed {summary['seed']}, {summary['status']}"
+    speed = summary["timing"].get("speed") or 1
+    if speed != 1:
+        yield "Speed", f"{speed:g} times real time"
     size = f"{counted(len(config.sensors), 'sensor')} of {counted(record.states, 'state')}"
     yield "Network", f"{size}, {counted(config.network.rounds, 'round')} a step"
     yield "Links", config.network.link[:300]

@@ -69,13 +69,14 @@ def _timing(run_state: RunState) -> Text:
     netem = _pid_or_state(run_state, NETEM)
     base = _pid_or_state(run_state, BASE)
     details = Text(f"  netem {netem}, error {errors} ms (p50/p99)  base {base}", "dim")
-    steps_shown = 1 + _FAULT_SHOWN_FOR / run_state.config.period
+    steps_shown = 1 + _FAULT_SHOWN_FOR * run_state.speed / run_state.config.period
     for fault in reversed(run_state.fault_schedule.faults[-50:]):
         if 0 < run_state.steps - fault.step <= steps_shown:
             details = Text(f"  step {fault.step}: {fault}", "bold red")
             break
     return Text.assemble(
         ("● keeping time", "green") if kept else ("▲ falling behind", "bold red"),
+        (f" at speed {run_state.speed:g}," if run_state.speed != 1 else "", "yellow"),
         f" {run_state.missed_deadlines:.1%} missed",
         details,
     )

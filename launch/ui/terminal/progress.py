@@ -40,6 +40,8 @@ def progress_line(run_state: RunState) -> str:
             f"{key} {format_number(score.held_out_error.root or score.squared_error.value)}"
         )
     if run_state.config.clock == "realtime":
+        if run_state.speed != 1:
+            parts.append(f"speed {run_state.speed:g}")
         parts.append(f"missed deadlines {run_state.missed_deadlines:.1%}")
     processes: list[ProcessName] = [*run_state.names, BASE, NETEM]
     down = [f"{title_of(name)} is down" for name in processes if run_state.health(name) == "down"]

@@ -199,3 +199,8 @@ def _timing_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         errors = timing["delay_error_ms"]
         late = f"delay error {errors['p50']:.2f} ms (p99 {errors['p99']:.2f} ms)"
         yield "Timing", f"{timing['missed_deadlines']:.2%} of deadlines missed; {late}"
+        speed = timing.get("speed", 1)
+        if speed != 1:
+            changes = timing["speed_changes"]
+            since = f", from step {changes[-1]['step']}" if changes else ""
+            yield "Speed", f"{speed:g} times real time{since}"
