@@ -50,6 +50,7 @@ class ProcessState:
     epoch_sent: int | None = None  # on its host's clock
     speed_sent: float = 1.0  # the one after the last change
     packet_size: int = 0  # in the rehearsal
+    processor_time: float = 0.0  # seconds, up to its last answer in the rehearsal
     steps_sent: int = _NEVER
     end_sent: bool = False
     faults_sent: int = 0
@@ -111,7 +112,8 @@ class ProcessTable:
                 self._publish(
                     NetemAddress(shard=name, first_step=process.first_step, address=address)
                 )
-            case Rehearsed(body):
+            case Rehearsed(body, processor_time):
+                process.processor_time = processor_time
                 process.packet_size = len(body)
                 self.rehearsing.discard(name)
             case Parked(step):

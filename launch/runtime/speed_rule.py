@@ -5,7 +5,9 @@ Theory of operation
 All sensors wake together, and each must send within half a slot. So what limits the speed is the
 burst: the wall time from that moment until the last sensor has sent. A rehearsal measures a few
 bursts before step 0. If the quickest fits into half a slot, the host can keep up and the speed
-is 1. Otherwise the speed is the one at which a typical burst fits with a margin.
+is 1. Otherwise the speed is the one at which a typical burst fits with a margin. Other
+programs can hold up a burst for any length of time, so a burst counts for no longer than its work
+would take on half a core.
 
 A rehearsal cannot see everything, such as a user's code or the base station. So the first seconds
 of the run are judged in windows of about a second, and a run that keeps missing deadlines is slowed
@@ -20,6 +22,7 @@ from launch.results.metrics.run_state import MOST_LATE, MOST_MISSED
 from launch.system.config import SLOWEST_SPEED
 
 _MARGIN = 1.6  # for scoring, recording and other programs, which a rehearsal lacks
+_LEAST_CORES = 0.5  # that the run is assumed to get on a busy host
 _FEWEST_BURSTS = 3
 _MOST_BURSTS = 7
 _REHEARSAL_TIME = 0.5  # seconds of bursts, after which the fewest are enough
@@ -131,6 +134,12 @@ class SpeedRule:
             return False
         self._bad_windows += 1
         return 2 * window.bad_steps > window.steps or self._bad_windows >= _BAD_WINDOWS
+
+
+def burst_length(wall: float, processor: float) -> float:
+    """The seconds that count for a burst, from its `wall` seconds and its `processor` seconds."""
+    # Some systems count processor time in ticks, which a short burst can fall between.
+    return min(wall, processor / _LEAST_CORES) if processor > 0 else wall
 
 
 def _rounded(speed: float) -> float:

@@ -37,6 +37,7 @@ from launch.runtime.pace import Pace
 from launch.runtime.process_table import ProcessTable
 from launch.runtime.remote.process_manager import ProcessManager
 from launch.runtime.remote.validate import are_valid_reports
+from launch.runtime.speed_rule import burst_length
 from launch.system.builder import SystemBuilder
 from launch.system.faults.parse import CRASH, HOST_LOST, Fault
 from launch.system.names import NETEM, NetemShard, ProcessName, title_of
@@ -209,6 +210,7 @@ class _Supervisor:
 
     def _time_slots(self, slots: int) -> float:
         """The seconds in which copies of all the sensors run `slots` slots."""
+        used_before = self._processor_time()
         began = polled = time.monotonic()
         self._table.rehearse(slots)
         while waiting := self._table.rehearsing:
@@ -218,7 +220,12 @@ class _Supervisor:
                 polled = time.monotonic()
             if waiting and polled > began + _REHEARSAL_TIMEOUT:
                 raise RunError(f"{listed(map(title_of, waiting))} did not start in time.")
-        return time.monotonic() - began
+        return burst_length(time.monotonic() - began, self._processor_time() - used_before)
+
+    def _processor_time(self) -> float:
+        """The seconds that the launcher and the sensors have used, during the rehearsal."""
+        sensors = sum(process.processor_time for process in self._table.processes.values())
+        return time.process_time() + sensors
 
     def _review_speed(self) -> None:
         collector = self._collector

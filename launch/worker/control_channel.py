@@ -126,7 +126,8 @@ class ControlClient:
     def _rehearse(self, slots: int) -> None:
         assert isinstance(self._name, str)
         self._understudy = self._understudy or Understudy(self._builder, self._name)
-        self.send(Rehearsed(self._understudy.run_slots(slots)))
+        body = self._understudy.run_slots(slots)
+        self.send(Rehearsed(body, time.process_time()))
 
     def _add_steps(self, steps: Steps) -> None:
         self.generated = steps.generated

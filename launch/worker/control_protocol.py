@@ -208,6 +208,7 @@ class Rehearsed(Message):
 
     KIND = "rehearsed"
     body: bytes  # of the last packet that it would have sent
+    processor_time: float  # the seconds that its process has used so far
 
 
 @dataclass(frozen=True)
@@ -293,8 +294,8 @@ def read_child_message(sender: ProcessName, kind: str, fields: Fields) -> ChildM
             return Ready()
         case NetemReady.KIND, (str(address),) if from_netem:
             return NetemReady(address)
-        case Rehearsed.KIND, (bytes(body),) if not from_netem:
-            return Rehearsed(body)
+        case Rehearsed.KIND, (bytes(body), float(processor_time)) if not from_netem:
+            return Rehearsed(body, processor_time)
         case Parked.KIND, (int(step),):
             return Parked(step)
         case Done.KIND, ():

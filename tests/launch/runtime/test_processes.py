@@ -54,7 +54,7 @@ def test_a_real_time_run_takes_its_time_meets_the_same_fates_and_checks(run, cli
 
 
 def test_a_stalled_sensor_holds_nobody_up_and_its_misses_are_not_loss(cli):
-    with started(*ENDLESS, "--link", "none", "--uplink", "none") as process:
+    with started(*ENDLESS, "--speed", 1, "--link", "none", "--uplink", "none") as process:
         summary = summary_so_far()
         os.kill(summary["pids"]["nodes"]["1"], signal.SIGSTOP)
         time.sleep(1.5)

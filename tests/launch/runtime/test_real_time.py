@@ -63,12 +63,32 @@ def test_with_long_slots_real_time_computes_what_inline_does(run, cart, slots_la
         assert ours.equals(theirs)
 
 
+@pytest.mark.parametrize("speed", [0.01, 50])
+def test_at_another_speed_real_time_computes_what_inline_does(run, cart, speed):
+    def attempt(wall_period, clock="realtime"):
+        period = wall_period * speed
+        spec = f"loss 25% delay {1040 * period}ms"
+        options = {"period": period, "steps": 6, "rounds": 1, "link": spec, "uplink": spec}
+        return run(cart, clock=clock, speed=speed, **options)
+
+    real = first_undisturbed(attempt, kept_time)
+    wall_period = real.scenario["period"] / speed
+    inline = attempt(wall_period, "inline")
+
+    assert real.summary["timing"]["speed"] == speed
+    assert real.summary["timing"]["elapsed_s"] >= 6 * wall_period
+    for table in ("inbox", "estimates"):
+        ours, theirs = (stored(result, table).query("step < 5") for result in (real, inline))
+        assert len(ours)
+        assert ours.equals(theirs)
+
+
 def test_a_process_that_is_behind_misses_deadlines_and_still_reads_each_packet_in_its_own_step(run):
     def attempt(period):
         Path("slow.py").write_text(SLOW_ESTIMATOR.format(seconds=2.6 * period))
         uplink = f"delay {1040 * period}ms"
         options = {"period": period, "steps": 8, "uplink": uplink, "base": "slow.py:Slow"}
-        return run(random_walk(2), clock="realtime", rounds=2, **options)
+        return run(random_walk(2), clock="realtime", speed=1, rounds=2, **options)
 
     # It wakes 4.6 periods into the run, which is over half a step late for steps 2, 3 and 4.
     result = first_undisturbed(
@@ -86,7 +106,7 @@ def test_a_process_that_is_behind_misses_deadlines_and_still_reads_each_packet_i
 def run_with_netem_stopped(period):
     """A run in which the host does not let netem work for four steps."""
     path = f"{period}.db"
-    network = "--nodes", 3, "--rounds", 1, "--link", "none", "--uplink", "none"
+    network = "--nodes", 3, "--speed", 1, "--rounds", 1, "--link", "none", "--uplink", "none"
     with started("ring", *network, "--steps", 0, "--period", period, "--out", path) as launcher:
         netem = psutil.Process(summary_so_far(path, steps=1)["pids"]["netem"])
         netem.suspend()

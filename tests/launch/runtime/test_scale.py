@@ -64,7 +64,8 @@ def test_an_overload_that_was_not_foreseen_is_said_while_the_run_goes(tmp_path):
         "import time\nfrom nodes.algorithms.local import Local\nclass Slow(Local):\n"
         "    def send(self, slot): time.sleep(0.1)\n"
     )
-    with started("ring", "--nodes", 2, "--steps", 0, "--algorithm", "slow.py:Slow") as process:
+    flags = "--nodes", 2, "--steps", 0, "--speed", 1, "--algorithm", "slow.py:Slow"
+    with started("ring", *flags) as process:
         assert "is not keeping time" in process.stderr.readline()
 
 
