@@ -27,7 +27,11 @@ class Signal(IntEnum):
 
 def pack_scenario(builder: SystemBuilder) -> bytes:
     """All that another process needs to make the same `SystemBuilder`."""
-    return encode([builder.config.to_tables(), builder.files.contents, builder.files.disk_paths])
+    tables = builder.config.to_tables()
+    # A device that does not know this key refuses it, which is right at any other speed.
+    if builder.config.speed == 1:
+        del tables["speed"]
+    return encode([tables, builder.files.contents, builder.files.disk_paths])
 
 
 @dataclass(frozen=True)

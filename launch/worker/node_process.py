@@ -195,12 +195,12 @@ class NodeProcess:
         waiting = len(self._stepper.reports)
         if waiting >= self._spec.batch:
             return True
-        return waiting > 0 and self._control.now() > self._report_at
+        return waiting > 0 and self._control.wall_now() > self._report_at
 
     def _report(self) -> None:
         if not self._stepper.reports:
             return
         self._control.send(Reports(self._stepper.take_reports()))
-        overdue = self._control.now() - self._report_at
+        overdue = self._control.wall_now() - self._report_at
         if overdue > 0:
             self._report_at += (overdue // self._report_every + 1) * self._report_every

@@ -5,7 +5,7 @@ import numpy as np
 from launch.errors import RunError
 from launch.system.builder import SystemBuilder
 from launch.system.stepper import Stepper
-from launch.worker.warm_up import _has_user_code
+from launch.worker.warm_up import has_user_code
 from netem.codec import decode, encode
 from netem.packet import Packet
 from netem.wire import delivery_fields, read_delivery
@@ -24,7 +24,7 @@ class Understudy:
 
     def __init__(self, builder: SystemBuilder, name: str) -> None:
         self._stepper: Stepper | None = None
-        if not _has_user_code(builder):
+        if not has_user_code(builder):
             self._stepper = Stepper(builder, builder.fault_schedule(()), name)
         self._reading = np.zeros(builder.model.sensors[name].outputs)
         self._senders = builder.setting.graph.senders.get(name, ())

@@ -27,7 +27,7 @@ def warm_up(builder: SystemBuilder, name: str, sizes: Iterable[int]) -> None:
         sizes: The number of states in each of its estimators.
     """
     largest = max([*sizes, *feed_filter_sizes(builder)], default=0)
-    if _has_user_code(builder) or largest > _MOST_STATES:
+    if has_user_code(builder) or largest > _MOST_STATES:
         return
     stepper = Stepper(builder, builder.fault_schedule(()), name)
     sensor = builder.model.sensors.get(name)
@@ -40,7 +40,8 @@ def warm_up(builder: SystemBuilder, name: str, sizes: Iterable[int]) -> None:
     encode(stepper.take_reports())
 
 
-def _has_user_code(builder: SystemBuilder) -> bool:
+def has_user_code(builder: SystemBuilder) -> bool:
+    """Whether an estimator or a function of the model comes from the user."""
     packages = {
         spec.kind.__module__.partition(".")[0] for specs in builder.specs.values() for spec in specs
     }
