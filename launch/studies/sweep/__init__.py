@@ -39,7 +39,9 @@ def on_cores(workers: int | None) -> JobExecutor:
         fitting = max(1, int(min(wanted, free_on_machine() / largest)))
         if fitting < wanted:
             warn_at_once(f"Warning: Memory holds only {fitting} of these runs at a time.")
-        return spread(perform, jobs, fitting)
+        # Forked workers would all have the same state in a user's random number generators.
+        may_fork = not any(job.has_user_code for job in settings)
+        return spread(perform, jobs, fitting, may_fork=may_fork)
 
     return execute
 

@@ -24,6 +24,10 @@ class SweepJob(NamedTuple):
     log: LogSource | None
     seed: int
 
+    @property
+    def has_user_code(self) -> bool:
+        return any(name.lower().endswith(".py") for name in self.files)
+
 
 class Outcome(NamedTuple):
     metrics: dict[str, Any]  # as in a run's summary, with each estimator's `overconfident_at`
@@ -34,9 +38,8 @@ class Outcome(NamedTuple):
 def perform(job: SweepJob) -> Outcome:
     """Run `job` on the inline clock. A run that fails gives an outcome with an error."""
     # A user's module may keep state, so it is run afresh: results must not depend on the worker.
-    has_user_code = any(name.lower().endswith(".py") for name in job.files)
     builder = _builders.get(job.fingerprint)
-    if builder is None or has_user_code:
+    if builder is None or job.has_user_code:
         builder = SystemBuilder(job.config, ScenarioFiles(job.files, job.disk_paths))
         _builders[job.fingerprint] = builder
         for stale in list(_builders)[:-_MOST_CACHED]:

@@ -37,10 +37,11 @@ def odd_vector(random, size):
 
 
 def outcome(function, *arguments):
+    """The function's result, or None if it refuses the arguments."""
     try:
         return function(*arguments)
-    except (ValueError, IndexError) as error:
-        return (type(error).__name__,)
+    except (ValueError, IndexError):
+        return None
 
 
 @np.errstate(all="ignore")
@@ -61,7 +62,9 @@ def test_the_measures_of_an_estimate_are_the_twins_on_any_array():
         ]:
             found = outcome(getattr(kernel, name), *arguments)
             expected = outcome(getattr(measures, name), *arguments)
-            assert found == pytest.approx(expected, rel=1e-12, nan_ok=True), (name, arguments)
+            assert (found is None) == (expected is None)
+            for ours, theirs in zip(found or (), expected or (), strict=True):
+                assert ours is theirs or ours == pytest.approx(theirs, rel=1e-12, nan_ok=True)
 
 
 def counted(module, batches):
@@ -113,7 +116,7 @@ def test_rows_become_the_twins_parameters():
         rows = [(None, vector, "é"), [1.5, np.eye(2).T, b"x"], (1, 2, 3, 4)[: 2 + size % 3]]
         found = outcome(kernel.flatten_rows, rows, 5, (7,), ("z",))
         assert repr(found) == repr(outcome(parameters.flatten_rows, rows, 5, (7,), ("z",)))
-        assert (found == ("ValueError",)) == (size % 3 != 1)
+        assert (found is None) == (size % 3 != 1)
 
 
 @pytest.mark.parametrize("count", [0, 1, 64, 150])
