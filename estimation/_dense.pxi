@@ -3,7 +3,7 @@
 # Nothing here checks a size. For small matrices a call to BLAS or LAPACK costs more than its
 # arithmetic, so those are done in loops.
 
-from libc.math cimport INFINITY, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, dtrsm
 from scipy.linalg.cython_lapack cimport dpotrf, dpotri
@@ -12,7 +12,9 @@ ctypedef Py_ssize_t Size
 
 cdef enum:
     MOST_LOOPED_PRODUCTS = 216  # multiplications in a product of matrices
-    MOST_LOOPED_ROWS = 64  # of a matrix that is factored
+    MOST_LOOPED_SOLVE = 32  # rows of a triangular system
+    MOST_LOOPED_FACTOR = 44  # rows of a matrix that is factored
+    MOST_LOOPED_INVERSE = 64  # rows of a matrix that is inverted
 
 
 cdef inline double dot(const double* a, const double* b, Size n) noexcept:
@@ -146,7 +148,7 @@ cdef bint factor(double* U, Size n) noexcept:
     cdef double* row
     cdef int size = n
     cdef int failed = 0
-    if n > MOST_LOOPED_ROWS:
+    if n > MOST_LOOPED_FACTOR:
         dpotrf(b"L", &size, U, &size, &failed)
         for i in range(n):
             failed |= not 0 < U[i * n + i] < INFINITY
@@ -170,11 +172,28 @@ cdef bint is_definite_with(const double* M, Size n, double margin, double* work)
     return factor(work, n)
 
 
+cdef bint is_dominant(const double* M, Size n, double* sums) noexcept:
+    """Whether each diagonal entry of a symmetric M clearly exceeds the rest of its column together.
+
+    By Gershgorin's theorem, M scaled to a unit diagonal then has no eigenvalue below 0.001. This
+    takes n² operations, where factoring takes n³/3.
+    """
+    cdef Size i, j
+    memset(sums, 0, n * sizeof(double))
+    for i in range(n):
+        for j in range(n):
+            sums[j] += fabs(M[i * n + j])
+    for i in range(n):
+        if not sums[i] < 1.999 * M[i * n + i] < INFINITY:
+            return False
+    return True
+
+
 cdef void solve_lower(const double* U, double* B, int n, int columns) noexcept:
     """B ← U'⁻¹ B"""
     cdef double one = 1
     cdef Size i
-    if n > MOST_LOOPED_ROWS // 2:
+    if n > MOST_LOOPED_SOLVE:
         dtrsm(b"R", b"L", b"T", b"N", &columns, &n, &one, <double*>U, &n, B, &columns)
         return
     for i in range(n):
@@ -187,7 +206,7 @@ cdef void solve_upper(const double* U, double* B, int n, int columns) noexcept:
     cdef double one = 1
     cdef double* row
     cdef Size i
-    if n > MOST_LOOPED_ROWS // 2:
+    if n > MOST_LOOPED_SOLVE:
         dtrsm(b"R", b"L", b"N", b"N", &columns, &n, &one, <double*>U, &n, B, &columns)
         return
     for i in range(n - 1, -1, -1):
@@ -201,7 +220,7 @@ cdef void invert_factored(double* U, Size n, double* W) noexcept:
     cdef Size i, j
     cdef int size = n
     cdef int failed = 0
-    if n > MOST_LOOPED_ROWS:
+    if n > MOST_LOOPED_INVERSE:
         dpotri(b"L", &size, U, &size, &failed)
         for i in range(n):
             for j in range(i):

@@ -62,8 +62,9 @@ def is_well_conditioned(M, double least):
     return is_definite_with(data(M), n, -least, data(work))
 
 
-def is_covariance(M, Size n, double round_off):
-    """Whether M is n by n, exactly symmetric, and semidefinite as in `linalg.is_semidefinite`."""
+def is_covariance(M, double round_off):
+    """Whether M is exactly symmetric, and semidefinite. The twin is `linalg.is_semidefinite`."""
+    cdef Size n = length(M)
     M = checked(M, n, n)
     return M is not None and _is_covariance(data(M), n, round_off)
 
@@ -87,7 +88,7 @@ cdef bint _is_covariance(const double* M, Size n, double round_off) except -1:
                 if M[i * n + j] != 0:
                     return False
     work = new(n * n)
-    return is_definite_with(M, n, round_off, data(work))
+    return is_dominant(M, n, data(work)) or is_definite_with(M, n, round_off, data(work))
 
 
 def nees(error, P, double least):
@@ -136,8 +137,9 @@ def predict(estimate, A, Q, double least):
     multiply(data(work), 1, data(A), b"N", data(P), b"N", 0, n, n, n)
     multiply(data(covariance), 1, data(work), b"N", data(A), b"T", 1, n, n, n)
     symmetrise(data(covariance), n)
-    if not is_definite_with(data(covariance), n, -least, data(work)):
-        return None
+    if least > 1e-3 or not is_dominant(data(covariance), n, data(work)):
+        if not is_definite_with(data(covariance), n, -least, data(work)):
+            return None
     apply(data(mean), data(A), data(x), n, n)
     return mean, covariance
 

@@ -111,7 +111,7 @@ def cholesky(M: Matrix) -> Matrix | None:
 
 def is_semidefinite(M: Matrix) -> bool:
     """Whether a symmetric matrix has no eigenvalue further below zero than round-off explains."""
-    if kernels and kernels.is_covariance(M, len(M), ROUND_OFF):
+    if kernels and kernels.is_covariance(M, ROUND_OFF):
         return True
     if not lapack.dpotrf(M.T, 1, 0)[1]:
         return True

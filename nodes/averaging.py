@@ -29,7 +29,7 @@ class Averaging(Algorithm[Value]):
         self.weights = setting.weights(name, weights)
         self.count = len(setting.model.sensors)  # N
         user_matrix = weights is None and not isinstance(setting.rule, str)
-        if self.needs_mean and user_matrix and not keeps_the_mean(setting.weight_matrix()):
+        if self.needs_mean and user_matrix and not setting.once(_keeps_the_mean):
             raise ModelError(
                 "it needs the plain average, so the columns of weights must sum to 1 as well. "
                 'Make them, or use "consensus-information" or "consensus-ratio".'
@@ -39,9 +39,14 @@ class Averaging(Algorithm[Value]):
         return self.value.message() if isinstance(self.value, Information) else self.value
 
     def parse(self, sender: str, content: Any) -> Any:
+        # The result is the same for every receiver, so they may share it.
         kind = parse_vector if isinstance(self.value, np.ndarray) else Information.parse
         return kind(content, self.plant.states)
 
     def receive(self, inbox: Inbox[Value]) -> None:
         # A value from an earlier slot is of another round of averaging, and counts as lost.
         self.value = self.weights.average(self.value, inbox.current)
+
+
+def _keeps_the_mean(setting: Setting) -> bool:
+    return keeps_the_mean(setting.weight_matrix())
