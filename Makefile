@@ -4,13 +4,18 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 KERNELS = $(shell find basestation estimation launch netem nodes -name '*.pyx' -o -name '*.pxd')
 
-.PHONY: demo test test-slow lint bench clean
+.PHONY: demo test test-numpy test-slow lint bench clean
 
 demo: $(VENV)/.has-web
 	$(BIN)/launch ring --nodes 10
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -n 2 -m "not slow"
+
+# The mathematics, the links and the released results again, without the compiled kernels.
+test-numpy: $(VENV)/.has-test
+	KALMESH_KERNELS=numpy $(BIN)/pytest -n 2 -m "not slow" tests/estimation tests/netem tests/nodes \
+		tests/launch/results/test_error_scores.py tests/release/test_seeds.py tests/release/test_wire_format.py
 
 test-slow: $(VENV)/.has-test
 	$(BIN)/pytest -n 2 -m slow
