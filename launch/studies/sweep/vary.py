@@ -38,6 +38,8 @@ def parse_axis(text: str) -> Axis:
     key = name if first == "plant" else FLAGS.get(first, first) + dot + rest
     if key in ("seed", "clock"):
         raise InputError(f"--vary: a sweep sets the {key} itself. Use --runs and --seed.")
+    if key == "speed":
+        raise InputError("--vary: a sweep runs in virtual time, where the speed has no effect.")
     if key in ("loss", "burst"):
         raise InputError(f"--vary: say whose {key}: uplink.{key} or link.{key}.")
     return Axis(name, key, words)
