@@ -32,7 +32,8 @@ from netem.sockets import RouterServer, wait_for_signal
 
 _MOST_FATES = 1000  # in one report, because packing more would hold up packets
 _WAIT_FOR_LAST_PACKETS = 2.0  # seconds
-_LARGE_NETWORK = 40  # sensors
+_SMALL_NETWORK = 15  # sensors, up to which netem never rests
+_LARGE_NETWORK = 40  # sensors, from which its rest does not grow
 _LONGEST_REST = 0.005  # seconds
 
 _Proxy = LockstepShard | RealtimeShard
@@ -124,7 +125,7 @@ def _rest_between_passes(builder: SystemBuilder) -> float:
     small part of a slot, and that shows in the delay error.
     """
     config = builder.config
-    if config.clock != "realtime" or len(config.names) < _LARGE_NETWORK:
+    if config.clock != "realtime" or len(config.names) <= _SMALL_NETWORK:
         return 0.0
     slot = config.period_ns / config.network.rounds / SECOND
-    return slot / 20
+    return slot / 20 * min(1, len(config.names) / _LARGE_NETWORK)

@@ -14,7 +14,9 @@ The two clocks differ only in how a slot ends:
   participant waits for nobody. If it is behind, it takes its slots in order without sleeping.
 
 Reports go to the launcher in batches. They are also sent before any wait that may be long, because
-the launcher may need them before it can send what the participant is waiting for.
+the launcher may need them before it can send what the participant is waiting for. In
+real time, reports and new steps are dealt with in the second half of a slot. So between waking and
+sending, the process does only what its next packet depends on.
 """
 
 from collections.abc import Callable
@@ -37,7 +39,9 @@ from launch.worker.warm_up import warm_up
 from netem.packet import SECOND, Packet
 from netem.scheduling import give_way, take_turns
 
-_LONGEST_REPORT_DELAY = SECOND // 10  # after the start of a slot
+# How long after the start of a slot a report may wait. A large network needs longer to send.
+_LONGEST_REPORT_DELAY = SECOND // 10
+_REPORT_DELAY_PER_SENSOR = SECOND // 1000
 
 ReadSensor = Callable[[int], Vector | None]  # gives the reading of a step
 
@@ -75,6 +79,9 @@ class NodeProcess:
         self._netem = NetemClient(context, spec, self._control, shards, builder.wire_format)
         self._slot_buffer = SlotBuffer()
         self._report_every = round(report_every(builder) * SECOND)
+        self._longest_report_delay = max(
+            _LONGEST_REPORT_DELAY, sensor_count * _REPORT_DELAY_PER_SENSOR
+        )
         # Participants take turns to report, so that the launcher's work is spread.
         turn = builder.model.rank.get(name, 0) / sensor_count
         self._report_at = round(turn * self._report_every)
@@ -110,11 +117,15 @@ class NodeProcess:
         return step < control.generated
 
     def _is_alive_in(self, step: int) -> bool:
-        return self._fault_schedule.started_in(self._spec.name, step) == self._spec.first_step
+        schedule = self._fault_schedule
+        return schedule.quiet or schedule.started_in(self._spec.name, step) == self._spec.first_step
 
     def _take_step(self, step: int) -> None:
-        state = self._fault_schedule.state(self._spec.name, step)
         reading = self._control.readings.pop(step, None)
+        if self._fault_schedule.quiet:
+            self._run_slots(reading)
+            return
+        state = self._fault_schedule.state(self._spec.name, step)
         if state == "up":
             self._connect(step)
             self._stepper.idle_until(step)
@@ -173,16 +184,24 @@ class NodeProcess:
                 self._netem.send(None if self._spec.remote else now, sending)
             if misses_deadline(now, start, end):
                 stepper.missed += 1
-            if self._report_is_due():
-                # Avoid the start of the slot, when everyone sends and netem is busiest.
-                just_past_middle = (end - start) * 11 // 20
-                self._netem.sleep_until(start + min(just_past_middle, _LONGEST_REPORT_DELAY))
-                self._report()
+            if self._report_is_due() or (end == boundaries[-1] and self._lacks_next_step()):
+                self._talk_to_launcher(start, end)
             self._netem.sleep_until(end)
             self._slot_buffer.add(self._netem.arrived())
             received = self._slot_buffer.take(start, end)
             stepper.late += received.late
             stepper.receive(received.packets)
+
+    def _lacks_next_step(self) -> bool:
+        return self._stepper.step + 1 >= self._control.generated and not self._control.ended
+
+    def _talk_to_launcher(self, start: int, end: int) -> None:
+        """Report and take in new steps late in a slot, when nobody is hurrying to send."""
+        just_past_middle = (end - start) * 11 // 20
+        self._netem.sleep_until(start + min(just_past_middle, self._longest_report_delay))
+        if self._report_is_due():
+            self._report()
+        self._control.receive_pending()
 
     def _start_slot(self, reading: Vector | None) -> list[Packet]:
         stepper = self._stepper
