@@ -21,6 +21,7 @@ from typing import NamedTuple
 from launch.results.metrics.run_state import MOST_LATE, MOST_MISSED
 from launch.system.config import SLOWEST_SPEED
 
+_OVERHEAD = 1.3  # A rehearsed burst is longer than a real one, because it has more messages.
 _MARGIN = 1.6  # for scoring, recording and other programs, which a rehearsal lacks
 _LEAST_CORES = 0.5  # that the run is assumed to get on a busy host
 _FEWEST_BURSTS = 3
@@ -88,13 +89,13 @@ class SpeedRule:
         """Whether the rehearsal can end after these `bursts`, in seconds of wall clock."""
         if not bursts:
             return False
-        if min(bursts) <= self._half_slot or len(bursts) >= _MOST_BURSTS:
+        if self._can_keep_up(bursts) or len(bursts) >= _MOST_BURSTS:
             return True
         return sum(bursts) > (_REHEARSAL_TIME if len(bursts) >= _FEWEST_BURSTS else _LONG_REHEARSAL)
 
     def start(self, bursts: Sequence[float]) -> float:
         """Choose the speed of step 0 from the rehearsal's `bursts`, in seconds of wall clock."""
-        if min(bursts) > self._half_slot:
+        if not self._can_keep_up(bursts):
             self.speed = _rounded(self._half_slot / (_MARGIN * median(bursts)))
         return self.speed
 
@@ -126,6 +127,9 @@ class SpeedRule:
         self._windows = 0
         self._bad_windows = 0
         return Slowdown(self.speed, achieved)
+
+    def _can_keep_up(self, bursts: Sequence[float]) -> bool:
+        return min(bursts) <= _OVERHEAD * self._half_slot
 
     def _is_overloaded(self, window: Progress) -> bool:
         misses_deadlines = window.missed > MOST_MISSED * window.deadlines

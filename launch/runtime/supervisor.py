@@ -206,7 +206,8 @@ class _Supervisor:
             if has_seen_enough(bursts):
                 return bursts
             self._poll(0)
-            self._time_slots(rounds - 1)
+            if rounds > 1:
+                self._time_slots(rounds - 1)
 
     def _time_slots(self, slots: int) -> float:
         """The seconds in which copies of all the sensors run `slots` slots."""

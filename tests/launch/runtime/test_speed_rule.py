@@ -33,7 +33,7 @@ def test_one_quick_burst_shows_that_the_host_can_keep_up(rule):
     assert rule.start([0.05, 0.009]) == 1
 
 
-@pytest.mark.parametrize("burst", [0.011, 0.04, 2.0])
+@pytest.mark.parametrize("burst", [0.014, 0.04, 2.0])
 def test_a_long_burst_is_given_half_a_slot_and_a_margin(rule, burst):
     half_slot = 0.01 / rule.start([burst, burst, 9 * burst])
     assert 1.3 * burst < half_slot < 2 * burst
