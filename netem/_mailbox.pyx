@@ -23,7 +23,7 @@ from netem.packet import LARGEST_BODY, Packet
 cimport cython
 from cpython.object cimport PyTypeObject
 from cpython.ref cimport Py_INCREF
-from cpython.tuple cimport PyTuple_SET_ITEM
+from cpython.tuple cimport PyTuple_GetItem, PyTuple_SET_ITEM
 from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport calloc, free
 
@@ -75,20 +75,25 @@ cdef class Parcel:
         return self.size
 
 
-class _Inbox(Inbox):
+cdef class _InboxFields:
+    cdef public object step
+    cdef public object slot
+    cdef public list _messages
+
     @property
     def current(self):
-        step = self.step
-        slot = self.slot
-        return {
-            message[0]: message[3]
-            for message in self._messages
-            if message[2] == slot and message[1] == step
-        }
+        cdef dict contents = {}
+        for message in self._messages:
+            if _field(message, 1) == self.step and _field(message, 2) == self.slot:
+                contents[_field(message, 0)] = _field(message, 3)
+        return contents
+
+
+class _Inbox(_InboxFields, Inbox):
+    """An Inbox that is made and read without running Python."""
 
 
 cdef object _inbox_type = _Inbox
-cdef object _new_object = object.__new__
 
 
 @cython.final
@@ -213,9 +218,10 @@ cdef class Mailbox:
             else:
                 self._reject(reason)
         cdef dict inboxes = {}
+        cdef _InboxFields inbox
         for channel in self._channels:
             channel.parsed += len(channel.messages)
-            inbox = _new_object(_inbox_type)
+            inbox = <_InboxFields>_InboxFields.__new__(_inbox_type)
             inbox.step = step
             inbox.slot = slot
             inbox._messages = channel.messages
@@ -224,7 +230,7 @@ cdef class Mailbox:
 
     def list_accepted(self, slot, list rows not None):
         for packet in self.accepted:
-            rows.append((slot, packet[SENDER], packet[STEP], packet[SLOT]))
+            rows.append((slot, _field(packet, SENDER), _field(packet, STEP), _field(packet, SLOT)))
 
     def discard_early(self):
         self._early = []
@@ -359,6 +365,10 @@ cdef object _message(tuple packet, _Channel channel, data):
     if part is not None and channel.parsed_once:
         part.message = message
     return message
+
+
+cdef inline object _field(named_tuple, Py_ssize_t index):
+    return <object>PyTuple_GetItem(named_tuple, index)
 
 
 cdef object _named(kind, tuple fields):

@@ -207,6 +207,8 @@ def _by_step(record: Record, columns_and_table: str) -> Iterator[list[Any]]:
 
 def _difference(ours: Vector, theirs: Vector, least_scale: float = 0.0) -> float:
     """The largest difference, relative to the largest entry or to `least_scale` if that is more."""
+    if ours.tobytes() == theirs.tobytes():
+        return 0.0
     finite = np.isfinite(ours)
     if not np.array_equal(finite, np.isfinite(theirs)):
         return np.inf

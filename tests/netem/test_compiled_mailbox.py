@@ -1,5 +1,6 @@
 """The compiled codec and mailbox give what their plain twins give, on malformed input too."""
 
+import copy
 import random
 
 import msgpack
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from estimation import Information
-from netem import InputError, codec
+from netem import Inbox, InputError, codec
 from netem.mailbox import Mailbox, PlainMailbox
 from netem.packet import LARGEST_BODY, Packet
 
@@ -198,6 +199,15 @@ def test_neither_the_sender_nor_another_receiver_can_change_a_message():
         assert vector.tolist() == [1, 1]
         vector.setflags(write=True)
         vector[1] = 7
+
+
+def test_a_compiled_inbox_serves_as_an_inbox():
+    packets = mailbox("in process", "a", {}).pack(3, 0, ("b",), {"x": 7})
+    inbox = mailbox("in process", "b", {"x": as_is}).open(3, 0, packets)["x"]
+    inbox.current.clear()
+    for each in (inbox, copy.deepcopy(inbox)):
+        assert isinstance(each, Inbox)
+        assert (each.step, each.slot, len(each), each.current) == (3, 0, 1, {"a": 7})
 
 
 def test_a_broadcast_is_parsed_once_only_on_the_channels_that_allow_it():

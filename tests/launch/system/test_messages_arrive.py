@@ -76,3 +76,23 @@ def test_a_few_messages_that_are_not_finite_neither_end_the_run_nor_warn(gossip)
     assert record.summary["status"] == "finished"
     assert record.summary["rejected"]["malformed"] > 0
     assert not rejections(record)
+
+
+def test_arrays_in_one_process_fare_as_bytes_do_on_a_slow_and_corrupting_link(run, cart):
+    changes_what_it_sent = SOURCE.replace("{MESSAGE}", "[self.x]").replace("KEY", "0")
+    changes_what_it_sent = changes_what_it_sent.replace("self.x = (self.x +", "self.x += (1 -")
+    Path("gossip.py").write_text(changes_what_it_sent)
+    inline, lockstep = (
+        run(
+            cart,
+            algorithm=["gossip.py:Gossip", "consensus-hybrid"],
+            base="kalman",
+            link="rate 200kbit corrupt 20% duplicate 20%",
+            steps=20,
+            clock=clock,
+        )
+        for clock in ("inline", "lockstep")
+    )
+    assert {"corrupt", "duplicate"} <= set(inline.summary["rejected"])
+    assert inline.summary["rejected"] == lockstep.summary["rejected"]
+    assert_same_run(inline, lockstep)
