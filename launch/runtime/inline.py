@@ -14,6 +14,7 @@ Each incarnation of netem gets a new switch and a new `VirtualTime`, as its new 
 lockstep. The two clocks use the same objects in the same order, so their results are identical.
 """
 
+import math
 import os
 from collections.abc import Callable, Iterable
 from time import monotonic
@@ -53,7 +54,7 @@ class _InlineRun:
         self._stepper_set = StepperSet(builder, collector.fault_schedule)
         self._known = 0  # how many steps may start
         self._block = 1  # how many steps are generated next
-        self._turn_due = 0.0  # by the monotonic clock
+        self._turn_due = -math.inf  # by the monotonic clock
         self._source_error: Exception | None = None
 
     def run(self) -> None:
