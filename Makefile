@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-KERNELS = $(shell find basestation estimation launch netem nodes -name '*.pyx' -o -name '*.pxd')
+KERNELS = $(shell find basestation estimation launch netem nodes -name '*.pyx' -o -name '*.px[di]')
 
 .PHONY: demo test test-numpy test-slow lint bench clean
 
@@ -26,11 +26,12 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# FLOOR=SCRIPT adds the comparison with a bare ring: see benchmarks/lockstep.py.
+# LOOP, FLOOR and FLOOR_LIVE name the scripts of the baselines: see docs/speed.md.
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/filter_step.py
+	$(BIN)/python benchmarks/virtual_time.py $(if $(LOOP),--loop $(LOOP))
 	$(BIN)/python benchmarks/lockstep.py $(if $(FLOOR),--floor $(FLOOR))
-	$(BIN)/python benchmarks/real_time.py
+	$(BIN)/python benchmarks/real_time.py $(if $(FLOOR_LIVE),--floor-live $(FLOOR_LIVE))
 	$(BIN)/python benchmarks/delay_error.py
 	$(BIN)/python benchmarks/reduced_order.py
 	$(BIN)/python benchmarks/studies.py

@@ -61,6 +61,7 @@ def compile_kernels(target: Path, scratch: Path) -> list[Path]:
         Extension(
             name=".".join(source.with_suffix("").parts),
             sources=[str(source)],
+            depends=[str(path) for path in source.parent.glob("*.px[di]")],
             include_dirs=[numpy.get_include()],
             define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
             extra_compile_args=_COMPILER_FLAGS,
