@@ -72,6 +72,7 @@ def compile_kernels(target: Path, scratch: Path) -> list[Path]:
     command = Distribution({"ext_modules": generated}).get_command_obj("build_ext")
     command.build_lib = str(target)
     command.build_temp = str(scratch)
+    command.parallel = os.cpu_count()
     command.ensure_finalized()
     command.run()
     return [Path(command.get_ext_fullpath(extension.name)) for extension in generated]
