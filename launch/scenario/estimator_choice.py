@@ -10,6 +10,7 @@ from netem.errors import InputError
 # In order of preference. The last of each supports every model.
 DEFAULTS = {"nodes": ("consensus-hybrid", "flooding"), "base": ("kalman", "ekf")}
 
+_ENDS_IN_VALUE = re.compile(r"""(["'\]}]|=\s*([-+.\de]+|true|false))\s*$""")
 _OPTION = re.compile(r"\s*\w+\s*=")
 _OWN_CLASS = re.compile(r".*\.py:", re.IGNORECASE)
 
@@ -50,7 +51,9 @@ def _starts_estimator(location: str, before: str, piece: str) -> bool:
     if _OWN_CLASS.match(piece):
         return bool(_OWN_CLASS.match(before)) or _is_known(location, before)
     if "=" in before:
-        return _is_known(location, piece)
+        # An option of a user's class can be bare text with commas, as in mode=a,local.
+        in_bare_text = _OWN_CLASS.match(before) and not _ENDS_IN_VALUE.search(before)
+        return not in_bare_text and _is_known(location, piece)
     return "/" not in before or bool(_OWN_CLASS.match(before))
 
 

@@ -106,6 +106,8 @@ def test_a_scenario_in_matlabs_spelling_runs_like_one_with_lists(cart, run):
         ["local", "mine.py:Mine:names=a,b", "other.py:Other", "flooding"],
         ["a,b/mine.py:Mine"],
         ['mine.py:Mine:text="a,local"', "local"],
+        ["mine.py:Mine:mode=a,local"],
+        ["mine.py:Mine:gain=0.5", "local"],
     ],
 )
 def test_commas_separate_estimators_but_not_their_options(labels):
