@@ -45,12 +45,20 @@ def carried_root(P: Matrix) -> Matrix | None:
     return P.root if type(P) is Factored and P.entries == P.tobytes() else None
 
 
-def root_of(P: Matrix) -> Matrix:
-    """Return an L of shape (n, r) with L L' = P, for a positive semidefinite P of rank r."""
+def root_of(P: Matrix, H: Matrix | None = None) -> Matrix:
+    """Return an L of shape (n, r) with L L' = P, for a positive semidefinite P of rank r.
+
+    If H is given, the states that it measures are preferred as pivots. An update with H then
+    subtracts no large numbers in their rows of L.
+    """
     carried = carried_root(P)
     if carried is not None:
         return carried
     deviations, unit = equilibrate(P)
+    if H is not None:
+        preference = np.where(H.any(axis=0), 2.0, 1.0)
+        deviations = deviations / preference
+        unit = unit * np.outer(preference, preference)
     packed, order, rank, _ = lapack.dpstrf(unit, tol=_ZERO_PIVOT, lower=1)
     L = np.empty((len(P), rank))
     L[order - 1] = np.tril(packed)[:, :rank]

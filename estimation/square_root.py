@@ -19,7 +19,7 @@ def update(prior: Estimate, observation: Observation) -> Estimate:
     """Do the measurement update, as a least-squares problem."""
     x, P = prior
     z, H = observation
-    L = root_of(P)
+    L = root_of(P, H)
     rank = L.shape[1]
     if rank == 0:
         return prior
