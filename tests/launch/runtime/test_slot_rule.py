@@ -19,7 +19,8 @@ def test_a_packet_is_read_in_the_first_slot_that_ends_strictly_after_it_is_due(r
             slot = 0 if packet.receiver == "base" else slot
             expected.add((step, packet.receiver, slot, packet.sender, packet.step, packet.slot))
     assert len(expected) > 100
-    assert set(stored(result, "inbox").itertuples(index=False, name=None)) == expected
+    inbox = stored(result, "inbox").drop(columns="network")
+    assert set(inbox.itertuples(index=False, name=None)) == expected
 
 
 def test_a_packet_that_is_due_while_its_receiver_is_paused_is_dropped(run):
