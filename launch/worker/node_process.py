@@ -78,6 +78,7 @@ class NodeProcess:
         shards = builder.shards.connected_to(name)
         self._netem = NetemClient(context, spec, self._control, shards, builder.wire_format)
         self._slot_buffer = SlotBuffer()
+        self._lag = _lag_of(builder, name)
         self._report_every = round(report_every(builder) * SECOND)
         self._longest_report_delay = max(
             _LONGEST_REPORT_DELAY, sensor_count * _REPORT_DELAY_PER_SENSOR
@@ -186,7 +187,7 @@ class NodeProcess:
                 stepper.missed += 1
             if self._report_is_due() or (end == boundaries[-1] and self._lacks_next_step()):
                 self._talk_to_launcher(start, end)
-            self._netem.sleep_until(end)
+            self._netem.sleep_until(end + self._lag)
             self._slot_buffer.add(self._netem.arrived())
             received = self._slot_buffer.take(start, end)
             stepper.late += received.late
@@ -223,3 +224,15 @@ class NodeProcess:
         overdue = self._control.wall_now() - self._report_at
         if overdue > 0:
             self._report_at += (overdue // self._report_every + 1) * self._report_every
+
+
+def _lag_of(builder: SystemBuilder, name: str) -> int:
+    """The nanoseconds by which a participant waits after a slot ends, before it reads its inbox.
+
+    The base station lets the sensors send their first packets before it takes a core, if it has
+    nothing to send and can still meet its own deadline. `SlotBuffer` gives it the same packets.
+    """
+    rounds = builder.config.network.rounds
+    if name != BASE or rounds < 3 or any(sender == BASE for sender, _ in builder.links):
+        return 0
+    return builder.config.period_ns // rounds // 2
