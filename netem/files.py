@@ -131,3 +131,11 @@ def _read_at_most(file: io.BufferedIOBase, size: int) -> bytes:
     while piece := file.read(min(MEGABYTE, size - data.tell())):
         data.write(piece)
     return data.getvalue()
+
+
+def expand_home(name: str | Path) -> Path:
+    """Expand a leading ~. If it names no user, it stays, and the file is then not found."""
+    try:
+        return Path(name).expanduser()
+    except RuntimeError:
+        return Path(name)

@@ -1,6 +1,5 @@
 """The link language: tc-netem's words, and a few of our own."""
 
-import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from netem.errors import InputError, listed, suggest
-from netem.files import MEGABYTE, read_bytes
+from netem.files import MEGABYTE, expand_home, read_bytes
 from netem.impairments import chain, corrupt, delay, duplicate, limit, loss, rate, reorder, trace
 from netem.impairments.base import Impairment
 from netem.link import LinkModel
@@ -70,8 +69,7 @@ FORMS = {
 
 
 def read_link_file(name: str | Path) -> bytes:
-    # Path.expanduser raises an error for "~name" if there is no such user.
-    return read_bytes(Path(os.path.expanduser(name)), LARGEST_FILE)  # noqa: PTH111
+    return read_bytes(expand_home(name), LARGEST_FILE)
 
 
 def parse_link(

@@ -7,6 +7,7 @@ from launch.system.builder import FAULT_FILES, SystemBuilder
 from launch.system.faults.parse import Fault, parse_fault
 from launch.system.faults.schedule import FaultSchedule
 from netem import InputError, parse_link
+from netem.files import expand_home
 from netem.spec import read_link_file
 
 MOST_FAULTS = 100_000
@@ -68,6 +69,6 @@ def _load_link_files(builder: SystemBuilder, fault: Fault, folder: Path) -> None
 
     def read(name: str) -> bytes:
         entry = files.entry(key, name)
-        return files.contents.setdefault(entry, read_link_file(folder / Path(name).expanduser()))
+        return files.contents.setdefault(entry, read_link_file(folder / expand_home(name)))
 
     parse_link(str(fault.value), period=builder.config.period, read=read)

@@ -12,6 +12,7 @@ from launch.system.builder import SystemBuilder
 from launch.system.config import LogConfig
 from launch.system.data_source import LogSource
 from netem.errors import InputError, listed
+from netem.files import expand_home
 
 if TYPE_CHECKING:
     from launch.inputs.logs import Log
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 def read(config: LogConfig, folder: Path) -> "Log":
     from launch.inputs.logs import read_log
 
-    return read_log(folder / Path(config.file).expanduser(), **config.reader_options)
+    return read_log(folder / expand_home(config.file), **config.reader_options)
 
 
 def steps_left(config: LogConfig, log: "Log") -> int:

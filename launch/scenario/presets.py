@@ -77,7 +77,7 @@ def preset_tables(topology: str, nodes: int | None, plant: str | None) -> Tables
         nodes = 10
     if plant is None:
         plant = "heat"
-    if plant not in PLANTS:
+    if not isinstance(plant, str) or plant not in PLANTS:
         raise InputError(f'--plant: "{plant}" is not a plant. {suggest(str(plant), PLANTS)}')
     if not isinstance(nodes, int | np.integer) or not 1 <= nodes <= MOST_SENSORS:
         raise InputError(f"--nodes should be from 1 to {MOST_SENSORS}, not {nodes!r}.")

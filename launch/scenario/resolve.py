@@ -28,6 +28,7 @@ from launch.system.data_source import DataSource, Simulation
 from launch.system.files import ScenarioFiles
 from launch.system.local_clock import LocalClock
 from netem.errors import InputError, located
+from netem.files import expand_home
 from netem.spec import read_link_file
 
 if TYPE_CHECKING:
@@ -167,7 +168,7 @@ def resolve(
         config = replace(config, steps=steps)
         files.notes[:0] = log.notes
         assert config.log
-        inputs.append(raw.folder / Path(config.log.file).expanduser())
+        inputs.append(raw.folder / expand_home(config.log.file))
 
     if review:
         review(config, files)

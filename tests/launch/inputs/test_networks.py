@@ -122,7 +122,17 @@ def test_a_record_never_replaces_an_input(cli):
 
 
 def test_fifty_processes_run_on_grenobles_links_in_real_time(cli, real_data):
-    result = cli("mesh", real_data / "k7/grenoble.k7.gz", "--steps", 8, "--period", 0.25, "--speed", 1, "--json")
+    result = cli(
+        "mesh",
+        real_data / "k7/grenoble.k7.gz",
+        "--steps",
+        8,
+        "--period",
+        0.25,
+        "--speed",
+        1,
+        "--json",
+    )
     summary = json.loads(result.stdout)
     assert len(set(summary["pids"]["nodes"].values())) == 50
     assert summary["packets"]["sent"] == 8 * (477 + 50)

@@ -131,3 +131,16 @@ def test_there_is_no_warning_of_few_unseen_readings_when_all_arrived(cli):
     output = cli(*words, "--algorithm", "local", "--link", "loss 100%").output
     assert "nothing to score" not in output
     assert "only 12 unseen readings" in output
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("sweep", "ring", "--vary", "plant=[1]"), "is not a plant"),
+        (("ring", "--set", "log.file=~no-such-user/a.csv"), "no such file"),
+    ],
+)
+def test_an_odd_name_is_refused_in_one_line(cli, words, message):
+    done = cli(*words)
+    assert done.exit_code == 2
+    assert message in done.stderr
