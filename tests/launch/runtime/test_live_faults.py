@@ -64,7 +64,8 @@ def test_in_real_time_the_others_outlive_a_crash_which_still_fails_the_run():
 
 
 def test_a_full_disk_is_said_and_what_was_committed_still_checks(cli):
-    command = f'ulimit -f 3000; exec "{sys.executable}" -m launch ring --steps 0 --period 0.02 --speed 1 --out r.db'
+    words = "ring --steps 0 --period 0.02 --speed 1 --out r.db"
+    command = f'ulimit -f 3000; exec "{sys.executable}" -m launch {words}'
     done = subprocess.run(["sh", "-c", command], capture_output=True, text=True)
     assert done.returncode == 1
     assert "r.db: the record could not be written" in done.stderr
