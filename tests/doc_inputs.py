@@ -60,12 +60,20 @@ def write_lines(path, lines):
     path.write_bytes(gzip.compress(data) if path.suffix == ".gz" else data)
 
 
+def write_graphml(path):
+    nodes = [f'<node id="{name}"/>' for name in "abc"]
+    edges = [f'<edge source="{a}" target="{b}"/>' for a, b in ("ab", "bc")]
+    opening = ["<graphml>", '<graph edgedefault="undirected">']
+    write_lines(path, [*opening, *nodes, *edges, "</graph>", "</graphml>"])
+
+
 INPUTS = {
     "grenoble.k7.gz": write_k7_trace,
     "lab.txt.gz": write_lab_log,
     "links.csv": lambda path: write_lines(path, ["from,to,pdr", "a,b,0.9", "b,c,0.8", "c,a,0.7"]),
     "log.csv": lambda path: long_log("id").to_csv(path, index=False),
     "long.csv": lambda path: long_log("station").to_csv(path, index=False),
+    "network.graphml": write_graphml,
     "ping.log": write_ping_log,
     "positions.txt": lambda path: write_lines(path, ["a 0 0", "b 5 0", "c 5 5", "d 0 5"]),
     "scenario.toml": write_scenario,
