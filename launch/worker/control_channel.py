@@ -109,12 +109,6 @@ class ControlClient:
         """The nanoseconds of wall clock since step 0 started, or 0 until that time is known."""
         return 0 if self.epoch is None else time.monotonic_ns() - self.epoch
 
-    def sleep_until(self, moment: int) -> None:
-        """Sleep until the emulated time `moment`, in nanoseconds. The epoch must be known."""
-        wall = moment if self._time is None else self._time.wall(moment)
-        while (remaining := wall - self.wall_now()) > 0:
-            time.sleep(remaining / SECOND)
-
     def wall_seconds(self, pause: float) -> float:
         """The seconds of wall clock that the next `pause` seconds of emulated time take."""
         if self._time is None:

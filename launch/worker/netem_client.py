@@ -102,10 +102,10 @@ class NetemClient:
             connection.send("send", *dispatch_fields(None, sending if index == 0 else ()))
         packets = []
         for connection in self._connections:
-            while (message := connection.next_within(_LONG_WAIT)) is None or message[
-                0
-            ] != "deliver":
+            message = connection.next_within(_LONG_WAIT)
+            while message is None or message[0] != "deliver":
                 if_kept_waiting()
+                message = connection.next_within(_LONG_WAIT)
             packets += [packet for _, packet in read_delivery(message[1])]
         return packets
 
