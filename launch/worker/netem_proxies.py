@@ -117,7 +117,7 @@ class RealtimeShard(RealtimeProxy):
 
     def serve(self) -> float | None:
         fault_schedule = self._control.fault_schedule
-        self.switch.conditions = fault_schedule.link if fault_schedule.faults else None
+        self.switch.conditions = fault_schedule.link if fault_schedule.alters_links else None
         if self.end is None:
             self._look_for_end()
         pause = super().serve()
